@@ -1,0 +1,48 @@
+"""Cuts packed bits into small fields and joins them again, for symbols and trellis steps alike.
+
+>>> split_fields(np.array([0b10110010], np.uint8), np.array([3, 1], np.uint8), 4).tolist()
+[5, 1, 1, 0]
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.jit import kernel
+
+
+@kernel
+def split_fields(data: NDArray[np.uint8], widths: NDArray[np.uint8], count: int) -> NDArray[np.uint16]:
+    """Read `count` fields whose widths, 16 at most, repeat `widths`. Past the end, bits are 0."""
+    fields = np.empty(count, np.uint16)
+    buffer = held = at = phase = 0
+    for i in range(count):
+        width = np.int64(widths[phase])
+        if held < width:
+            for _ in range(4):
+                buffer = buffer << 8 | (np.int64(data[at]) if at < len(data) else 0)
+                at += 1
+            held += 32
+        held -= width
+        fields[i] = buffer >> held & (1 << width) - 1
+        phase = phase + 1 if phase + 1 < len(widths) else 0
+    return fields
+
+
+@kernel
+def join_fields(fields: NDArray[np.uint16], widths: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The inverse of `split_fields`, with some zero bytes to spare at the end."""
+    data = np.zeros(len(fields) * np.int64(widths.max()) // 8 + 4, np.uint8)
+    buffer = held = at = phase = 0
+    for i in range(len(fields)):
+        width = np.int64(widths[phase])
+        buffer = buffer << width | np.int64(fields[i])
+        held += width
+        if held >= 32:
+            held -= 32
+            for byte in range(4):
+                data[at + byte] = buffer >> held + 24 - 8 * byte
+            at += 4
+        phase = phase + 1 if phase + 1 < len(widths) else 0
+    for byte in range(4):
+        data[at + byte] = buffer << 32 - held >> 24 - 8 * byte
+    return data

@@ -1,0 +1,67 @@
+"""The small interface in which the families of codes meet.
+
+A `Code` is frozen data and says what information bits mean. An `Encoder` is one way to search a
+code for a nearby codeword, and may change from release to release.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.bits import Bits
+
+Weights = NDArray[np.float64]
+"""The cost of flipping each bit: finite and not negative."""
+
+
+class StopFlag:
+    """One byte that kernels poll, so that another thread can call their work off."""
+
+    def __init__(self) -> None:
+        self.cell = np.zeros(1, np.uint8)
+
+    def set(self) -> None:
+        self.cell[0] = 1
+
+    def is_set(self) -> bool:
+        return bool(self.cell[0])
+
+
+@dataclass(frozen=True)
+class SearchCounts:
+    """What an iterative search took, summed over its blocks."""
+
+    iterations: int = 0
+    trials: int = 0
+    repairs: int = 0
+
+    def __add__(self, other: "SearchCounts") -> "SearchCounts":
+        return SearchCounts(self.iterations + other.iterations, self.trials + other.trials, self.repairs + other.repairs)
+
+
+class Code(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def n(self) -> int:
+        """Source bits in a block. Blocks are independent, and the last may be short."""
+
+    def decode(self, info: Bits, length: int) -> Bits:
+        """Restore `length` bits, or raise `DamagedDataError` if `info` cannot stand for that many."""
+
+
+class Encoder(Protocol):
+    @property
+    def code(self) -> Code: ...
+
+    def seconds(self, length: int) -> float:
+        """Roughly how long `length` bits take on one fast core."""
+
+    def encode(self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag) -> tuple[Bits, SearchCounts]:
+        """The information bits of a codeword near `source`. Block i is searched with `seed` + i.
+
+        Once `stop` is set, the result is worthless.
+        """
