@@ -1,0 +1,71 @@
+"""The RBP family's encoder: from bits and weights to the search kernel's arrays, and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.bits import Bits
+from core.code import SearchCounts, StopFlag, Weights
+from core.rbp.code import RbpCode
+from core.rbp.messages import NAT, allocate
+from core.rbp.parameters import Parameters
+from core.rbp.search import Schedule, search_blocks
+from core.shannon import shannon_slope
+from core.vector import Lanes
+from core.weights import flip_costs
+
+# Bits that cost nothing leave the marginals perfectly flat, with nothing to reinforce.
+_LEAST_COST = 0.1
+_GREATEST_COST = 16.0  # Eight such bits still fit an int16.
+
+
+@dataclass(frozen=True)
+class RbpEncoder:
+    code: RbpCode
+    parameters: Parameters
+
+    def seconds(self, length: int) -> float:
+        matrix, parameters = self.code.matrix, self.parameters
+        updates = self.code.block_count(length) * len(matrix.columns) * parameters.max_iterations
+        # Resting checks and early convergence save about half of the updates.
+        return updates / 2 * edge_seconds(matrix.q)
+
+    def encode(self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag) -> tuple[Bits, SearchCounts]:
+        words, counts, _ = self.search(source, weights, seed, stop)
+        info = words[:, self.code.elimination.information]
+        return self.code.to_bits(info, len(words) * self.code.k), counts
+
+    def search(self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag) -> tuple[NDArray[np.uint8], SearchCounts, int]:
+        """The codewords, one a row, what they took, and the number of check updates."""
+        code, parameters = self.code, self.parameters
+        words = code.to_symbols(source, code.block_count(len(source)), code.n).astype(np.uint8)
+        if weights is None and len(source) % code.n:
+            weights = np.ones(len(source))
+        iterations, trials, repairs, updates = search_blocks(
+            Lanes(code.matrix.q),
+            code.matrix.graph,
+            allocate(code.matrix, weighted=weights is not None),
+            Schedule(parameters.gammas(), float(parameters.rest), parameters.max_trials),
+            words,
+            self._costs(weights, len(words)),
+            seed % 2**63,
+            stop.cell,
+        )
+        return words, SearchCounts(iterations, trials, repairs), updates
+
+    def _costs(self, weights: Weights | None, blocks: int) -> NDArray[np.int16]:
+        """What flipping each bit costs, in the messages' unit. Padding has weight 0."""
+        code = self.code
+        nats = np.ones(code.n)
+        if weights is not None:
+            rate = code.k / code.n
+            padded = np.pad(weights, (0, blocks * code.n - len(weights))).reshape(blocks, code.n)
+            nats = np.array([flip_costs(block, rate) for block in padded]) / shannon_slope(rate)
+        nats = np.clip(nats * min(self.parameters.L, 1e6), _LEAST_COST, _GREATEST_COST)
+        return np.rint(nats * NAT).astype(np.int16).reshape(-1, code.matrix.column_count, code.p)
+
+
+def edge_seconds(q: int) -> float:
+    """Roughly what updating one edge takes on one fast core."""
+    return (10 + q * q.bit_length() / 18) * 1e-9

@@ -1,0 +1,192 @@
+"""The message updates of RBP.
+
+The unknowns are the flips x = codeword + source, so a check reads sum(label * x) = syndrome and
+the prior depends on x alone. The message on an edge is kept in its check's frame, indexed by
+label * x. A check is then a plain XOR convolution, and a message is permuted once on its way from
+one check to the next.
+
+Stored messages are int16 logarithms, the upper halves of float32 values: a product is a sum, a
+power is a multiplication, and a message is half the size. That logarithm is piecewise linear and
+off by at most 6%, which costs no measurable distortion.
+"""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.field import field
+from core.jit import hot_kernel, inline
+from core.rbp.matrix import Graph, Matrix
+from core.vector import (
+    Lanes,
+    add_saturating,
+    aligned,
+    first,
+    first_equal,
+    from_high_halves,
+    high_halves,
+    largest,
+    load,
+    maximum,
+    minimum,
+    multiply_high,
+    permute,
+    prefetch,
+    splat,
+    store,
+    walsh_hadamard,
+)
+
+OCTAVE = 128
+NAT = OCTAVE / math.log(2)
+ONE = 127 * OCTAVE
+CHECK_FLOOR = ONE - 24 * OCTAVE  # Below this, a float32 transform holds only rounding noise.
+PRIOR_FLOOR = -60 * OCTAVE
+VARIABLE_FLOOR = 10 * OCTAVE  # Clear of the subnormal floats.
+LONGEST_REST = 5
+
+
+class Messages(NamedTuple):
+    """The state of a search, with its scratch space and tables."""
+
+    to_check: NDArray[np.int16]
+    """Each edge's message from its variable to its check."""
+    priors: NDArray[np.int16]
+    prior_row: NDArray[np.uint32]
+    syndromes: NDArray[np.uint8]
+    doubts: NDArray[np.float32]
+    flips: NDArray[np.uint8]
+    """The likeliest value of each variable."""
+    awake: NDArray[np.uint32]
+    spectra: NDArray[np.float32]
+    prefixes: NDArray[np.float32]
+    totals: NDArray[np.int16]
+    multiples: NDArray[np.int16]
+    """Row h is a -> h * a."""
+    characters: NDArray[np.float32]
+    """Row s is the transform of the message that is certain of s."""
+
+
+def allocate(matrix: Matrix, weighted: bool) -> Messages:
+    """Without weights, edges with the same label share a prior."""
+    q, edges, checks = matrix.q, len(matrix.columns), len(matrix.row_weights)
+    widest = int(matrix.row_weights.max())
+    multiples, characters = _tables(q)
+    return Messages(
+        to_check=aligned((edges, q), np.int16),
+        priors=aligned((edges if weighted else q, q), np.int16),
+        prior_row=(np.arange(edges) if weighted else matrix.labels).astype(np.uint32),
+        syndromes=np.zeros(checks, np.uint8),
+        doubts=np.zeros(checks, np.float32),
+        flips=np.zeros(matrix.column_count, np.uint8),
+        awake=np.zeros(checks + 1, np.uint32),
+        spectra=aligned((widest, q), np.float32),
+        prefixes=aligned((widest, q), np.float32),
+        totals=np.zeros(widest, np.int16),
+        multiples=multiples,
+        characters=characters,
+    )
+
+
+@cache
+def _tables(q: int) -> tuple[NDArray[np.int16], NDArray[np.float32]]:
+    multiples, characters = aligned((q, q), np.int16), aligned((q, q), np.float32)
+    elements = np.arange(q)
+    float_lanes = elements // 2 + elements % 2 * (q // 2)  # Where `from_high_halves` puts each.
+    multiples[:] = field(q).product
+    characters[:] = (-1.0) ** np.bitwise_count(float_lanes[:, None] & elements)
+    return multiples, characters
+
+
+@hot_kernel
+def set_priors(q: Lanes, graph: Graph, state: Messages, costs: NDArray[np.int16]) -> None:
+    """prior(x) = exp(-sum of the costs of the bits set in x), where costs[v, 0] is the highest bit's."""
+    bits = costs.shape[1]
+    for edge in range(len(graph.label)):
+        x = load(state.multiples, graph.quotient[1, graph.label[edge]], q)
+        prior = splat(0, x)
+        for bit in range(bits):
+            is_set = minimum(x & splat(1 << bits - 1 - bit, x), splat(1, x))
+            prior = prior - is_set * splat(costs[graph.variable[edge], bit], x)
+        store(state.priors, state.prior_row[edge], maximum(prior, splat(PRIOR_FLOOR, x)))
+
+
+@hot_kernel
+def reset(q: Lanes, state: Messages) -> None:
+    """Start every message from its prior."""
+    for edge in range(len(state.prior_row)):
+        prior = load(state.priors, state.prior_row[edge], q)
+        store(state.to_check, edge, prior + splat(ONE, prior))
+    state.flips[:] = 0
+    state.doubts[:] = 1
+
+
+@hot_kernel
+def sweep(q: Lanes, graph: Graph, state: Messages, order: NDArray[np.uint32], gamma: float, rest: float) -> int:
+    """One iteration: update in `order` the checks that are not resting. Returns how many."""
+    count = 0
+    for check in order:
+        state.awake[count] = check
+        count += state.doubts[check] >= rest
+        state.doubts[check] += rest / LONGEST_REST
+    exponent = int(gamma * 32767)
+    for i in range(count):
+        _prefetch_check(q, graph, state, state.awake[i + 1])
+        _update_check(q, graph, state, state.awake[i], exponent)
+    return count
+
+
+@inline
+def _prefetch_check(q: Lanes, graph: Graph, state: Messages, check: int) -> None:
+    for edge in range(graph.starts[check], graph.starts[check + np.uint32(1)]):
+        prefetch(state.to_check, edge, q)
+        prefetch(state.to_check, graph.twin[edge], q)
+
+
+@inline
+def _update_check(q: Lanes, graph: Graph, state: Messages, check: int, exponent: int) -> None:
+    """Function to variable: the convolution of the other variables' messages.
+
+    Leave-one-out products come from prefixes and suffixes, since a transform can be zero.
+    """
+    start = graph.starts[check]
+    degree = np.uint64(graph.starts[check + np.uint32(1)] - start)
+    prefix = load(state.characters, state.syndromes[check], q)
+    for j in range(degree):
+        spectrum = walsh_hadamard(from_high_halves(load(state.to_check, start + j, q)))
+        total = first(spectrum)
+        state.totals[j] = np.float32(total).view(np.int32) >> 16
+        spectrum = spectrum * splat(np.float32(1) / total, spectrum)
+        store(state.spectra, j, spectrum)
+        store(state.prefixes, j, prefix)
+        prefix = prefix * spectrum
+
+    # Doubt is 0 when the variables are sure to satisfy the check, and 1 when they are indifferent.
+    size = np.float32(len(state.characters))
+    state.doubts[check] = abs(size - first(walsh_hadamard(prefix))) / (size - np.float32(1))
+
+    suffix = splat(np.float32(1) / size, prefix)
+    for back in range(degree):
+        j = degree - np.uint64(1) - back
+        message = high_halves(walsh_hadamard(load(state.prefixes, j, q) * suffix))
+        suffix = suffix * load(state.spectra, j, q)
+        message = maximum(message, splat(CHECK_FLOOR, message))
+        _update_variable(q, graph, state, start + j, message, state.totals[j], exponent)
+
+
+@inline
+def _update_variable(q: Lanes, graph: Graph, state: Messages, edge: int, message: Any, total: int, exponent: int) -> None:
+    """Variable to function: marginal^gamma * prior * the message from the other check."""
+    marginal = load(state.to_check, edge, q) + message - splat(total + ONE, message)
+    likeliest = first_equal(marginal, splat(largest(marginal), marginal))
+    state.flips[graph.variable[edge]] = graph.quotient[np.uint8(likeliest), graph.label[edge]]
+
+    reinforcement = multiply_high(add_saturating(marginal, marginal), splat(exponent, marginal))
+    twin = graph.twin[edge]
+    onward = splat(ONE, message) if twin == edge else message
+    onward = onward + reinforcement + load(state.priors, state.prior_row[edge], q)
+    onward = maximum(onward, splat(VARIABLE_FLOOR, onward))
+    store(state.to_check, twin, permute(onward, load(state.multiples, graph.turn[edge], q)))

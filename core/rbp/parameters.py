@@ -1,0 +1,40 @@
+"""What steers the search. None of it is needed to decode.
+
+>>> paper = Parameters(L=1.9, gamma0=0.92, gamma1=1.0, max_iterations=300, max_trials=5)
+>>> paper.gammas()[:2].round(2).tolist()
+[0.08, 0.08]
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+_QUENCH_POWER = 8
+
+
+@dataclass(frozen=True)
+class Parameters:
+    L: float
+    """The prior of a symbol is exp(-L * its Hamming distance from the source)."""
+    gamma0: float
+    gamma1: float
+    max_iterations: int
+    max_trials: int
+    """A trial that does not converge is followed by another, with a new random schedule."""
+    quench: float = 0.0
+    """Reinforcement added towards the last iterations, to settle what is still open."""
+    rest: float = 0.0
+    """A check whose doubt is below this sits out a few iterations."""
+
+    def gammas(self) -> NDArray[np.float64]:
+        """gamma(l) = 1 - gamma0 * gamma1^l, plus the quench, for every iteration l."""
+        iteration = np.arange(self.max_iterations)
+        quench = self.quench * ((iteration + 1) / self.max_iterations) ** _QUENCH_POWER
+        return np.minimum(1 - self.gamma0 * self.gamma1**iteration + quench, 1.0)
+
+    def overridden(self, **given: Any) -> Self:
+        """Replace some parameters. A given gamma means the paper's algorithm, with no additions."""
+        additions = {"quench": 0.0, "rest": 0.0} if given.keys() & {"gamma0", "gamma1"} else {}
+        return replace(self, **given, **additions)

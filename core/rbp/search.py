@@ -1,0 +1,90 @@
+"""The RBP search for one block after another: iterations, restarts and repair."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.jit import inline, kernel
+from core.rbp.matrix import Graph
+from core.rbp.messages import Messages, reset, set_priors, sweep
+from core.rbp.repair import check_sum, flip_cost, is_solution, repair
+from core.vector import Lanes
+
+
+class Schedule(NamedTuple):
+    gammas: NDArray[np.float64]
+    """The reinforcement of each iteration of a trial."""
+    rest: float
+    max_trials: int
+
+
+@kernel
+def search_blocks(
+    q: Lanes,
+    graph: Graph,
+    state: Messages,
+    schedule: Schedule,
+    words: NDArray[np.uint8],
+    costs: NDArray[np.int16],
+    seed: int,
+    stop: NDArray[np.uint8],
+) -> tuple[int, int, int, int]:
+    """Replace each row of `words` by a nearby codeword.
+
+    `costs` is indexed by block, variable and bit; with one block's worth, all blocks share it.
+    Returns the numbers of iterations, trials, repairs and check updates.
+    """
+    iterations = trials = repairs = updates = 0
+    order = np.empty(len(state.syndromes), np.uint32)
+    for block in range(len(words)):
+        block_costs = costs[block % len(costs)]
+        if block < len(costs):
+            set_priors(q, graph, state, block_costs)
+        source = words[block].copy()
+        for check in range(len(order)):
+            state.syndromes[check] = check_sum(graph, source, check)
+
+        lowest_cost = 1 << 60
+        for trial in range(schedule.max_trials):
+            trials += 1
+            _shuffle(order, seed + block, trial)
+            reset(q, state)
+            for iteration in range(len(schedule.gammas)):
+                if stop[0]:
+                    return iterations, trials, repairs, updates
+                if is_solution(graph, state.syndromes, state.flips):
+                    break
+                iterations += 1
+                updates += sweep(q, graph, state, order, schedule.gammas[iteration], schedule.rest)
+
+            paths = repair(graph, state.syndromes, block_costs, state.flips)
+            repairs += paths
+            cost = 0
+            for variable in range(len(source)):
+                cost += flip_cost(block_costs, variable, state.flips[variable])
+            if cost < lowest_cost:
+                lowest_cost = cost
+                words[block] = source ^ state.flips
+            if not paths:
+                break
+    return iterations, trials, repairs, updates
+
+
+@inline
+def _shuffle(order: NDArray[np.uint32], seed: int, trial: int) -> None:
+    """A random schedule, by Fisher and Yates's shuffle."""
+    stream = _mix(_mix(np.uint64(seed)) + np.uint64(trial))
+    for i in range(len(order)):
+        j = _mix(stream + np.uint64(i)) % np.uint64(i + 1)
+        order[i] = order[j]
+        order[j] = i
+
+
+@inline
+def _mix(x: np.uint64) -> np.uint64:
+    """The output function of SplitMix64."""
+    x = (x + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return x ^ x >> np.uint64(31)
