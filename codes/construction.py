@@ -36,8 +36,7 @@ def information_symbols(q: int, rate: Fraction, n: int) -> int:
 def default_reduction(q: int, rate: Fraction, n: int) -> int:
     """How many checks to remove. Leaves let defects escape, but each is a poorly coded symbol."""
     variables = n // field(q).p
-    mean_degree = 2 / (1 - float(rate))
-    return max(1, min(round(variables**0.5 * float(rate) ** 0.5 * 1.4 / mean_degree), information_symbols(q, rate, n) // 4))
+    return max(1, min(round(variables**0.5 * rate * (1 - rate) + 0.5), information_symbols(q, rate, n) // 4))
 
 
 def build_matrix(

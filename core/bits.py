@@ -77,4 +77,5 @@ class Bits:
         return np.unpackbits(self.array(), count=self.length)
 
     def count_ones(self) -> int:
-        return int(np.bitwise_count(self.array()).sum())
+        words = np.frombuffer(self.data + bytes(-len(self.data) % 8), np.uint64)
+        return int(np.bitwise_count(words).sum())

@@ -1,4 +1,4 @@
-"""Cuts packed bits into small fields and joins them again, for symbols and trellis steps alike.
+"""Cuts packed bits into small fields, such as symbols or trellis steps, and joins them again.
 
 >>> split_fields(np.array([0b10110010], np.uint8), np.array([3, 1], np.uint8), 4).tolist()
 [5, 1, 1, 0]
@@ -16,10 +16,10 @@ def split_fields(data: NDArray[np.uint8], widths: NDArray[np.uint8], count: int)
     fields = np.empty(count, np.uint16)
     buffer = held = at = phase = 0
     for i in range(count):
-        width = np.int64(widths[phase])
+        width = np.int64(widths[np.uint64(phase)])
         if held < width:
             for _ in range(4):
-                buffer = buffer << 8 | (np.int64(data[at]) if at < len(data) else 0)
+                buffer = buffer << 8 | (np.int64(data[np.uint64(at)]) if at < len(data) else 0)
                 at += 1
             held += 32
         held -= width
@@ -29,20 +29,18 @@ def split_fields(data: NDArray[np.uint8], widths: NDArray[np.uint8], count: int)
 
 
 @kernel
-def join_fields(fields: NDArray[np.uint16], widths: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The inverse of `split_fields`, with some zero bytes to spare at the end."""
-    data = np.zeros(len(fields) * np.int64(widths.max()) // 8 + 4, np.uint8)
-    buffer = held = at = phase = 0
-    for i in range(len(fields)):
-        width = np.int64(widths[phase])
-        buffer = buffer << width | np.int64(fields[i])
+def join_fields(fields: NDArray[np.uint16], width: int) -> NDArray[np.uint8]:
+    """The inverse of `split_fields` for one width, with some zero bytes to spare at the end."""
+    data = np.zeros(len(fields) * width // 8 + 4, np.uint8)
+    buffer = held = at = 0
+    for value in fields:
+        buffer = buffer << width | np.int64(value)
         held += width
         if held >= 32:
             held -= 32
             for byte in range(4):
-                data[at + byte] = buffer >> held + 24 - 8 * byte
+                data[np.uint64(at + byte)] = buffer >> held + 24 - 8 * byte
             at += 4
-        phase = phase + 1 if phase + 1 < len(widths) else 0
     for byte in range(4):
         data[at + byte] = buffer << 32 - held >> 24 - 8 * byte
     return data

@@ -127,6 +127,12 @@ def _row(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> 
 
 
 @intrinsic
+def lane_count(_: Any, lanes: Any) -> Any:
+    """`lanes.count`, as a constant that loops can be unrolled by."""
+    return types.int64(lanes), lambda *_: ir.IntType(64)(lanes.count)
+
+
+@intrinsic
 def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     """Read row `row` of a contiguous array whose rows have `lanes` elements."""
 
@@ -145,20 +151,6 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
         builder.store(args[2], _row(context, builder, signature, args, args[2].type), align=1)
 
     return (types.void(array, row, vector), generate) if array.dtype == vector.dtype else None
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, row: Any, lanes: Any) -> Any:
-    """Ask for a row that will be loaded soon."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        size = lanes.count * array.dtype.bitwidth // 8
-        start = _row(context, builder, signature, args, ir.ArrayType(ir.IntType(8), size))
-        for offset in range(0, size, CACHE_LINE):
-            line = builder.gep(start, [_I32(0), _I32(offset)])
-            _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, _I32(0), _I32(3), _I32(1))
-
-    return types.void(array, row, lanes), generate
 
 
 @intrinsic

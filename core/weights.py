@@ -22,9 +22,7 @@ MAX_COST = 12.0
 
 _LEVELS_PER_OCTAVE = 16
 _OCTAVES = 64
-_ZERO_LEVEL = _LEVELS_PER_OCTAVE * _OCTAVES
-# With rate to spare the slope would be infinite. Aim at this share of what the bits can absorb.
-_MOST_USABLE = 0.93
+_LEVEL_VALUES = np.exp2(np.arange(_LEVELS_PER_OCTAVE * _OCTAVES + 1) / -_LEVELS_PER_OCTAVE)
 
 
 def check_weights(weights: Weights) -> None:
@@ -35,16 +33,16 @@ def check_weights(weights: Weights) -> None:
 
 
 def flip_costs(weights: Weights, rate: float) -> NDArray[np.float64]:
-    """The cost of flipping each bit of one block, in nats."""
+    """The cost of flipping each bit of one block, in nats.
+
+    Weight 0 counts as vanishingly small, so those bits take up only rate that no others can use.
+    """
     # Logarithmic levels make the scale irrelevant and the search for the slope cheap.
-    with np.errstate(divide="ignore"):
-        octaves = -np.log2((weights / (weights.max() or 1.0)).astype(np.float32))
-    levels = np.minimum(octaves * _LEVELS_PER_OCTAVE + 0.5, _ZERO_LEVEL).astype(np.intp)
-    shares = np.bincount(levels, minlength=_ZERO_LEVEL + 1)[:_ZERO_LEVEL] / len(weights)
-    values = np.exp2(np.arange(_ZERO_LEVEL) / -_LEVELS_PER_OCTAVE)
-    used = shares > 0
-    slope = _slope(values[used], shares[used], min(rate, _MOST_USABLE * shares.sum()))
-    return np.append(np.minimum(slope * values, MAX_COST), 0.0)[levels]
+    relative = np.maximum((weights / (weights.max() or 1.0)).astype(np.float32), np.float32(2.0**-_OCTAVES))
+    levels = (0.5 - np.log2(relative) * _LEVELS_PER_OCTAVE).astype(np.intp)
+    shares = np.bincount(levels, minlength=len(_LEVEL_VALUES)) / len(weights)
+    slope = _slope(_LEVEL_VALUES[shares > 0], shares[shares > 0], rate)
+    return np.minimum(slope * _LEVEL_VALUES, MAX_COST).take(levels)
 
 
 @kernel

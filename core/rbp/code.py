@@ -45,7 +45,7 @@ class RbpCode:
 
     def to_bits(self, symbols: NDArray[np.integer], length: int) -> Bits:
         fields = np.ascontiguousarray(symbols, np.uint16).ravel()
-        return Bits.prefix(join_fields(fields, np.array([self.p], np.uint8)), length)
+        return Bits.prefix(join_fields(fields, self.p), length)
 
     def decode(self, info: Bits, length: int) -> Bits:
         blocks = self.block_count(length)

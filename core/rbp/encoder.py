@@ -15,9 +15,8 @@ from core.shannon import shannon_slope
 from core.vector import Lanes
 from core.weights import flip_costs
 
-# Bits that cost nothing leave the marginals perfectly flat, with nothing to reinforce.
-_LEAST_COST = 0.1
-_GREATEST_COST = 16.0  # Eight such bits still fit an int16.
+_LEAST_SHARE = 0.1  # Of L. Bits that cost nothing leave flat marginals, with nothing to reinforce.
+_GREATEST_COST = 16.0  # In nats. Eight such bits still fit an int16.
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class RbpEncoder:
 
     def seconds(self, length: int) -> float:
         matrix, parameters = self.code.matrix, self.parameters
-        updates = self.code.block_count(length) * len(matrix.columns) * parameters.max_iterations
+        updates = self.code.block_count(length) * len(matrix.columns) * parameters.max_iterations * min(parameters.min_trials, parameters.max_trials)
         # Resting checks and early convergence save about half of the updates.
         return updates / 2 * edge_seconds(matrix.q)
 
@@ -46,7 +45,7 @@ class RbpEncoder:
             Lanes(code.matrix.q),
             code.matrix.graph,
             allocate(code.matrix, weighted=weights is not None),
-            Schedule(parameters.gammas(), float(parameters.rest), parameters.max_trials),
+            Schedule(parameters.gammas(), float(parameters.rest), parameters.min_trials, parameters.max_trials),
             words,
             self._costs(weights, len(words)),
             seed % 2**63,
@@ -57,12 +56,12 @@ class RbpEncoder:
     def _costs(self, weights: Weights | None, blocks: int) -> NDArray[np.int16]:
         """What flipping each bit costs, in the messages' unit. Padding has weight 0."""
         code = self.code
-        nats = np.ones(code.n)
+        shares = np.ones(code.n)
         if weights is not None:
             rate = code.k / code.n
             padded = np.pad(weights, (0, blocks * code.n - len(weights))).reshape(blocks, code.n)
-            nats = np.array([flip_costs(block, rate) for block in padded]) / shannon_slope(rate)
-        nats = np.clip(nats * min(self.parameters.L, 1e6), _LEAST_COST, _GREATEST_COST)
+            shares = np.array([flip_costs(block, rate) for block in padded]) / shannon_slope(rate)
+        nats = np.minimum(np.maximum(shares, _LEAST_SHARE) * min(self.parameters.L, 1e6), _GREATEST_COST)
         return np.rint(nats * NAT).astype(np.int16).reshape(-1, code.matrix.column_count, code.p)
 
 

@@ -34,7 +34,6 @@ from core.vector import (
     minimum,
     multiply_high,
     permute,
-    prefetch,
     splat,
     store,
     walsh_hadamard,
@@ -82,7 +81,7 @@ def allocate(matrix: Matrix, weighted: bool) -> Messages:
         syndromes=np.zeros(checks, np.uint8),
         doubts=np.zeros(checks, np.float32),
         flips=np.zeros(matrix.column_count, np.uint8),
-        awake=np.zeros(checks + 1, np.uint32),
+        awake=np.zeros(checks, np.uint32),
         spectra=aligned((widest, q), np.float32),
         prefixes=aligned((widest, q), np.float32),
         totals=np.zeros(widest, np.int16),
@@ -125,8 +124,11 @@ def reset(q: Lanes, state: Messages) -> None:
 
 
 @hot_kernel
-def sweep(q: Lanes, graph: Graph, state: Messages, order: NDArray[np.uint32], gamma: float, rest: float) -> int:
-    """One iteration: update in `order` the checks that are not resting. Returns how many."""
+def sweep(q: Lanes, graph: Graph, state: Messages, order: NDArray[np.uint32], gamma: float, rest: float, decide: bool) -> int:
+    """One iteration: update in `order` the checks that are not resting. Returns how many.
+
+    With `decide`, their variables' `flips` are brought up to date too.
+    """
     count = 0
     for check in order:
         state.awake[count] = check
@@ -134,20 +136,12 @@ def sweep(q: Lanes, graph: Graph, state: Messages, order: NDArray[np.uint32], ga
         state.doubts[check] += rest / LONGEST_REST
     exponent = int(gamma * 32767)
     for i in range(count):
-        _prefetch_check(q, graph, state, state.awake[i + 1])
-        _update_check(q, graph, state, state.awake[i], exponent)
+        _update_check(q, graph, state, state.awake[i], exponent, decide)
     return count
 
 
 @inline
-def _prefetch_check(q: Lanes, graph: Graph, state: Messages, check: int) -> None:
-    for edge in range(graph.starts[check], graph.starts[check + np.uint32(1)]):
-        prefetch(state.to_check, edge, q)
-        prefetch(state.to_check, graph.twin[edge], q)
-
-
-@inline
-def _update_check(q: Lanes, graph: Graph, state: Messages, check: int, exponent: int) -> None:
+def _update_check(q: Lanes, graph: Graph, state: Messages, check: int, exponent: int, decide: bool) -> None:
     """Function to variable: the convolution of the other variables' messages.
 
     Leave-one-out products come from prefixes and suffixes, since a transform can be zero.
@@ -174,16 +168,16 @@ def _update_check(q: Lanes, graph: Graph, state: Messages, check: int, exponent:
         message = high_halves(walsh_hadamard(load(state.prefixes, j, q) * suffix))
         suffix = suffix * load(state.spectra, j, q)
         message = maximum(message, splat(CHECK_FLOOR, message))
-        _update_variable(q, graph, state, start + j, message, state.totals[j], exponent)
+        marginal = load(state.to_check, start + j, q) + message - splat(state.totals[j] + ONE, message)
+        _update_variable(q, graph, state, start + j, message, marginal, exponent)
+        if decide:
+            likeliest = np.uint8(first_equal(marginal, splat(largest(marginal), marginal)))
+            state.flips[graph.variable[start + j]] = graph.quotient[likeliest, graph.label[start + j]]
 
 
 @inline
-def _update_variable(q: Lanes, graph: Graph, state: Messages, edge: int, message: Any, total: int, exponent: int) -> None:
+def _update_variable(q: Lanes, graph: Graph, state: Messages, edge: int, message: Any, marginal: Any, exponent: int) -> None:
     """Variable to function: marginal^gamma * prior * the message from the other check."""
-    marginal = load(state.to_check, edge, q) + message - splat(total + ONE, message)
-    likeliest = first_equal(marginal, splat(largest(marginal), marginal))
-    state.flips[graph.variable[edge]] = graph.quotient[np.uint8(likeliest), graph.label[edge]]
-
     reinforcement = multiply_high(add_saturating(marginal, marginal), splat(exponent, marginal))
     twin = graph.twin[edge]
     onward = splat(ONE, message) if twin == edge else message

@@ -27,6 +27,8 @@ class Parameters:
     """Reinforcement added towards the last iterations, to settle what is still open."""
     rest: float = 0.0
     """A check whose doubt is below this sits out a few iterations."""
+    min_trials: int = 1
+    """Trials to run even if they converge. The nearest codeword of all trials is kept."""
 
     def gammas(self) -> NDArray[np.float64]:
         """gamma(l) = 1 - gamma0 * gamma1^l, plus the quench, for every iteration l."""
@@ -36,5 +38,5 @@ class Parameters:
 
     def overridden(self, **given: Any) -> Self:
         """Replace some parameters. A given gamma means the paper's algorithm, with no additions."""
-        additions = {"quench": 0.0, "rest": 0.0} if given.keys() & {"gamma0", "gamma1"} else {}
+        additions = {"quench": 0.0, "rest": 0.0, "min_trials": 1} if given.keys() & {"gamma0", "gamma1"} else {}
         return replace(self, **given, **additions)

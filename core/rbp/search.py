@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from core.jit import inline, kernel
 from core.rbp.matrix import Graph
-from core.rbp.messages import Messages, reset, set_priors, sweep
+from core.rbp.messages import LONGEST_REST, Messages, reset, set_priors, sweep
 from core.rbp.repair import check_sum, flip_cost, is_solution, repair
 from core.vector import Lanes
 
@@ -16,6 +16,7 @@ class Schedule(NamedTuple):
     gammas: NDArray[np.float64]
     """The reinforcement of each iteration of a trial."""
     rest: float
+    min_trials: int
     max_trials: int
 
 
@@ -49,14 +50,11 @@ def search_blocks(
         for trial in range(schedule.max_trials):
             trials += 1
             _shuffle(order, seed + block, trial)
-            reset(q, state)
-            for iteration in range(len(schedule.gammas)):
-                if stop[0]:
-                    return iterations, trials, repairs, updates
-                if is_solution(graph, state.syndromes, state.flips):
-                    break
-                iterations += 1
-                updates += sweep(q, graph, state, order, schedule.gammas[iteration], schedule.rest)
+            trial_iterations, trial_updates = _iterate(q, graph, state, schedule, order, stop)
+            iterations += trial_iterations
+            updates += trial_updates
+            if stop[0]:
+                return iterations, trials, repairs, updates
 
             paths = repair(graph, state.syndromes, block_costs, state.flips)
             repairs += paths
@@ -66,9 +64,23 @@ def search_blocks(
             if cost < lowest_cost:
                 lowest_cost = cost
                 words[block] = source ^ state.flips
-            if not paths:
+            if not paths and trial + 1 >= schedule.min_trials:
                 break
     return iterations, trials, repairs, updates
+
+
+@inline
+def _iterate(q: Lanes, graph: Graph, state: Messages, schedule: Schedule, order: NDArray[np.uint32], stop: NDArray[np.uint8]) -> tuple[int, int]:
+    """One trial. Returns the numbers of iterations and check updates."""
+    reset(q, state)
+    iteration, updates, awake = 0, 0, len(order)
+    while iteration < len(schedule.gammas) and not stop[0] and not is_solution(graph, state.syndromes, state.flips):
+        # Deciding takes an eighth of an update, and is of no use while many checks are in doubt.
+        decide = schedule.rest == 0 or awake < 0.4 * len(order) or iteration + LONGEST_REST + 1 >= len(schedule.gammas)
+        awake = sweep(q, graph, state, order, schedule.gammas[iteration], schedule.rest, decide)
+        iteration += 1
+        updates += awake
+    return iteration, updates
 
 
 @inline

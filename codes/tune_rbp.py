@@ -1,0 +1,90 @@
+"""Searches the RBP parameters of one code and effort.
+
+The score is ln(distortion - Shannon's) + price * work, where an effort is a price. Work is counted
+in check updates, not in seconds, so a busy machine tunes as well as a quiet one. The search is a
+stochastic gradient descent on the logarithms of the parameters: each step encodes one fresh source
+twice, with opposite random changes, and moves towards the better.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codes.effort import Effort
+from core.bits import Bits
+from core.code import StopFlag
+from core.rbp.code import RbpCode
+from core.rbp.encoder import RbpEncoder
+from core.rbp.parameters import Parameters
+from core.shannon import shannon_distortion
+
+# What one more full iteration must gain, as a share of the gap to the bound.
+_PRICE = {Effort.FAST: 0.03, Effort.BALANCED: 0.007, Effort.BEST: 0.0001}
+_MOST_ITERATIONS = {Effort.FAST: 60, Effort.BALANCED: 300, Effort.BEST: 2000}
+_BITS_PER_STEP = 12_000
+# Of L, the first gamma, the last gamma, iterations, quench, rest and trials.
+_STEP_SIZES = np.array([0.08, 0.25, 0.25, 0.25, 0.35, 0.2, 0.35])
+
+
+@dataclass(frozen=True)
+class Measurement:
+    distortion: float
+    work: float
+    """Iterations a block, counting a resting check as next to nothing."""
+
+
+def measure(code: RbpCode, parameters: Parameters, bits: int, seed: int) -> Measurement:
+    """Encode at least `bits` fair coins. Every block counts."""
+    blocks = code.block_count(bits)
+    source = Bits.pack(np.random.default_rng(seed).integers(0, 2, blocks * code.n))
+    words, counts, updates = RbpEncoder(code, parameters).search(source, None, seed, StopFlag())
+    flipped = (code.to_bits(words, len(source)) ^ source).count_ones()
+    work = updates / len(code.matrix.row_weights) + 0.05 * counts.iterations + counts.trials
+    return Measurement(flipped / len(source), work / blocks)
+
+
+def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int) -> Parameters:
+    rng = np.random.default_rng(seed)
+    bound = shannon_distortion(code.k / code.n)
+    # Whoever picks the largest field has chosen distortion over speed.
+    price = _PRICE[effort] * (0.4 if code.matrix.q > 64 and effort is not Effort.BEST else 1.0)
+    lowest = np.log([0.3, 1e-3, 1e-3, 8, 0.01, 0.05, 1])
+    highest = np.log([8, 0.5, 0.6, _MOST_ITERATIONS[effort], 0.6, 0.95, 16 if effort is Effort.BEST else 1])
+    point = np.clip(_to_point(start), lowest, highest)
+    gaps: list[float] = []
+    differences: list[float] = []
+    path = [point]
+    for _ in range(steps):
+        change = _STEP_SIZES * rng.choice([-1.0, 1.0], len(point))
+        source_seed = int(rng.integers(2**32))
+        up, down = (
+            measure(code, _to_parameters(np.clip(point + sign * change, lowest, highest)), _BITS_PER_STEP, source_seed) for sign in (1, -1)
+        )
+        gaps.append((up.distortion + down.distortion) / 2 - bound)
+        differences.append((up.distortion - down.distortion) / max(np.mean(gaps[-20:]), 1e-4) + price * (up.work - down.work))
+        typical = math.sqrt(np.mean(np.square(differences[-20:]))) + 1e-9
+        point = np.clip(point - 0.15 * change * np.clip(differences[-1] / typical, -2, 2), lowest, highest)
+        path.append(point)
+    return _to_parameters(np.mean(path[steps // 2 :], axis=0))
+
+
+def _to_point(parameters: Parameters) -> NDArray[np.float64]:
+    first, last = (1 - parameters.gamma0 * parameters.gamma1**at for at in (0, parameters.max_iterations))
+    return np.log([parameters.L, first, last, parameters.max_iterations, parameters.quench, parameters.rest, parameters.min_trials])
+
+
+def _to_parameters(point: NDArray[np.float64]) -> Parameters:
+    strength, first, last, iterations, quench, rest, trials = np.exp(point).tolist()
+    gamma1 = min(((1 - last) / (1 - first)) ** (1 / round(iterations)), 1.0)
+    return Parameters(
+        L=round(strength, 2),
+        gamma0=round(1 - first, 4),
+        gamma1=round(gamma1, 7),
+        max_iterations=round(iterations),
+        max_trials=round(trials),
+        quench=round(quench, 3),
+        rest=round(rest, 2),
+        min_trials=round(trials),
+    )
