@@ -26,21 +26,35 @@ def information_symbols(q: int, rate: Fraction, n: int) -> int:
         raise InvalidInputError(f"q must be one of {', '.join(map(str, POLYNOMIALS))}")
     p = field(q).p
     if n % p or not 0 < n <= MAX_BLOCK_BITS:
-        raise InvalidInputError(f"n must be a multiple of {p}, the bits in a symbol of GF({q}), and at most {MAX_BLOCK_BITS}")
+        raise InvalidInputError(
+            f"n must be a multiple of {p}, the bits in a symbol of GF({q}), and at most"
+            f" {MAX_BLOCK_BITS}"
+        )
     symbols = int(rate * n / p)
     if not 0 < symbols < n // p:
-        raise InvalidInputError("this rate and n leave no information symbol or no check; use a larger n")
+        raise InvalidInputError(
+            "this rate and n leave no information symbol or no check; use a larger n"
+        )
     return symbols
 
 
 def default_reduction(q: int, rate: Fraction, n: int) -> int:
     """How many checks to remove. Leaves let defects escape, but each is a poorly coded symbol."""
-    variables = n // field(q).p
-    return max(1, min(round(variables**0.5 * rate * (1 - rate) + 0.5), information_symbols(q, rate, n) // 4))
+    variables = n // max(field(q).p, 6)  # Small fields want no more leaves than GF(64).
+    return max(
+        1,
+        min(round(variables**0.5 * rate * (1 - rate) + 0.5), information_symbols(q, rate, n) // 4),
+    )
 
 
 def build_matrix(
-    q: int, rate: Fraction, n: int, b: int, seed: int = 0, construction: Construction = Construction.PEG, selected_labels: bool = True
+    q: int,
+    rate: Fraction,
+    n: int,
+    b: int,
+    seed: int = 0,
+    construction: Construction = Construction.PEG,
+    selected_labels: bool = True,
 ) -> Matrix:
     free = information_symbols(q, rate, n)
     if not 1 <= b <= free:
@@ -63,4 +77,6 @@ def _reduce(ends: Ends, b: int, q: int, rng: np.random.Generator) -> Matrix:
     rows, columns = ends.ravel() - b, np.repeat(np.arange(len(ends)), 2)
     kept = np.flatnonzero(rows >= 0)
     kept = kept[np.argsort(rows[kept], kind="stable")]
-    return Matrix(q, len(ends), np.bincount(rows[kept]), columns[kept], rng.integers(1, q, len(kept)))
+    return Matrix(
+        q, len(ends), np.bincount(rows[kept]), columns[kept], rng.integers(1, q, len(kept))
+    )

@@ -21,7 +21,9 @@ def check_degrees(variables: int, checks: int) -> NDArray[np.int64]:
 
 def random_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
     """Pair the checks' sockets at random."""
-    return _without_loops(rng.permutation(np.repeat(np.arange(len(degrees)), degrees)).reshape(-1, 2), rng)
+    return _without_loops(
+        rng.permutation(np.repeat(np.arange(len(degrees)), degrees)).reshape(-1, 2), rng
+    )
 
 
 def peg_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
@@ -35,7 +37,10 @@ def peg_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
         return _without_loops(_grow_edges(degrees, rng), rng)
     links = rng.permutation(peg_graph(degrees[:junctions], rng))
     chains = np.array_split(np.arange(junctions, len(degrees)), len(links))
-    paths = [np.concatenate([ends[:1], chain, ends[1:]]) for ends, chain in zip(links, chains, strict=True)]
+    paths = [
+        np.concatenate([ends[:1], chain, ends[1:]])
+        for ends, chain in zip(links, chains, strict=True)
+    ]
     return np.concatenate([np.column_stack([path[:-1], path[1:]]) for path in paths])
 
 
@@ -50,8 +55,13 @@ def _grow_edges(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
     ends = np.zeros((degrees.sum() // 2, 2), np.int64)
     for variable in range(len(ends)):
         chance = rng.random(checks)
-        a = np.argmax(np.where(free > 0, is_rare * 1e9 + free + chance, -1.0))
-        merit = (degrees != degrees[a]) * 1e12 + free * 1e6 + _distances(neighbours, degrees - free, a) + chance
+        a = int(np.argmax(np.where(free > 0, is_rare * 1e9 + free + chance, -1.0)))
+        merit = (
+            (degrees != degrees[a]) * 1e12
+            + free * 1e6
+            + _distances(neighbours, degrees - free, a)
+            + chance
+        )
         merit[free == 0] = -2.0
         merit[a] = -1.0
         b = np.argmax(merit)
@@ -63,7 +73,9 @@ def _grow_edges(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
 
 
 @kernel
-def _distances(neighbours: NDArray[np.int64], counts: NDArray[np.int64], origin: int) -> NDArray[np.int64]:
+def _distances(
+    neighbours: NDArray[np.int64], counts: NDArray[np.int64], origin: int
+) -> NDArray[np.int64]:
     far = len(counts)
     distances, queue = np.full(far, far), np.empty(far, np.int64)
     distances[origin], queue[0] = 0, origin

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.field import field
-from core.jit import kernel
+from core.jit import kernel, signed
 from core.rbp.matrix import Graph, Matrix
 
 _CANDIDATES = 400
@@ -31,16 +31,25 @@ def select_labels(matrix: Matrix, rng: np.random.Generator) -> Matrix:
     prior = critical ** np.bitwise_count(elements).astype(float)
     spectra = prior[field(q).quotient.T] @ hadamard / prior.sum()
 
-    good = {degree: _good_tuples(spectra, degree, rng) for degree in sorted(set(matrix.row_weights.tolist()))}
-    labels = np.concatenate([rng.permutation(rng.choice(good[degree])) for degree in matrix.row_weights.tolist()])
+    good = {
+        degree: _good_tuples(spectra, degree, rng)
+        for degree in sorted(set(matrix.row_weights.tolist()))
+    }
+    labels = np.concatenate(
+        [rng.permutation(rng.choice(good[degree])) for degree in matrix.row_weights.tolist()]
+    )
     from_checks = np.ones((len(labels), q))
     for _ in range(_ROUNDS):
-        _improve_in_place(matrix.graph, labels, prior, from_checks, rng.permutation(len(matrix.row_weights)))
+        _improve_in_place(
+            matrix.graph, labels, prior, from_checks, rng.permutation(len(matrix.row_weights))
+        )
     return replace(matrix, labels=labels)
 
 
-def _good_tuples(spectra: NDArray[np.float64], degree: int, rng: np.random.Generator) -> NDArray[np.int64]:
-    """The best results of coordinate descent from random tuples. Row h of `spectra` is for label h."""
+def _good_tuples(
+    spectra: NDArray[np.float64], degree: int, rng: np.random.Generator
+) -> NDArray[np.int64]:
+    """The best of many coordinate descents. Row h of `spectra` is the prior's under label h."""
     tuples = rng.integers(1, len(spectra), (_CANDIDATES, degree))
     for position in list(range(min(degree, 32))) * 3:
         others = spectra[np.delete(tuples, position, axis=1)].prod(axis=1)
@@ -49,11 +58,20 @@ def _good_tuples(spectra: NDArray[np.float64], degree: int, rng: np.random.Gener
 
 
 @kernel
-def _improve_in_place(graph: Graph, labels: NDArray[np.int64], prior: NDArray[np.float64], from_checks: NDArray[np.float64], order: NDArray[np.int64]) -> None:
-    """One round of belief propagation around the zero word, in which each edge takes its best label."""
+def _improve_in_place(
+    graph: Graph,
+    labels: NDArray[np.int64],
+    prior: NDArray[np.float64],
+    from_checks: NDArray[np.float64],
+    order: NDArray[np.int64],
+) -> None:
+    """A round of belief propagation around the zero word, where each edge takes its best label."""
     q = len(prior)
     for check in order:
-        start, degree = np.int64(graph.starts[check]), np.int64(graph.starts[check + 1] - graph.starts[check])
+        start, degree = (
+            signed(graph.starts[check]),
+            signed(graph.starts[check + 1] - graph.starts[check]),
+        )
         incoming, spectra = np.empty((degree, q)), np.empty((degree, q))
         for j in range(degree):
             twin = graph.twin[start + j]
@@ -70,7 +88,9 @@ def _improve_in_place(graph: Graph, labels: NDArray[np.int64], prior: NDArray[np
             spectra[j, graph.product[labels[start + j]]] = incoming[j]
             _transform(spectra[j])
         for j in range(degree):
-            from_checks[start + j] = np.maximum(_convolve_others(spectra, j), 1e-12)[graph.product[labels[start + j]]]
+            from_checks[start + j] = np.maximum(_convolve_others(spectra, j), 1e-12)[
+                graph.product[labels[start + j]]
+            ]
 
 
 @kernel

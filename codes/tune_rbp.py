@@ -51,7 +51,9 @@ def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int
     # Whoever picks the largest field has chosen distortion over speed.
     price = _PRICE[effort] * (0.4 if code.matrix.q > 64 and effort is not Effort.BEST else 1.0)
     lowest = np.log([0.3, 1e-3, 1e-3, 8, 0.01, 0.05, 1])
-    highest = np.log([8, 0.5, 0.6, _MOST_ITERATIONS[effort], 0.6, 0.95, 16 if effort is Effort.BEST else 1])
+    highest = np.log(
+        [8, 0.5, 0.6, _MOST_ITERATIONS[effort], 0.6, 0.95, 16 if effort is Effort.BEST else 1]
+    )
     point = np.clip(_to_point(start), lowest, highest)
     gaps: list[float] = []
     differences: list[float] = []
@@ -60,19 +62,42 @@ def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int
         change = _STEP_SIZES * rng.choice([-1.0, 1.0], len(point))
         source_seed = int(rng.integers(2**32))
         up, down = (
-            measure(code, _to_parameters(np.clip(point + sign * change, lowest, highest)), _BITS_PER_STEP, source_seed) for sign in (1, -1)
+            measure(
+                code,
+                _to_parameters(np.clip(point + sign * change, lowest, highest)),
+                _BITS_PER_STEP,
+                source_seed,
+            )
+            for sign in (1, -1)
         )
         gaps.append((up.distortion + down.distortion) / 2 - bound)
-        differences.append((up.distortion - down.distortion) / max(np.mean(gaps[-20:]), 1e-4) + price * (up.work - down.work))
+        differences.append(
+            (up.distortion - down.distortion) / max(float(np.mean(gaps[-20:])), 1e-4)
+            + price * (up.work - down.work)
+        )
         typical = math.sqrt(np.mean(np.square(differences[-20:]))) + 1e-9
-        point = np.clip(point - 0.15 * change * np.clip(differences[-1] / typical, -2, 2), lowest, highest)
+        point = np.clip(
+            point - 0.15 * change * np.clip(differences[-1] / typical, -2, 2), lowest, highest
+        )
         path.append(point)
     return _to_parameters(np.mean(path[steps // 2 :], axis=0))
 
 
 def _to_point(parameters: Parameters) -> NDArray[np.float64]:
-    first, last = (1 - parameters.gamma0 * parameters.gamma1**at for at in (0, parameters.max_iterations))
-    return np.log([parameters.L, first, last, parameters.max_iterations, parameters.quench, parameters.rest, parameters.min_trials])
+    first, last = (
+        1 - parameters.gamma0 * parameters.gamma1**at for at in (0, parameters.max_iterations)
+    )
+    return np.log(
+        [
+            parameters.L,
+            first,
+            last,
+            parameters.max_iterations,
+            parameters.quench,
+            parameters.rest,
+            parameters.min_trials,
+        ]
+    )
 
 
 def _to_parameters(point: NDArray[np.float64]) -> Parameters:

@@ -27,7 +27,9 @@ class Bits:
 
     def __post_init__(self) -> None:
         if len(self.data) != byte_count(self.length):
-            raise ValueError(f"{self.length} bits take {byte_count(self.length)} bytes, not {len(self.data)}")
+            raise ValueError(
+                f"{self.length} bits take {byte_count(self.length)} bytes, not {len(self.data)}"
+            )
         if self.length % 8 and self.data[-1] & 0xFF >> self.length % 8:
             raise ValueError("the bits that pad the last byte are not zero")
 

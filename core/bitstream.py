@@ -7,19 +7,21 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit import kernel
+from core.jit import kernel, signed, unsigned
 
 
 @kernel
-def split_fields(data: NDArray[np.uint8], widths: NDArray[np.uint8], count: int) -> NDArray[np.uint16]:
+def split_fields(
+    data: NDArray[np.uint8], widths: NDArray[np.uint8], count: int
+) -> NDArray[np.uint16]:
     """Read `count` fields whose widths, 16 at most, repeat `widths`. Past the end, bits are 0."""
     fields = np.empty(count, np.uint16)
     buffer = held = at = phase = 0
     for i in range(count):
-        width = np.int64(widths[np.uint64(phase)])
+        width = signed(widths[unsigned(phase)])
         if held < width:
             for _ in range(4):
-                buffer = buffer << 8 | (np.int64(data[np.uint64(at)]) if at < len(data) else 0)
+                buffer = buffer << 8 | (signed(data[unsigned(at)]) if at < len(data) else 0)
                 at += 1
             held += 32
         held -= width
@@ -34,12 +36,12 @@ def join_fields(fields: NDArray[np.uint16], width: int) -> NDArray[np.uint8]:
     data = np.zeros(len(fields) * width // 8 + 4, np.uint8)
     buffer = held = at = 0
     for value in fields:
-        buffer = buffer << width | np.int64(value)
+        buffer = buffer << width | signed(value)
         held += width
         if held >= 32:
             held -= 32
             for byte in range(4):
-                data[np.uint64(at + byte)] = buffer >> held + 24 - 8 * byte
+                data[unsigned(at + byte)] = buffer >> held + 24 - 8 * byte
             at += 4
     for byte in range(4):
         data[at + byte] = buffer << 32 - held >> 24 - 8 * byte

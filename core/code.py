@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
+from core.errors import StoppedError
 
 Weights = NDArray[np.float64]
-"""The cost of flipping each bit: finite and not negative."""
+"""The cost of flipping each bit, from 0 to 1."""
 
 
 class StopFlag:
@@ -25,8 +26,9 @@ class StopFlag:
     def set(self) -> None:
         self.cell[0] = 1
 
-    def is_set(self) -> bool:
-        return bool(self.cell[0])
+    def raise_if_set(self) -> None:
+        if self.cell[0]:
+            raise StoppedError("the work was called off")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,11 @@ class SearchCounts:
     repairs: int = 0
 
     def __add__(self, other: "SearchCounts") -> "SearchCounts":
-        return SearchCounts(self.iterations + other.iterations, self.trials + other.trials, self.repairs + other.repairs)
+        return SearchCounts(
+            self.iterations + other.iterations,
+            self.trials + other.trials,
+            self.repairs + other.repairs,
+        )
 
 
 class Code(Protocol):
@@ -50,7 +56,7 @@ class Code(Protocol):
         """Source bits in a block. Blocks are independent, and the last may be short."""
 
     def decode(self, info: Bits, length: int) -> Bits:
-        """Restore `length` bits, or raise `DamagedDataError` if `info` cannot stand for that many."""
+        """Restore `length` bits. Raises `DamagedDataError` if `info` does not fit that length."""
 
 
 class Encoder(Protocol):
@@ -60,7 +66,9 @@ class Encoder(Protocol):
     def seconds(self, length: int) -> float:
         """Roughly how long `length` bits take on one fast core."""
 
-    def encode(self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag) -> tuple[Bits, SearchCounts]:
+    def encode(
+        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
+    ) -> tuple[Bits, SearchCounts]:
         """The information bits of a codeword near `source`. Block i is searched with `seed` + i.
 
         Once `stop` is set, the result is worthless.

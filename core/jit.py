@@ -6,9 +6,16 @@ Nothing here enables fast-math, so a kernel gives the same bits on every process
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Casts for kernels. Numba tests every signed index for being negative, and adds a signed and an
+# unsigned integer as floats, so hot loops say which they mean.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 def kernel(function: Function) -> Function:
@@ -22,13 +29,13 @@ def hot_kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it."""
-    return cast(Function, njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+    """Compile a helper into the kernels that call it. Python cannot call it."""
+    compile_helper = njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(Function, compile_helper(function))
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy")
     try:
-        return cast(Function, njit(cache=True, **options)(function))
+        return cast(Function, njit(cache=True, **options, **_OPTIONS)(function))
     except RuntimeError:  # No cache folder is writable: compile in every process instead.
-        return cast(Function, njit(**options)(function))
+        return cast(Function, njit(**options, **_OPTIONS)(function))

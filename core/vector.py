@@ -118,12 +118,17 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
 def _llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
     """Call the LLVM intrinsic `name` for the type of the first argument."""
     vector = args[0].type
-    return _call(builder, f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}", result, *args)
+    return _call(
+        builder, f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}", result, *args
+    )
 
 
 def _row(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, vector.as_pointer()), [context.cast(builder, args[1], signature.args[1], types.intp)])
+    return builder.gep(
+        builder.bitcast(data, vector.as_pointer()),
+        [context.cast(builder, args[1], signature.args[1], types.intp)],
+    )
 
 
 @intrinsic
@@ -168,7 +173,9 @@ def splat(_: Any, value: Any, like: Any) -> Any:
 @intrinsic
 def first(_: Any, vector: Any) -> Any:
     """Lane 0."""
-    return vector.dtype(vector), lambda _c, builder, _s, args: builder.extract_element(args[0], _I32(0))
+    return vector.dtype(vector), lambda _c, builder, _s, args: builder.extract_element(
+        args[0], _I32(0)
+    )
 
 
 def _lanewise(name: str) -> Any:
@@ -182,7 +189,9 @@ def _lanewise(name: str) -> Any:
 def _across_lanes(name: str) -> Any:
     def define(_: Any, a: Any) -> Any:
         full_name = "vector.reduce." + ("s" if a.dtype.signed else "u") + name
-        return a.dtype(a), lambda _c, builder, _s, args: _llvm(builder, full_name, args[0].type.element, *args)
+        return a.dtype(a), lambda _c, builder, _s, args: _llvm(
+            builder, full_name, args[0].type.element, *args
+        )
 
     return intrinsic(define)
 
@@ -232,7 +241,10 @@ def interleave(_: Any, a: Any, b: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = [i // 2 + i % 2 * a.count for i in range(2 * a.count)]
-        halves = [_shuffle(builder, *args, part) for part in (lanes[: a.count], lanes[a.count :])]
+        halves = [
+            _shuffle(builder, args[0], args[1], part)
+            for part in (lanes[: a.count], lanes[a.count :])
+        ]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(a, 2)(a, a), generate
@@ -254,7 +266,9 @@ def permute(_: Any, vector: Any, index: Any) -> Any:
 def _permute_avx512(builder: Any, vector: Any, index: Any) -> Any:
     count = vector.type.count
     if count <= 32:
-        return _call(builder, f"llvm.x86.avx512.permvar.hi.{16 * count}", vector.type, vector, index)
+        return _call(
+            builder, f"llvm.x86.avx512.permvar.hi.{16 * count}", vector.type, vector, index
+        )
     registers, results = _split(builder, vector, 32), []
     for part in _split(builder, index, 32):
         # One instruction picks from 64 lanes. The higher bits of the index choose among the picks.
@@ -264,8 +278,12 @@ def _permute_avx512(builder: Any, vector: Any, index: Any) -> Any:
         ]
         bit = 64
         while len(picks) > 1:
-            is_set = builder.icmp_unsigned("!=", builder.and_(part, part.type([bit] * 32)), part.type(None))
-            picks = [builder.select(is_set, b, a) for a, b in zip(picks[::2], picks[1::2], strict=True)]
+            is_set = builder.icmp_unsigned(
+                "!=", builder.and_(part, part.type([bit] * 32)), part.type(None)
+            )
+            picks = [
+                builder.select(is_set, b, a) for a, b in zip(picks[::2], picks[1::2], strict=True)
+            ]
             bit *= 2
         results += picks
     return _join(builder, results)
@@ -292,7 +310,10 @@ def walsh_hadamard(_: Any, vector: Any) -> Any:
             signs = parts[0].type([-1.0 if lane & bit else 1.0 for lane in range(size)])
             partners = [lane ^ bit for lane in range(size)]
             # Multiplying by a sign is exact, so a fused multiply-add rounds like a plain add.
-            parts = [_llvm(builder, "fmuladd", x.type, x, signs, _shuffle(builder, x, x, partners)) for x in parts]
+            parts = [
+                _llvm(builder, "fmuladd", x.type, x, signs, _shuffle(builder, x, x, partners))
+                for x in parts
+            ]
         for bit in (1 << i for i in range(len(parts).bit_length() - 1)):
             parts = [
                 builder.fsub(parts[i ^ bit], x) if i & bit else builder.fadd(x, parts[i ^ bit])
@@ -312,8 +333,12 @@ def high_halves(_: Any, floats: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         half = floats.count // 2
-        even, odd = _split(builder, builder.bitcast(args[0], ir.VectorType(_I32, floats.count)), half)
-        pairs = builder.or_(builder.lshr(even, even.type([16] * half)), builder.and_(odd, odd.type([-65536] * half)))
+        even, odd = _split(
+            builder, builder.bitcast(args[0], ir.VectorType(_I32, floats.count)), half
+        )
+        pairs = builder.or_(
+            builder.lshr(even, even.type([16] * half)), builder.and_(odd, odd.type([-65536] * half))
+        )
         return builder.bitcast(pairs, context.get_value_type(signature.return_type))
 
     return _Vector(types.int16, floats.count)(floats), generate
@@ -326,7 +351,12 @@ def from_high_halves(_: Any, halves: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         half = halves.count // 2
         pairs = builder.bitcast(args[0], ir.VectorType(_I32, half))
-        even, odd = builder.shl(pairs, pairs.type([16] * half)), builder.and_(pairs, pairs.type([-65536] * half))
-        return builder.bitcast(_join(builder, [even, odd]), context.get_value_type(signature.return_type))
+        even, odd = (
+            builder.shl(pairs, pairs.type([16] * half)),
+            builder.and_(pairs, pairs.type([-65536] * half)),
+        )
+        return builder.bitcast(
+            _join(builder, [even, odd]), context.get_value_type(signature.return_type)
+        )
 
     return _Vector(types.float32, halves.count)(halves), generate

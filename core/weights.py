@@ -7,29 +7,24 @@ slope, so equal weights cost `shannon_slope(rate)` each:
 >>> flip_costs(np.array([7.0, 7.0, 7.0, 7.0]), 0.5).round(2).tolist()
 [2.09, 2.09, 2.09, 2.09]
 >>> flip_costs(np.array([0.0, 1.0, 1.0, 2.0]), 0.5).round(1).tolist()
-[0.0, 2.3, 2.3, 4.6]
+[0.0, 2.2, 2.2, 4.5]
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.code import Weights
-from core.errors import InvalidInputError
 from core.jit import kernel
 
 MAX_COST = 12.0
 """In nats. Such a bit is all but never flipped, and the kernels' integers stay in range."""
 
-_LEVELS_PER_OCTAVE = 16
 _OCTAVES = 64
-_LEVEL_VALUES = np.exp2(np.arange(_LEVELS_PER_OCTAVE * _OCTAVES + 1) / -_LEVELS_PER_OCTAVE)
-
-
-def check_weights(weights: Weights) -> None:
-    if not np.isfinite(weights).all():
-        raise InvalidInputError("weights must be finite, but some are NaN or infinite")
-    if (weights < 0).any():
-        raise InvalidInputError("weights must not be negative; 0 marks a bit that does not matter")
+# A weight's level is its float32 rounded to four bits of mantissa: sixteen levels an octave.
+_LEVEL_SHIFT = 19
+_LEVEL_VALUES = (
+    (np.arange(127 * 16 + 1, dtype=np.int32) << _LEVEL_SHIFT).view(np.float32).astype(float)
+)
 
 
 def flip_costs(weights: Weights, rate: float) -> NDArray[np.float64]:
@@ -37,12 +32,15 @@ def flip_costs(weights: Weights, rate: float) -> NDArray[np.float64]:
 
     Weight 0 counts as vanishingly small, so those bits take up only rate that no others can use.
     """
-    # Logarithmic levels make the scale irrelevant and the search for the slope cheap.
-    relative = np.maximum((weights / (weights.max() or 1.0)).astype(np.float32), np.float32(2.0**-_OCTAVES))
-    levels = (0.5 - np.log2(relative) * _LEVELS_PER_OCTAVE).astype(np.intp)
+    # Levels make the scale irrelevant and the search for the slope cheap.
+    relative = np.maximum(
+        (weights / (weights.max() or 1.0)).astype(np.float32), np.float32(2.0**-_OCTAVES)
+    )
+    levels = (relative.view(np.int32) + (1 << _LEVEL_SHIFT - 1) >> _LEVEL_SHIFT).astype(np.intp)
     shares = np.bincount(levels, minlength=len(_LEVEL_VALUES)) / len(weights)
     slope = _slope(_LEVEL_VALUES[shares > 0], shares[shares > 0], rate)
-    return np.minimum(slope * _LEVEL_VALUES, MAX_COST).take(levels)
+    costs: NDArray[np.float64] = np.minimum(slope * _LEVEL_VALUES, MAX_COST).take(levels)
+    return costs
 
 
 @kernel

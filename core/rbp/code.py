@@ -40,7 +40,9 @@ class RbpCode:
 
     def to_symbols(self, bits: Bits, blocks: int, block_bits: int) -> NDArray[np.uint16]:
         """One row of symbols for each block, padded with zeros."""
-        symbols = split_fields(bits.array(), np.array([self.p], np.uint8), blocks * block_bits // self.p)
+        symbols = split_fields(
+            bits.array(), np.array([self.p], np.uint8), blocks * block_bits // self.p
+        )
         return symbols.reshape(blocks, block_bits // self.p)
 
     def to_bits(self, symbols: NDArray[np.integer], length: int) -> Bits:
@@ -50,6 +52,11 @@ class RbpCode:
     def decode(self, info: Bits, length: int) -> Bits:
         blocks = self.block_count(length)
         if len(info) != blocks * self.k:
-            raise DamagedDataError(f"{length} bits need {blocks * self.k} information bits in {self.id}, not {len(info)}")
-        words = back_substitute(self.matrix.graph, self.elimination, self.to_symbols(info, blocks, self.k))
+            raise DamagedDataError(
+                f"{length} bits need {blocks * self.k} information bits in {self.id}, not"
+                f" {len(info)}"
+            )
+        words = back_substitute(
+            self.matrix.graph, self.elimination, self.to_symbols(info, blocks, self.k)
+        )
         return self.to_bits(words, length)

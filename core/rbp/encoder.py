@@ -25,17 +25,25 @@ class RbpEncoder:
     parameters: Parameters
 
     def seconds(self, length: int) -> float:
-        matrix, parameters = self.code.matrix, self.parameters
-        updates = self.code.block_count(length) * len(matrix.columns) * parameters.max_iterations * min(parameters.min_trials, parameters.max_trials)
-        # Resting checks and early convergence save about half of the updates.
-        return updates / 2 * edge_seconds(matrix.q)
+        matrix = self.code.matrix
+        edge_seconds = (8 + matrix.q * self.code.p / 14) * 1e-9
+        return (
+            self.code.block_count(length)
+            * len(matrix.columns)
+            * self.parameters.expected_work()
+            * edge_seconds
+        )
 
-    def encode(self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag) -> tuple[Bits, SearchCounts]:
+    def encode(
+        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
+    ) -> tuple[Bits, SearchCounts]:
         words, counts, _ = self.search(source, weights, seed, stop)
         info = words[:, self.code.elimination.information]
         return self.code.to_bits(info, len(words) * self.code.k), counts
 
-    def search(self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag) -> tuple[NDArray[np.uint8], SearchCounts, int]:
+    def search(
+        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
+    ) -> tuple[NDArray[np.uint8], SearchCounts, int]:
         """The codewords, one a row, what they took, and the number of check updates."""
         code, parameters = self.code, self.parameters
         words = code.to_symbols(source, code.block_count(len(source)), code.n).astype(np.uint8)
@@ -45,7 +53,12 @@ class RbpEncoder:
             Lanes(code.matrix.q),
             code.matrix.graph,
             allocate(code.matrix, weighted=weights is not None),
-            Schedule(parameters.gammas(), float(parameters.rest), parameters.min_trials, parameters.max_trials),
+            Schedule(
+                parameters.gammas(),
+                float(parameters.rest),
+                parameters.min_trials,
+                parameters.max_trials,
+            ),
             words,
             self._costs(weights, len(words)),
             seed % 2**63,
@@ -61,10 +74,7 @@ class RbpEncoder:
             rate = code.k / code.n
             padded = np.pad(weights, (0, blocks * code.n - len(weights))).reshape(blocks, code.n)
             shares = np.array([flip_costs(block, rate) for block in padded]) / shannon_slope(rate)
-        nats = np.minimum(np.maximum(shares, _LEAST_SHARE) * min(self.parameters.L, 1e6), _GREATEST_COST)
+        nats = np.minimum(
+            np.maximum(shares, _LEAST_SHARE) * min(self.parameters.L, 1e6), _GREATEST_COST
+        )
         return np.rint(nats * NAT).astype(np.int16).reshape(-1, code.matrix.column_count, code.p)
-
-
-def edge_seconds(q: int) -> float:
-    """Roughly what updating one edge takes on one fast core."""
-    return (10 + q * q.bit_length() / 18) * 1e-9

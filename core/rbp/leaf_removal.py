@@ -36,7 +36,13 @@ def in_removal_order(matrix: Matrix) -> Matrix:
     if len(order) < len(edges):
         raise InvalidInputError("leaf removal leaves a core: some checks have no path to a leaf")
     entries = np.concatenate([edges[check] for check in order])
-    return Matrix(matrix.q, matrix.column_count, matrix.row_weights[order], matrix.columns[entries], matrix.labels[entries])
+    return Matrix(
+        matrix.q,
+        matrix.column_count,
+        matrix.row_weights[order],
+        matrix.columns[entries],
+        matrix.labels[entries],
+    )
 
 
 def eliminate(matrix: Matrix) -> Elimination:
@@ -52,7 +58,9 @@ def eliminate(matrix: Matrix) -> Elimination:
 
 
 @kernel
-def back_substitute(graph: Graph, elimination: Elimination, info: NDArray[np.uint16]) -> NDArray[np.uint16]:
+def back_substitute(
+    graph: Graph, elimination: Elimination, info: NDArray[np.uint16]
+) -> NDArray[np.uint16]:
     """The codewords with these information symbols, one a row, in linear time."""
     pivot_edges, information = elimination
     words = np.zeros((len(info), len(information) + len(pivot_edges)), np.uint16)
@@ -63,7 +71,9 @@ def back_substitute(graph: Graph, elimination: Elimination, info: NDArray[np.uin
         for check in range(len(pivot_edges) - 1, -1, -1):
             total = np.uint8(0)  # The pivot is still 0, so it may stay in the sum.
             for edge in range(graph.starts[check], graph.starts[check + 1]):
-                total = np.uint8(total ^ graph.product[graph.label[edge], word[graph.variable[edge]]])
+                total = np.uint8(
+                    total ^ graph.product[graph.label[edge], word[graph.variable[edge]]]
+                )
             pivot = pivot_edges[check]
             word[graph.variable[pivot]] = graph.quotient[total, graph.label[pivot]]
     return words

@@ -52,7 +52,9 @@ class Matrix:
         arrays = self.row_weights, self.columns, self.labels
         if self.q not in POLYNOMIALS:
             return "q is not a power of two from 2 to 256"
-        if any(array.ndim != 1 or array.dtype.kind not in "iu" or not array.size for array in arrays):
+        if any(
+            array.ndim != 1 or array.dtype.kind not in "iu" or not array.size for array in arrays
+        ):
             return "its rows, columns and labels are not lists of integers"
         if not len(self.row_weights) < self.column_count <= MAX_BLOCK_BITS // field(self.q).p:
             return f"it needs more columns than rows, and at most {MAX_BLOCK_BITS} bits a block"
@@ -97,7 +99,9 @@ class Matrix:
         """The matrix as non-binary alist text."""
         by_column: list[list[str]] = [[] for _ in range(self.column_count)]
         by_row: list[list[str]] = [[] for _ in self.row_weights]
-        for row, column, label in zip(self.rows.tolist(), self.columns.tolist(), self.labels.tolist(), strict=True):
+        for row, column, label in zip(
+            self.rows.tolist(), self.columns.tolist(), self.labels.tolist(), strict=True
+        ):
             by_column[column].append(f"{row + 1} {label}")
             by_row[row].append(f"{column + 1} {label}")
         sides = by_column, by_row

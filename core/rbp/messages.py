@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.field import field
-from core.jit import hot_kernel, inline
+from core.jit import hot_kernel, inline, unsigned
 from core.rbp.matrix import Graph, Matrix
 from core.vector import (
     Lanes,
@@ -102,7 +102,7 @@ def _tables(q: int) -> tuple[NDArray[np.int16], NDArray[np.float32]]:
 
 @hot_kernel
 def set_priors(q: Lanes, graph: Graph, state: Messages, costs: NDArray[np.int16]) -> None:
-    """prior(x) = exp(-sum of the costs of the bits set in x), where costs[v, 0] is the highest bit's."""
+    """prior(x) = exp(-sum of the costs of the bits set in x). The highest bit's cost is first."""
     bits = costs.shape[1]
     for edge in range(len(graph.label)):
         x = load(state.multiples, graph.quotient[1, graph.label[edge]], q)
@@ -124,7 +124,15 @@ def reset(q: Lanes, state: Messages) -> None:
 
 
 @hot_kernel
-def sweep(q: Lanes, graph: Graph, state: Messages, order: NDArray[np.uint32], gamma: float, rest: float, decide: bool) -> int:
+def sweep(
+    q: Lanes,
+    graph: Graph,
+    state: Messages,
+    order: NDArray[np.uint32],
+    gamma: float,
+    rest: float,
+    decide: bool,
+) -> int:
     """One iteration: update in `order` the checks that are not resting. Returns how many.
 
     With `decide`, their variables' `flips` are brought up to date too.
@@ -133,7 +141,7 @@ def sweep(q: Lanes, graph: Graph, state: Messages, order: NDArray[np.uint32], ga
     for check in order:
         state.awake[count] = check
         count += state.doubts[check] >= rest
-        state.doubts[check] += rest / LONGEST_REST
+        state.doubts[check] += 1.001 * rest / LONGEST_REST  # Rounding must not prolong a rest.
     exponent = int(gamma * 32767)
     for i in range(count):
         _update_check(q, graph, state, state.awake[i], exponent, decide)
@@ -141,13 +149,15 @@ def sweep(q: Lanes, graph: Graph, state: Messages, order: NDArray[np.uint32], ga
 
 
 @inline
-def _update_check(q: Lanes, graph: Graph, state: Messages, check: int, exponent: int, decide: bool) -> None:
+def _update_check(
+    q: Lanes, graph: Graph, state: Messages, check: int, exponent: int, decide: bool
+) -> None:
     """Function to variable: the convolution of the other variables' messages.
 
     Leave-one-out products come from prefixes and suffixes, since a transform can be zero.
     """
     start = graph.starts[check]
-    degree = np.uint64(graph.starts[check + np.uint32(1)] - start)
+    degree = unsigned(graph.starts[check + np.uint32(1)] - start)
     prefix = load(state.characters, state.syndromes[check], q)
     for j in range(degree):
         spectrum = walsh_hadamard(from_high_halves(load(state.to_check, start + j, q)))
@@ -164,19 +174,25 @@ def _update_check(q: Lanes, graph: Graph, state: Messages, check: int, exponent:
 
     suffix = splat(np.float32(1) / size, prefix)
     for back in range(degree):
-        j = degree - np.uint64(1) - back
+        j = degree - unsigned(1) - back
         message = high_halves(walsh_hadamard(load(state.prefixes, j, q) * suffix))
         suffix = suffix * load(state.spectra, j, q)
         message = maximum(message, splat(CHECK_FLOOR, message))
-        marginal = load(state.to_check, start + j, q) + message - splat(state.totals[j] + ONE, message)
+        marginal = (
+            load(state.to_check, start + j, q) + message - splat(state.totals[j] + ONE, message)
+        )
         _update_variable(q, graph, state, start + j, message, marginal, exponent)
         if decide:
             likeliest = np.uint8(first_equal(marginal, splat(largest(marginal), marginal)))
-            state.flips[graph.variable[start + j]] = graph.quotient[likeliest, graph.label[start + j]]
+            state.flips[graph.variable[start + j]] = graph.quotient[
+                likeliest, graph.label[start + j]
+            ]
 
 
 @inline
-def _update_variable(q: Lanes, graph: Graph, state: Messages, edge: int, message: Any, marginal: Any, exponent: int) -> None:
+def _update_variable(
+    q: Lanes, graph: Graph, state: Messages, edge: int, message: Any, marginal: Any, exponent: int
+) -> None:
     """Variable to function: marginal^gamma * prior * the message from the other check."""
     reinforcement = multiply_high(add_saturating(marginal, marginal), splat(exponent, marginal))
     twin = graph.twin[edge]

@@ -34,9 +34,20 @@ class Parameters:
         """gamma(l) = 1 - gamma0 * gamma1^l, plus the quench, for every iteration l."""
         iteration = np.arange(self.max_iterations)
         quench = self.quench * ((iteration + 1) / self.max_iterations) ** _QUENCH_POWER
-        return np.minimum(1 - self.gamma0 * self.gamma1**iteration + quench, 1.0)
+        gammas: NDArray[np.float64] = 1 - self.gamma0 * self.gamma1**iteration + quench
+        return gammas.clip(0, 1)
+
+    def expected_work(self) -> float:
+        """Roughly how many full iterations a block takes. Messages freeze as the gammas add up."""
+        reinforcement = np.cumsum(self.gammas())
+        trials = self.max_trials if reinforcement[-1] < 2 else min(self.min_trials, self.max_trials)
+        return (
+            trials * max(int(np.count_nonzero(reinforcement < 20)), 1) * (0.5 if self.rest else 1.0)
+        )
 
     def overridden(self, **given: Any) -> Self:
         """Replace some parameters. A given gamma means the paper's algorithm, with no additions."""
-        additions = {"quench": 0.0, "rest": 0.0, "min_trials": 1} if given.keys() & {"gamma0", "gamma1"} else {}
-        return replace(self, **given, **additions)
+        is_papers = bool(given.keys() & {"gamma0", "gamma1"})
+        return replace(
+            replace(self, quench=0.0, rest=0.0, min_trials=1) if is_papers else self, **given
+        )

@@ -10,7 +10,7 @@ import heapq
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit import hot_kernel, inline, kernel
+from core.jit import hot_kernel, inline, kernel, signed
 from core.rbp.matrix import Graph
 
 _VISITS_PER_CHECK = 4
@@ -42,10 +42,14 @@ def is_solution(graph: Graph, syndromes: NDArray[np.uint8], flips: NDArray[np.ui
 
 
 @kernel
-def repair(graph: Graph, syndromes: NDArray[np.uint8], costs: NDArray[np.int16], flips: NDArray[np.uint8]) -> int:
+def repair(
+    graph: Graph, syndromes: NDArray[np.uint8], costs: NDArray[np.int16], flips: NDArray[np.uint8]
+) -> int:
     """Change `flips` until every check sums to its syndrome. Returns the number of paths taken."""
     checks = len(syndromes)
-    defects = np.array([check_sum(graph, flips, check) ^ syndromes[check] for check in range(checks)])
+    defects = np.array(
+        [check_sum(graph, flips, check) ^ syndromes[check] for check in range(checks)]
+    )
     visits = np.zeros(checks, np.uint8)
     typical_flip = int(costs.mean()) + 1
     paths = 0
@@ -78,17 +82,21 @@ def _walk_defect(
             continue
         visits[check] += 1
         for edge in range(graph.starts[check], graph.starts[check + 1]):
-            twin, variable = graph.twin[edge], np.int64(graph.variable[edge])
-            reached = _NOWHERE if twin == edge else np.int64(graph.check[twin])
+            twin, variable = graph.twin[edge], signed(graph.variable[edge])
+            reached = _NOWHERE if twin == edge else signed(graph.check[twin])
             earlier = at
             while earlier != _NOWHERE and steps[earlier][0] != reached:
                 earlier = steps[earlier][2]
             if earlier != _NOWHERE:
                 continue
-            change = np.int64(graph.quotient[defect, graph.label[edge]])
-            brought = np.int64(graph.product[graph.label[twin], change])
+            change = signed(graph.quotient[defect, graph.label[edge]])
+            brought = signed(graph.product[graph.label[twin], change])
             steps.append((reached, brought, at, variable, change))
-            total = cost + flip_cost(costs, variable, flips[variable] ^ change) - flip_cost(costs, variable, flips[variable])
+            total = (
+                cost
+                + flip_cost(costs, variable, flips[variable] ^ change)
+                - flip_cost(costs, variable, flips[variable])
+            )
             if reached != _NOWHERE and not defects[reached]:
                 heapq.heappush(frontier, (total, len(steps) - 1))
                 continue

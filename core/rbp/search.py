@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit import inline, kernel
+from core.jit import inline, kernel, unsigned
 from core.rbp.matrix import Graph
 from core.rbp.messages import LONGEST_REST, Messages, reset, set_priors, sweep
 from core.rbp.repair import check_sum, flip_cost, is_solution, repair
@@ -63,20 +63,36 @@ def search_blocks(
                 cost += flip_cost(block_costs, variable, state.flips[variable])
             if cost < lowest_cost:
                 lowest_cost = cost
-                words[block] = source ^ state.flips
+                for variable in range(len(source)):  # A slice would double the time to compile.
+                    words[block, variable] = source[variable] ^ state.flips[variable]
             if not paths and trial + 1 >= schedule.min_trials:
                 break
     return iterations, trials, repairs, updates
 
 
 @inline
-def _iterate(q: Lanes, graph: Graph, state: Messages, schedule: Schedule, order: NDArray[np.uint32], stop: NDArray[np.uint8]) -> tuple[int, int]:
+def _iterate(
+    q: Lanes,
+    graph: Graph,
+    state: Messages,
+    schedule: Schedule,
+    order: NDArray[np.uint32],
+    stop: NDArray[np.uint8],
+) -> tuple[int, int]:
     """One trial. Returns the numbers of iterations and check updates."""
     reset(q, state)
     iteration, updates, awake = 0, 0, len(order)
-    while iteration < len(schedule.gammas) and not stop[0] and not is_solution(graph, state.syndromes, state.flips):
+    while (
+        iteration < len(schedule.gammas)
+        and not stop[0]
+        and not is_solution(graph, state.syndromes, state.flips)
+    ):
         # Deciding takes an eighth of an update, and is of no use while many checks are in doubt.
-        decide = schedule.rest == 0 or awake < 0.4 * len(order) or iteration + LONGEST_REST + 1 >= len(schedule.gammas)
+        decide = (
+            schedule.rest == 0
+            or awake < 0.4 * len(order)
+            or iteration + LONGEST_REST + 1 >= len(schedule.gammas)
+        )
         awake = sweep(q, graph, state, order, schedule.gammas[iteration], schedule.rest, decide)
         iteration += 1
         updates += awake
@@ -86,17 +102,17 @@ def _iterate(q: Lanes, graph: Graph, state: Messages, schedule: Schedule, order:
 @inline
 def _shuffle(order: NDArray[np.uint32], seed: int, trial: int) -> None:
     """A random schedule, by Fisher and Yates's shuffle."""
-    stream = _mix(_mix(np.uint64(seed)) + np.uint64(trial))
+    stream = _mix(_mix(unsigned(seed)) + unsigned(trial))
     for i in range(len(order)):
-        j = _mix(stream + np.uint64(i)) % np.uint64(i + 1)
+        j = _mix(stream + unsigned(i)) % unsigned(i + 1)
         order[i] = order[j]
         order[j] = i
 
 
 @inline
-def _mix(x: np.uint64) -> np.uint64:
+def _mix(x: int) -> int:
     """The output function of SplitMix64."""
-    x = (x + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return x ^ x >> np.uint64(31)
+    x = (x + unsigned(1)) * unsigned(0x9E3779B97F4A7C15)
+    x = (x ^ x >> unsigned(30)) * unsigned(0xBF58476D1CE4E5B9)
+    x = (x ^ x >> unsigned(27)) * unsigned(0x94D049BB133111EB)
+    return x ^ x >> unsigned(31)

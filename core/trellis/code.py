@@ -21,12 +21,12 @@ from numpy.typing import NDArray
 
 from core.bits import Bits, byte_count
 from core.errors import DamagedDataError
-from core.jit import kernel
+from core.jit import kernel, unsigned
 
 BLOCK_BITS = 64_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class TrellisCode:
     id: str
     memory: int
@@ -75,7 +75,9 @@ class TrellisCode:
         The output comes in two halves of four steps, aligned to the left. Returns their widths too.
         """
         histories = np.arange(256) << np.array([[0], [8], [16]])
-        by_step = [self.emitted((histories >> 7 - step).ravel()).reshape(-1, 3, 256) for step in range(8)]
+        by_step = [
+            self.emitted((histories >> 7 - step).ravel()).reshape(-1, 3, 256) for step in range(8)
+        ]
         period = self.steps // math.gcd(self.steps, 8)
         outputs, widths = np.zeros((period, 2, 3, 256), np.uint64), np.zeros((period, 2), np.uint64)
         for step in range(8 * period):
@@ -86,10 +88,16 @@ class TrellisCode:
 
     def decode(self, info: Bits, length: int) -> Bits:
         if len(info) != self.info_length(length):
-            raise DamagedDataError(f"{length} bits need {self.info_length(length)} information bits in {self.id}, not {len(info)}")
+            raise DamagedDataError(
+                f"{length} bits need {self.info_length(length)} information bits in {self.id}, not"
+                f" {len(info)}"
+            )
         return Bits.join(
             [
-                self._decode_blocks(info[self.info_length(part.start) : self.info_length(part.stop)], part.stop - part.start)
+                self._decode_blocks(
+                    info[self.info_length(part.start) : self.info_length(part.stop)],
+                    part.stop - part.start,
+                )
                 for part in self.uniform_parts(length)
             ]
         )
@@ -99,7 +107,9 @@ class TrellisCode:
         blocks = total // length
         emitted = _convolve(info.array().reshape(blocks, -1), *self._byte_tables, length)
         scattered = emitted.astype(">u8").view(np.uint8)
-        return Bits.prefix(scattered.take(_gather_order(length), axis=1, mode="clip").ravel(), total)
+        return Bits.prefix(
+            scattered.take(_gather_order(length), axis=1, mode="clip").ravel(), total
+        )
 
 
 @lru_cache(maxsize=16)
@@ -109,7 +119,9 @@ def scatter_order(length: int) -> NDArray[np.intp]:
     stride = whole * 618 // 1000  # The golden ratio spreads neighbours most evenly.
     while whole and math.gcd(stride, whole) != 1:
         stride += 1
-    return np.append(np.arange(whole) * stride % max(whole, 1), np.arange(whole, byte_count(length)))
+    return np.append(
+        np.arange(whole) * stride % max(whole, 1), np.arange(whole, byte_count(length))
+    )
 
 
 @lru_cache(maxsize=16)
@@ -118,20 +130,26 @@ def _gather_order(length: int) -> NDArray[np.intp]:
 
 
 @kernel
-def _convolve(info: NDArray[np.uint8], outputs: NDArray[np.uint64], widths: NDArray[np.uint64], length: int) -> NDArray[np.uint64]:
+def _convolve(
+    info: NDArray[np.uint8], outputs: NDArray[np.uint64], widths: NDArray[np.uint64], length: int
+) -> NDArray[np.uint64]:
     """What each row of packed information bits emits, from a register of zeros."""
     emitted = np.zeros((len(info), length // 64 + 4), np.uint64)
     for block in range(len(info)):
         row = emitted[block]
         newest = middle = np.uint8(0)
-        phase = position = np.uint64(0)
+        phase = position = unsigned(0)
         for byte in info[block]:
             newest, middle, oldest = byte, newest, middle
             for half in range(2):
-                bits = outputs[phase, half, 0, newest] ^ outputs[phase, half, 1, middle] ^ outputs[phase, half, 2, oldest]
-                word, offset = position >> np.uint64(6), position & np.uint64(63)
+                bits = (
+                    outputs[phase, half, 0, newest]
+                    ^ outputs[phase, half, 1, middle]
+                    ^ outputs[phase, half, 2, oldest]
+                )
+                word, offset = position >> unsigned(6), position & unsigned(63)
                 row[word] |= bits >> offset
-                row[word + np.uint64(1)] = bits << np.uint64(1) << np.uint64(63) - offset
+                row[word + unsigned(1)] = bits << unsigned(1) << unsigned(63) - offset
                 position += widths[phase, half]
-            phase = np.uint64(0) if phase == len(outputs) - 1 else phase + np.uint64(1)
+            phase = unsigned(0) if phase == len(outputs) - 1 else phase + unsigned(1)
     return emitted

@@ -28,15 +28,22 @@ class TrellisEncoder:
     code: TrellisCode
 
     def seconds(self, length: int) -> float:
-        return self.code.info_length(length) * (6 + 2**self.code.memory / 48) * 1e-9
+        return self.code.info_length(length) * (6 + (1 << self.code.memory) / 48) * 1e-9
 
-    def encode(self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag) -> tuple[Bits, SearchCounts]:
+    def encode(
+        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
+    ) -> tuple[Bits, SearchCounts]:
         """The search is exhaustive, so the seed plays no part."""
         if weights is None:
             parts = self.code.uniform_parts(len(source))
         else:
-            parts = [slice(start, start + self.code.n) for start in range(0, len(source), self.code.n)]
-        infos = [self._encode_blocks(source[part], None if weights is None else weights[part], stop) for part in parts]
+            parts = [
+                slice(start, start + self.code.n) for start in range(0, len(source), self.code.n)
+            ]
+        infos = [
+            self._encode_blocks(source[part], None if weights is None else weights[part], stop)
+            for part in parts
+        ]
         return Bits.join(infos), SearchCounts()
 
     def _encode_blocks(self, source: Bits, weights: Weights | None, stop: StopFlag) -> Bits:
@@ -46,26 +53,44 @@ class TrellisEncoder:
         blocks, steps = len(source) // length, code.step_count(length)
         searched = steps + steps % 2
         if weights is not None:
-            costs = self._scattered(np.rint(flip_costs(weights, steps / length) * _UNITS_PER_NAT) * (weights > 0))
+            costs = self._scattered(
+                np.rint(flip_costs(weights, steps / length) * _UNITS_PER_NAT) * (weights > 0)
+            )
         elif searched * len(code.taps) // code.steps > length:
             costs = self._scattered(np.ones(length))
         else:
             costs = None
-        scattered = source.array().reshape(blocks, -1).take(scatter_order(length), axis=1, mode="clip")
-        words = split_fields(scattered.ravel(), code.widths, blocks * searched).reshape(blocks, searched)
+        scattered = (
+            source.array().reshape(blocks, -1).take(scatter_order(length), axis=1, mode="clip")
+        )
+        words = split_fields(scattered.ravel(), code.widths, blocks * searched).reshape(
+            blocks, searched
+        )
         paths = np.zeros_like(words)
-        search(LANES, Lanes(1 << code.memory), _tables(code), _workspace(code), words, costs, paths, stop.cell)
+        search(
+            LANES,
+            Lanes(1 << code.memory),
+            _tables(code),
+            _workspace(code),
+            words,
+            costs,
+            paths,
+            stop.cell,
+        )
         return Bits.pack(paths[:, :steps].astype(np.uint8) & 1)
 
     def _scattered(self, costs: NDArray[np.float64]) -> NDArray[np.uint8]:
         """Costs in the order of the trellis. The last steps may run past the end, at no cost."""
         by_byte = np.pad(costs.astype(np.uint8), (0, -len(costs) % 8)).view(np.uint64)
-        return np.pad(by_byte.take(scatter_order(len(costs))).view(np.uint8), (0, 2 * int(self.code.widths.max())))
+        return np.pad(
+            by_byte.take(scatter_order(len(costs))).view(np.uint8),
+            (0, 2 * int(self.code.widths.max())),
+        )
 
 
 def _workspace(code: TrellisCode) -> Workspace:
     """Each thread keeps its last one, because touching fresh pages can take as long as a search."""
-    if getattr(_last_used, "code", None) is not code:
+    if getattr(_last_used, "code", None) != code:
         _last_used.code, _last_used.space = code, _allocate(code)
     return cast(Workspace, _last_used.space)
 
@@ -87,7 +112,10 @@ def _allocate(code: TrellisCode) -> Workspace:
 def _tables(code: TrellisCode) -> Tables:
     ends = 1 << code.memory | 1
     if code.memory < LEAST_MEMORY or any(tap & ends != ends for tap in code.taps):
-        raise ValueError(f"the search needs a memory of {LEAST_MEMORY} or more, and taps on both ends of the register")
+        raise ValueError(
+            f"the search needs a memory of {LEAST_MEMORY} or more, and taps on both ends of the"
+            " register"
+        )
     widest = int(code.widths.max())
     lane_words = code.emitted(2 * np.arange(WIDTH))
     vector_words = code.emitted(np.arange(0, 1 << code.memory, 2 * WIDTH)).astype(np.uint32)
@@ -98,6 +126,8 @@ def _tables(code: TrellisCode) -> Tables:
         distinct_words[phase, : len(distinct)], distinct_counts[phase] = distinct, len(distinct)
         lane_bits[phase, :width] = 255 * (lane_words[phase] >> np.arange(width)[::-1, None] & 1)
     distances = aligned((code.steps, 1 << widest, 2, WIDTH), np.uint8)
-    distances[:, :, 0] = np.bitwise_count(lane_words[:, None, :] ^ np.arange(1 << widest, dtype=np.uint16)[:, None])
+    distances[:, :, 0] = np.bitwise_count(
+        lane_words[:, None, :] ^ np.arange(1 << widest, dtype=np.uint16)[:, None]
+    )
     distances[:, :, 1] = code.widths[:, None, None] - distances[:, :, 0]
     return Tables(code.widths, vector_words, distinct_words, distinct_counts, lane_bits, distances)

@@ -13,18 +13,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit import hot_kernel, inline
-from core.vector import Lanes, add_saturating, interleave, lane_count, less_mask, load, minimum, smallest, splat, store, subtract_saturating
+from core.jit import hot_kernel, inline, signed, unsigned
+from core.vector import (
+    Lanes,
+    add_saturating,
+    interleave,
+    lane_count,
+    less_mask,
+    load,
+    minimum,
+    smallest,
+    splat,
+    store,
+    subtract_saturating,
+)
 
 WIDTH = 64
 LANES = Lanes(WIDTH)
 LEAST_MEMORY = 8
-_ONE = np.uint64(1)  # Unsigned indices spare Numba's test for negative ones.
+_ONE = unsigned(1)
 _MERGED = -1
 _HEADROOM = 100  # How far the best metric may rise before all are lowered again.
 
 BranchCosts = tuple[NDArray[np.uint8], NDArray[np.uint32], int]
-"""For each word, rows of costs for it and its complement; each vector's word; what to XOR it with."""
+"""Rows of costs for each word and its complement, each vector's word, and what to XOR it with."""
 
 
 class Tables(NamedTuple):
@@ -39,7 +51,7 @@ class Tables(NamedTuple):
     lane_bits: NDArray[np.uint8]
     """For each emitted bit, 255 in the lanes where it differs from the first lane's."""
     distances: NDArray[np.uint8]
-    """For each word, the Hamming distance of each lane's pattern from it and from its complement."""
+    """The Hamming distance of each lane's pattern from each word, and from its complement."""
 
 
 class Workspace(NamedTuple):
@@ -50,7 +62,7 @@ class Workspace(NamedTuple):
     entries: NDArray[np.int64]
     """The state in which the path traced so far enters each leg."""
     decisions: NDArray[np.uint64]
-    """For each step of the last few legs, a bit for each state: whether it came from the upper half."""
+    """For each step of the last few legs, whether each state was reached from the upper half."""
     weighted_costs: NDArray[np.uint8]
 
 
@@ -115,30 +127,42 @@ def _search_block(
 
 @hot_kernel
 def _run_leg(
-    lanes: Lanes, states: Lanes, tables: Tables, space: Workspace, words: NDArray[np.uint16], costs: NDArray[np.uint8] | None, leg: int
+    lanes: Lanes,
+    states: Lanes,
+    tables: Tables,
+    space: Workspace,
+    words: NDArray[np.uint16],
+    costs: NDArray[np.uint8] | None,
+    leg: int,
 ) -> None:
     decisions = space.decisions[leg % len(space.decisions)]
     first, period = leg * len(decisions), len(tables.widths)
     words = words[first : first + len(decisions)]
-    phase, position = np.uint64(first % period), first * np.int64(tables.widths.sum()) // period
+    phase, position = unsigned(first % period), first * signed(tables.widths.sum()) // period
     old, new = space.metrics[0], space.metrics[1]
     _lower_metrics(lanes, space.checkpoints[leg], old)
     rise = 0
     for step in range(0, len(words), 2):
-        now, after = np.uint64(step), np.uint64(step + 1)
-        next_phase = phase + _ONE if phase + _ONE < period else np.uint64(0)
-        costs_now, total_now = _branch_costs(lanes, tables, phase, words[now], costs, position, space.weighted_costs[0])
+        now, after = unsigned(step), unsigned(step + 1)
+        next_phase = phase + _ONE if phase + _ONE < period else unsigned(0)
+        costs_now, total_now = _branch_costs(
+            lanes, tables, phase, words[now], costs, position, space.weighted_costs[0]
+        )
         position += tables.widths[phase]
-        costs_after, total_after = _branch_costs(lanes, tables, next_phase, words[after], costs, position, space.weighted_costs[1])
+        costs_after, total_after = _branch_costs(
+            lanes, tables, next_phase, words[after], costs, position, space.weighted_costs[1]
+        )
         position += tables.widths[next_phase]
-        phase = next_phase + _ONE if next_phase + _ONE < period else np.uint64(0)
+        phase = next_phase + _ONE if next_phase + _ONE < period else unsigned(0)
 
         growth = (total_now >> 1) + (total_after >> 1)  # The cheaper of two complementary branches.
         if rise + growth > _HEADROOM:
             _lower_metrics(lanes, old, old)
             rise = 0
         rise += growth
-        _two_steps(lanes, states, old, new, costs_now, decisions[now], costs_after, decisions[after])
+        _two_steps(
+            lanes, states, old, new, costs_now, decisions[now], costs_after, decisions[after]
+        )
         old, new = new, old
     _lower_metrics(lanes, old, space.checkpoints[leg + 1])
 
@@ -157,8 +181,22 @@ def _two_steps(
     """Taking two steps at once keeps the metrics between them in registers."""
     quarter = lane_count(states) // (4 * WIDTH)
     for v in range(quarter):
-        a, b = _butterflies(lanes, load(old, v, lanes), load(old, v + 2 * quarter, lanes), v, costs_now, decisions_now)
-        c, d = _butterflies(lanes, load(old, v + quarter, lanes), load(old, v + 3 * quarter, lanes), v + quarter, costs_now, decisions_now)
+        a, b = _butterflies(
+            lanes,
+            load(old, v, lanes),
+            load(old, v + 2 * quarter, lanes),
+            v,
+            costs_now,
+            decisions_now,
+        )
+        c, d = _butterflies(
+            lanes,
+            load(old, v + quarter, lanes),
+            load(old, v + 3 * quarter, lanes),
+            v + quarter,
+            costs_now,
+            decisions_now,
+        )
         a, c = _butterflies(lanes, a, c, 2 * v, costs_after, decisions_after)
         b, d = _butterflies(lanes, b, d, 2 * v + 1, costs_after, decisions_after)
         store(new, 4 * v, a)
@@ -168,13 +206,24 @@ def _two_steps(
 
 
 @inline
-def _butterflies(lanes: Lanes, lower: Any, upper: Any, vector: int, costs: BranchCosts, decisions: NDArray[np.uint64]) -> Any:
+def _butterflies(
+    lanes: Lanes,
+    lower: Any,
+    upper: Any,
+    vector: int,
+    costs: BranchCosts,
+    decisions: NDArray[np.uint64],
+) -> Any:
     """Add, compare and select."""
     rows, vector_words, word = costs
-    row = 2 * np.int64(word ^ vector_words[vector])
+    row = 2 * signed(word ^ vector_words[vector])
     same, opposite = load(rows, row, lanes), load(rows, row + 1, lanes)
-    even, decisions[2 * vector] = _select(add_saturating(lower, same), add_saturating(upper, opposite))
-    odd, decisions[2 * vector + 1] = _select(add_saturating(lower, opposite), add_saturating(upper, same))
+    even, decisions[2 * vector] = _select(
+        add_saturating(lower, same), add_saturating(upper, opposite)
+    )
+    odd, decisions[2 * vector + 1] = _select(
+        add_saturating(lower, opposite), add_saturating(upper, same)
+    )
     return interleave(even, odd)
 
 
@@ -185,26 +234,41 @@ def _select(from_lower: Any, from_upper: Any) -> tuple[Any, Any]:
 
 @inline
 def _branch_costs(
-    lanes: Lanes, tables: Tables, phase: int, word: int, costs: NDArray[np.uint8] | None, position: int, scratch: NDArray[np.uint8]
+    lanes: Lanes,
+    tables: Tables,
+    phase: int,
+    word: int,
+    costs: NDArray[np.uint8] | None,
+    position: int,
+    scratch: NDArray[np.uint8],
 ) -> tuple[BranchCosts, int]:
     """The costs of one step, and the cost of flipping all of its bits."""
-    width = np.int64(tables.widths[phase])
+    width = signed(tables.widths[phase])
     if costs is None:
-        return (tables.distances[phase], tables.vector_words[phase], np.int64(word)), width
+        return (tables.distances[phase], tables.vector_words[phase], signed(word)), width
     total = _fill_weighted_costs(lanes, tables, phase, word, costs[position:], scratch)
     return (scratch, tables.vector_words[phase], 0), total
 
 
 @inline
-def _fill_weighted_costs(lanes: Lanes, tables: Tables, phase: int, word: int, costs: NDArray[np.uint8], rows: NDArray[np.uint8]) -> int:
+def _fill_weighted_costs(
+    lanes: Lanes,
+    tables: Tables,
+    phase: int,
+    word: int,
+    costs: NDArray[np.uint8],
+    rows: NDArray[np.uint8],
+) -> int:
     """Fill the rows that this step will read. Returns the cost of flipping all of its bits."""
-    width, lane_bits = np.int64(tables.widths[phase]), tables.lane_bits[phase]
+    width, lane_bits = signed(tables.widths[phase]), tables.lane_bits[phase]
     for i in range(tables.distinct_counts[phase]):
-        row = np.int64(tables.distinct_words[phase, i])
+        row = signed(tables.distinct_words[phase, i])
         same = opposite = splat(0, load(rows, 0, lanes))
         for bit in range(width):
             cost = splat(costs[bit], same)
-            wrong = cost & (load(lane_bits, bit, lanes) ^ splat(-((row ^ word) >> width - 1 - bit & 1), same))
+            wrong = cost & (
+                load(lane_bits, bit, lanes) ^ splat(-((row ^ word) >> width - 1 - bit & 1), same)
+            )
             same, opposite = add_saturating(same, wrong), add_saturating(opposite, cost ^ wrong)
         store(rows, 2 * row, same)
         store(rows, 2 * row + 1, opposite)
@@ -238,16 +302,23 @@ def _best_state(lanes: Lanes, metrics: NDArray[np.uint8]) -> int:
 
 
 @inline
-def _trace_leg(states: Lanes, space: Workspace, leg: int, exit_state: int, path: NDArray[np.uint16], traced_before: bool) -> int:
+def _trace_leg(
+    states: Lanes,
+    space: Workspace,
+    leg: int,
+    exit_state: int,
+    path: NDArray[np.uint16],
+    traced_before: bool,
+) -> int:
     """Follow a survivor back through a leg. Returns its state before the leg, or `_MERGED`."""
     decisions = space.decisions[leg % len(space.decisions)]
     path = path[leg * len(decisions) : (leg + 1) * len(decisions)]
-    state, upper = np.uint64(exit_state), np.uint64(lane_count(states) // 2)
+    state, upper = unsigned(exit_state), unsigned(lane_count(states) // 2)
     for step in range(len(path) - 1, -1, -1):
-        if traced_before and path[np.uint64(step)] == state:
+        if traced_before and path[unsigned(step)] == state:
             return _MERGED
-        path[np.uint64(step)] = state
+        path[unsigned(step)] = state
         butterfly = state >> _ONE
-        taken = decisions[np.uint64(step), state >> np.uint64(7) << _ONE | state & _ONE]
-        state = butterfly | upper * (taken >> (butterfly & np.uint64(63)) & _ONE)
-    return np.int64(state)
+        taken = decisions[unsigned(step), state >> unsigned(7) << _ONE | state & _ONE]
+        state = butterfly | upper * (taken >> (butterfly & unsigned(63)) & _ONE)
+    return signed(state)

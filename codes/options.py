@@ -1,0 +1,32 @@
+"""What a caller may ask of compression. None means that the caller did not say."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from fractions import Fraction
+
+from codes.effort import Effort
+
+DEFAULT_Q = 64
+DEFAULT_RATE = Fraction(1, 2)
+
+
+class Family(StrEnum):
+    RBP = "rbp"
+    TRELLIS = "trellis"
+
+
+@dataclass(frozen=True)
+class Options:
+    family: Family | None = None
+    q: int | None = None
+    rate: Fraction | None = None
+    n: int | None = None
+    effort: Effort = Effort.BALANCED
+    seed: int = 0
+    rbp: Mapping[str, float] = field(default_factory=dict)
+    max_distortion: float | None = None
+
+    @property
+    def names_no_code(self) -> bool:
+        return self.family is None and self.q is None and self.n is None

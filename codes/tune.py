@@ -1,0 +1,73 @@
+"""Tunes and measures the shipped codes, and rewrites `data/tuned.json`: `python -m codes.tune`."""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict
+from fnmatch import fnmatch
+from functools import partial
+from typing import Any
+
+from codes import generators, tune_rbp
+from codes.effort import Effort
+from codes.entries import Entry, RbpEntry
+from codes.registry import Registry
+from codes.tables import update_table
+
+_MEASURED_BITS = 1_200_000
+_MEASURING_SEED = 2**40  # No search draws this one.
+
+
+def tuned_row(entry: Entry, steps: int, seed: int) -> dict[str, Any]:
+    if not isinstance(entry, RbpEntry):
+        return {
+            "expected_distortion": round(
+                generators.measure(entry.code, -(-_MEASURED_BITS // entry.n), _MEASURING_SEED), 5
+            )
+        }
+    # A step at the best effort takes ten times as long, and its score is flatter.
+    tuned = {
+        effort: tune_rbp.tune(
+            entry.code,
+            effort,
+            entry.parameters(effort),
+            steps // (5 if effort is Effort.BEST else 1),
+            seed,
+        )
+        for effort in Effort
+    }
+    expected = tune_rbp.measure(
+        entry.code, tuned[Effort.BALANCED], _MEASURED_BITS, _MEASURING_SEED
+    ).distortion
+    return {
+        "expected_distortion": round(expected, 5),
+        "tuned": {effort: asdict(parameters) for effort, parameters in tuned.items()},
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "patterns", nargs="*", default=["*"], help="ids to tune, such as 'rbp-q64-*-n12000-*'"
+    )
+    parser.add_argument(
+        "--steps",
+        type=int,
+        default=100,
+        help="steps of each search, which starts from the present table",
+    )
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    entries = [
+        entry
+        for entry in Registry().find()
+        if any(fnmatch(entry.id, pattern) for pattern in arguments.patterns)
+    ]
+    with ProcessPoolExecutor() as pool:
+        rows = pool.map(partial(tuned_row, steps=arguments.steps, seed=arguments.seed), entries)
+        for done, (entry, row) in enumerate(zip(entries, rows, strict=True), 1):
+            update_table("tuned", entry.id, row)
+            print(f"{done}/{len(entries)} {entry.id} {row['expected_distortion']}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

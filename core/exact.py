@@ -1,0 +1,79 @@
+"""Two codes that lose nothing: bits stored as they are, and bits packed by Zstandard.
+
+Each is its own encoder, and has no use for weights or a seed.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import zstandard
+
+from core.bits import Bits, byte_count
+from core.code import Code, SearchCounts, StopFlag, Weights
+from core.errors import DamagedDataError
+
+_BLOCK_BITS = 1 << 22
+
+
+@dataclass(frozen=True)
+class Stored:
+    id: str = "stored"
+    n: int = _BLOCK_BITS
+
+    @property
+    def code(self) -> Self:
+        return self
+
+    def seconds(self, length: int) -> float:
+        return length * 1e-10
+
+    def encode(
+        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
+    ) -> tuple[Bits, SearchCounts]:
+        return source, SearchCounts()
+
+    def decode(self, info: Bits, length: int) -> Bits:
+        if len(info) != length:
+            raise DamagedDataError(f"{length} stored bits are declared, but there are {len(info)}")
+        return info
+
+
+@dataclass(frozen=True)
+class Zstd:
+    """A block is one Zstandard frame."""
+
+    level: int = 3
+    id: str = "zstd"
+    n: int = _BLOCK_BITS
+
+    @property
+    def code(self) -> Self:
+        return self
+
+    def seconds(self, length: int) -> float:
+        return length * 2e-10 * 1.3**self.level
+
+    def encode(
+        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
+    ) -> tuple[Bits, SearchCounts]:
+        compressor = zstandard.ZstdCompressor(self.level)
+        frames = (
+            compressor.compress(source[start : start + self.n].data)
+            for start in range(0, len(source), self.n)
+        )
+        return Bits.from_bytes(b"".join(frames)), SearchCounts()
+
+    def decode(self, info: Bits, length: int) -> Bits:
+        try:
+            # Reading one byte more than is declared shows any excess without ever holding it.
+            reader = zstandard.ZstdDecompressor(max_window_size=1 << 23).stream_reader(
+                info.data, read_across_frames=True
+            )
+            return Bits(reader.read(byte_count(length) + 1), length)
+        except (zstandard.ZstdError, ValueError):
+            raise DamagedDataError(
+                f"the Zstandard data does not hold the {length} bits that are declared"
+            ) from None
+
+
+EXACT_CODES: dict[str, Code] = {code.id: code for code in (Stored(), Zstd())}

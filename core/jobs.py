@@ -1,0 +1,113 @@
+"""A job is a few blocks: the unit that threads and clusters run, in any order, with one result."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass, field, fields
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from core.bits import Bits
+from core.code import Encoder, SearchCounts, StopFlag, Weights
+
+_WEIGHT_UNITS = 2.0**42  # A job's 2^20 weights still add up inside an int64.
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What some blocks came to."""
+
+    length: int = 0
+    info_length: int = 0
+    flips: int = 0
+    weight: int = 0
+    flipped_weight: int = 0
+    counts: SearchCounts = field(default_factory=SearchCounts)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            *(getattr(self, each.name) + getattr(other, each.name) for each in fields(self))
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    code_id: str
+    info: Bits
+    restored: Bits
+    tally: Tally
+
+
+@dataclass(frozen=True)
+class Job:
+    encoder: Encoder
+    source: Bits
+    weights: Weights | None
+    seed: int
+
+    def run(self, stop: StopFlag | None = None) -> Outcome:
+        """Encode, and measure by decoding: the search's own account is not trusted."""
+        stop = stop or StopFlag()
+        stop.raise_if_set()
+        info, counts = self.encoder.encode(self.source, self.weights, self.seed, stop)
+        stop.raise_if_set()
+        restored = self.encoder.code.decode(info, len(self.source))
+        flips = restored ^ self.source
+        weight = flipped_weight = 0
+        if self.weights is not None:
+            # Unlike sums of floats, these are the same on every worker.
+            units = np.rint(self.weights * _WEIGHT_UNITS).astype(np.int64)
+            weight, flipped_weight = int(units.sum()), int(units @ flips.unpack())
+        tally = Tally(
+            len(self.source), len(info), flips.count_ones(), weight, flipped_weight, counts
+        )
+        return Outcome(self.encoder.code.id, info, restored, tally)
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What a series of jobs amounts to, for deadlines and progress bars."""
+
+    length: int
+    seconds: float
+
+
+Runner = Callable[[Iterable[Job], Workload], Generator[Outcome, None, None]]
+"""Runs jobs and yields their outcomes in order. Closing the generator drops the rest."""
+
+
+def run_inline(jobs: Iterable[Job], _: Workload) -> Generator[Outcome, None, None]:
+    """The runner that uses the caller's own thread."""
+    return (job.run() for job in jobs)
+
+
+def run_batch(jobs: list[Job]) -> list[Outcome]:
+    """What a worker of a cluster runs."""
+    return [job.run() for job in jobs]
+
+
+class Pending(Protocol[Result_co]):
+    def result(self) -> Result_co: ...
+
+    def cancel(self) -> object: ...
+
+
+def in_order(
+    submit: Callable[[Task], Pending[Result]], tasks: Iterable[Task], window: int
+) -> Generator[Result, None, None]:
+    """Results in the order of `tasks`, with at most `window` of them in flight."""
+    pending: deque[Pending[Result]] = deque()
+    try:
+        for task in tasks:
+            pending.append(submit(task))
+            if len(pending) == window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,67 @@
+"""From frames back to bits, with the digest that proves them to be what the encoder measured."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+
+from core.bits import Bits
+from core.code import Code
+from core.container import DIGEST_BYTES, End, Frame, Segment, serialise
+from core.errors import DamagedDataError
+from core.layout import ArrayLayout
+
+CodeLookup = Callable[[str], Code]
+
+
+class Digest:
+    """SHA-256 of bits that arrive in pieces of any length."""
+
+    def __init__(self) -> None:
+        self._hash = hashlib.sha256()
+        self._length = 0
+        self.leftover = Bits(b"", 0)
+
+    def add(self, bits: Bits) -> Bits:
+        """Returns the whole bytes that are complete now. The rest waits in `leftover`."""
+        self._length += len(bits)
+        bits = Bits.join([self.leftover, bits]) if self.leftover else bits
+        whole, self.leftover = bits[: len(bits) // 8 * 8], bits[len(bits) // 8 * 8 :]
+        self._hash.update(whole.data)
+        return whole
+
+    def end(self, layout: ArrayLayout | None) -> End:
+        self._hash.update(
+            self.leftover.data
+            + self._length.to_bytes(8)
+            + (serialise(layout)[1] if layout else b"")
+        )
+        return End(self._length, self._hash.digest()[:DIGEST_BYTES])
+
+
+def restore_bits(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[ArrayLayout | Bits]:
+    """Yield the layout, if there is one, and then the bits, in whole bytes but for the last piece.
+
+    They are proven right only once the iterator ends without an error.
+    """
+    digest, layout = Digest(), None
+    for frame in frames:
+        if isinstance(frame, ArrayLayout):
+            yield (layout := frame)
+        elif isinstance(frame, Segment):
+            yield digest.add(lookup(frame.code_id).decode(frame.info, frame.length))
+        elif isinstance(frame, End):
+            if frame != digest.end(layout) or (layout and layout.length != frame.length):
+                raise DamagedDataError(
+                    "the compressed data is damaged: what it restores fails its checksum"
+                )
+            yield digest.leftover
+
+
+def restore_file(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[bytes]:
+    """The same as a file: the packed bits, or the `.npy` of an array."""
+    layout = None
+    for piece in restore_bits(frames, lookup):
+        if isinstance(piece, ArrayLayout):
+            layout = piece
+            yield layout.npy_header()
+        else:
+            yield layout.npy_data(piece) if layout else piece.data

@@ -1,0 +1,62 @@
+"""Puts the application together and serves it."""
+
+import signal
+import sys
+from importlib.metadata import version
+
+import uvicorn
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from service.api import code_routes, compress_route, decompress_route, openapi, status_routes
+from service.api.auth import DOCS_ASSETS, RequireKey
+from service.api.problems import answer_errors_as_problems
+from service.api.request_log import RequestLog, log_as_json
+from service.api.state import Service
+from service.settings import Settings
+
+_DESCRIPTION = """
+Lossy compression of binary data, close to Shannon's rate-distortion bound.
+
+**Restored data differs from the source in some bits.** That suits embeddings, sign bits,
+fingerprints and one-bit samples. It ruins formats such as ZIP or JPEG.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    service = Service(settings)
+    app = FastAPIOffline(
+        title="nearcode",
+        version=version("nearcode"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        static_url=DOCS_ASSETS,
+        lifespan=service.running,
+    )
+    app.state.service = service
+    for module in (compress_route, decompress_route, code_routes, status_routes):
+        app.include_router(module.router)
+    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    answer_errors_as_problems(app)
+    if settings.api_key:
+        app.add_middleware(RequireKey, key=settings.api_key)
+    app.add_middleware(RequestLog, metrics=service.metrics)
+    openapi.complete(app.openapi(), needs_key=bool(settings.api_key))
+    return app
+
+
+def serve(settings: Settings) -> None:
+    app = create_app(settings)
+    log_as_json(settings.log_level)
+    # uvicorn lets requests finish and then raises the signal again, which should end in success.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    grace = int(settings.deadline_seconds) + 5
+    uvicorn.run(
+        app,
+        host=settings.host,
+        port=settings.port,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=grace,
+    )

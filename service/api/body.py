@@ -1,0 +1,91 @@
+"""What a request's headers say its body is, and how gzip and multipart bodies are unwrapped."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Collection
+from contextlib import suppress
+
+from fastapi import HTTPException, Request
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import Field, File, FormParser, parse_options_header
+
+from core.errors import InvalidInputError, TooLargeError
+
+JSON = "application/json"
+BYTES = "application/octet-stream"
+NPY = "application/x-npy"
+MULTIPART = "multipart/form-data"
+_MAX_PARTS = 32
+
+
+def media_type(request: Request, accepted: Collection[str]) -> str:
+    found = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    found = JSON if found.startswith("application/") and found.endswith("+json") else found
+    if found not in accepted:
+        choices = " or ".join(f"'Content-Type: {each}'" for each in accepted)
+        raise HTTPException(
+            415, f"the content type does not say how to read the body; send the header {choices}"
+        )
+    return found
+
+
+def is_gzipped(request: Request) -> bool:
+    encoding = request.headers.get("content-encoding", "").strip().lower()
+    if encoding not in ("", "identity", "gzip", "x-gzip"):
+        raise HTTPException(
+            415,
+            "send the body as it is, or with 'Content-Encoding: gzip'",
+            {"Accept-Encoding": "gzip"},
+        )
+    return encoding.endswith("gzip")
+
+
+def body_too_large(limit: int) -> TooLargeError:
+    return TooLargeError(
+        f"the body is over the limit of {limit} bytes (NEARCODE_MAX_BODY_BYTES); the nearcode"
+        " command takes files of any size"
+    )
+
+
+def gunzip(body: bytes, limit: int) -> bytes:
+    try:
+        plain = gzip.GzipFile(fileobj=io.BytesIO(body)).read(limit + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InvalidInputError(
+            "the body is labelled as gzip, but is not gzip, or is damaged or cut short"
+        ) from None
+    if len(plain) > limit:
+        raise body_too_large(limit)
+    return plain
+
+
+def multipart_parts(request: Request, body: bytes) -> tuple[bytes, dict[str, bytes]]:
+    """The uploaded file, and the other parts by name. An only file may have any name."""
+    parts: dict[str, bytes] = {}
+    files: list[str] = []
+    ended: list[bool] = []
+
+    def keep(part: Field | File) -> None:
+        name = (part.field_name or b"").decode("latin-1")
+        if name in parts or len(parts) == _MAX_PARTS:
+            raise InvalidInputError(
+                "the upload has too many parts, or two of one name; send one file a request"
+            )
+        if isinstance(part, File):
+            part.file_object.seek(0)
+            files.append(name)
+        parts[name] = part.file_object.read() if isinstance(part, File) else part.value or b""
+
+    with suppress(FormParserError, ValueError):
+        boundary = parse_options_header(request.headers["content-type"])[1].get(b"boundary")
+        in_memory = {"MAX_MEMORY_FILE_SIZE": len(body)}
+        FormParser(
+            MULTIPART, keep, keep, lambda: ended.append(True), boundary, config=in_memory
+        ).write(body)
+    if not ended:
+        raise InvalidInputError("the multipart body is malformed or cut short")
+    uploads = ["file"] if "file" in parts else [name for name in files if name != "weights"]
+    if len(uploads) != 1:
+        raise InvalidInputError("the upload needs one part named file")
+    return parts.pop(uploads[0]), parts

@@ -1,0 +1,56 @@
+"""GET /codes and what lies below it."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Path, Query
+from fastapi.responses import PlainTextResponse
+
+from codes.entries import Entry, RbpEntry
+from codes.registry import UnknownCodeError
+from service.api.openapi import EXAMPLE_CODE
+from service.api.problems import documented
+from service.api.state import CurrentService
+from service.code_listing import CodeInfo, CodeList, describe_code
+from service.option_fields import KeyFields
+
+router = APIRouter(prefix="/codes", tags=["Codes"])
+
+
+async def _entry(
+    code_id: Annotated[str, Path(alias="id", openapi_examples={"short": {"value": EXAMPLE_CODE}})],
+    service: CurrentService,
+) -> Entry:
+    try:
+        return service.registry.entry(code_id)
+    except UnknownCodeError:
+        raise HTTPException(404, "no code has this id; GET /codes lists them") from None
+
+
+NamedEntry = Annotated[Entry, Depends(_entry)]
+
+
+@router.get("", operation_id="list_codes", responses=documented(422))
+def list_codes(key: Annotated[KeyFields, Query()], service: CurrentService) -> CodeList:
+    """The codes that match every filter given."""
+    return CodeList(codes=[describe_code(entry) for entry in service.registry.find(**key.given())])
+
+
+@router.get("/{id}", operation_id="get_code", responses=documented(404, 422))
+async def get_code(entry: NamedEntry) -> CodeInfo:
+    """One entry of the list."""
+    return describe_code(entry)
+
+
+@router.get(
+    "/{id}/matrix",
+    operation_id="get_matrix",
+    response_class=PlainTextResponse,
+    responses=documented(404, 422),
+)
+def get_matrix(entry: NamedEntry) -> str:
+    """An RBP code's parity-check matrix, as non-binary alist text."""
+    if not isinstance(entry, RbpEntry):
+        raise HTTPException(
+            404, "only RBP codes have a matrix; GET /codes/{id} gives the taps of a trellis code"
+        )
+    return entry.code.matrix.alist()

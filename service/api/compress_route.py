@@ -1,0 +1,105 @@
+"""POST /compress."""
+
+import io
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from codes.compression import compress
+from core.container import read_frames
+from core.errors import InvalidInputError
+from core.plan import Report
+from core.source import Source, open_source
+from service.api.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_parts
+from service.api.gate import Ticket
+from service.api.json_form import to_answer
+from service.api.openapi import COMPRESS_BODY, CONTAINER_ANSWER
+from service.api.problems import documented
+from service.api.schemas import CompressAnswer, CompressRequest
+from service.api.state import CurrentService
+from service.api.work_limits import check_rbp_limits, limited_runner
+from service.option_fields import FlatOptions
+from service.text_forms import parse_base64, parse_bits, parse_json, read_weights
+
+router = APIRouter(tags=["Compression"])
+
+
+@router.post(
+    "/compress",
+    operation_id="compress",
+    summary="Compress bits, with loss",
+    response_model=CompressAnswer,
+    responses={200: CONTAINER_ANSWER} | documented(408, 413, 415, 422, 503, 504),
+    openapi_extra=COMPRESS_BODY,
+)
+async def compress_route(
+    request: Request, query: Annotated[FlatOptions, Query()], service: CurrentService
+) -> Response:
+    """A JSON body carries its own options and gets a JSON answer.
+
+    Any other body is the source itself, takes options from the query and gets a `.ncz` container.
+    """
+    media = media_type(request, (JSON, BYTES, NPY, MULTIPART))
+
+    def work(body: bytes, ticket: Ticket) -> Response:
+        if media == JSON:
+            source, options = _from_json(parse_json(body, service.settings.max_json_depth), query)
+        elif media == MULTIPART:
+            source, options = _from_upload(*multipart_parts(request, body), query)
+        else:
+            source, options = open_source(io.BytesIO(body), must_be_npy=media == NPY), query
+        check_rbp_limits(options, service.settings)
+        container = io.BytesIO()
+        report = compress(
+            source,
+            options.to_options(),
+            service.registry,
+            limited_runner(service, ticket),
+            container,
+        )
+        service.metrics.count_compression(report)
+        if media != JSON:
+            return Response(container.getvalue(), headers=_headers(report), media_type=BYTES)
+        container.seek(0)
+        return Response(
+            to_answer(list(read_frames(container)), report).model_dump_json(exclude_none=True),
+            media_type=JSON,
+        )
+
+    return await service.compress_gate.run(request, work)
+
+
+def _from_json(values: object, query: FlatOptions) -> tuple[Source, FlatOptions]:
+    given = CompressRequest.check(values, from_json=True).given()
+    data, bits, weights, rbp = (
+        given.pop(name, None) for name in ("data", "bits", "weights", "rbp")
+    )
+    if (data is None) == (bits is None):
+        raise InvalidInputError("give exactly one of data (base64) and bits (a string of 0 and 1)")
+    source = (
+        Source.of_bits(parse_bits(bits))
+        if data is None
+        else open_source(io.BytesIO(parse_base64(data, "data")))
+    )
+    return source.weighted(weights) if weights else source, query.merged(
+        given | (rbp.given() if rbp else {})
+    )
+
+
+def _from_upload(
+    upload: bytes, parts: dict[str, bytes], query: FlatOptions
+) -> tuple[Source, FlatOptions]:
+    source = open_source(io.BytesIO(upload))
+    if weights := parts.pop("weights", None):  # A form with no file chosen sends an empty part.
+        source = source.weighted(read_weights(io.BytesIO(weights)))
+    return source, query.merged(
+        FlatOptions.check({name: value.decode("latin-1") for name, value in parts.items()}).given()
+    )
+
+
+def _headers(report: Report) -> dict[str, str]:
+    values = report.notes() | {"rate": report.tally.info_length / (report.tally.length or 1)}
+    named = {
+        f"Nearcode-{name.title().replace('_', '-')}": str(value) for name, value in values.items()
+    }
+    return named | {"Content-Disposition": 'attachment; filename="compressed.ncz"'}

@@ -1,0 +1,122 @@
+"""A bounded queue before the work: who gets in, and when their work is called off."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from fastapi import HTTPException, Request, Response
+from starlette.requests import ClientDisconnect
+
+from core.code import StopFlag
+from service.api.body import body_too_large, gunzip, is_gzipped
+from service.api.problems import CLIENT_CLOSED
+from service.settings import Settings
+
+RETRY_SOON = {"Retry-After": "1"}
+
+
+@dataclass(frozen=True)
+class Ticket:
+    deadline: float
+    stop: StopFlag = field(default_factory=StopFlag)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+
+class Gate:
+    """Used only from the event loop, so its counters need no lock."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._places = settings.workers + settings.max_queue
+        self._threads = ThreadPoolExecutor(self._places, "request")
+        self._uploading_bytes = 0
+        self.admitted = 0
+
+    def close(self) -> None:
+        self._threads.shutdown()
+
+    async def run(self, request: Request, work: Callable[[bytes, Ticket], Response]) -> Response:
+        """Run `work` on the request's body, off the event loop, for as long as it is wanted."""
+        ticket, gzipped = (
+            Ticket(time.monotonic() + self._settings.deadline_seconds),
+            is_gzipped(request),
+        )
+        body = await self._read_body(request, ticket)
+        self._refuse_if(self.admitted >= self._places)
+
+        def unwrap_and_work() -> Response:
+            return work(gunzip(body, self._settings.max_body_bytes) if gzipped else body, ticket)
+
+        self.admitted += 1
+        answer = asyncio.wrap_future(self._threads.submit(unwrap_and_work))
+        answer.add_done_callback(self._release)
+        # After the body, the only message that can come is that the caller has left.
+        disconnect: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
+        try:
+            await asyncio.wait(
+                [answer, disconnect],
+                timeout=ticket.seconds_left,
+                return_when=asyncio.FIRST_COMPLETED,
+            )
+            if answer.done():
+                return answer.result()
+            if disconnect.done():
+                raise HTTPException(CLIENT_CLOSED, "the caller left")
+            raise HTTPException(
+                504,
+                f"{self._deadline_passed}; send less at a time, lower the effort, or use the"
+                " nearcode command",
+            )
+        finally:
+            ticket.stop.set()
+            disconnect.cancel()
+            del answer  # An error's traceback would otherwise hold the body in a cycle.
+
+    def _release(self, answer: asyncio.Future[Response]) -> None:
+        self.admitted -= 1
+        answer.exception()  # Abandoned work ends in an error, which is of no interest.
+
+    async def _read_body(self, request: Request, ticket: Ticket) -> bytes:
+        """An upload holds no place, only its bytes, so slow ones cannot fill the queue."""
+        limit, chunks, size = self._settings.max_body_bytes, [], 0
+        if float(request.headers.get("content-length", 0)) > limit:
+            raise body_too_large(limit)
+        self._refuse_if(self.admitted >= self._places)
+        try:
+            async with asyncio.timeout(ticket.seconds_left):
+                async for chunk in request.stream():
+                    chunks.append(chunk)
+                    size += len(chunk)
+                    self._uploading_bytes += len(chunk)
+                    if size > limit:
+                        raise body_too_large(limit)
+                    self._refuse_if(self._uploading_bytes > self._places * limit)
+        except TimeoutError:
+            raise HTTPException(
+                408, f"{self._deadline_passed} during the upload", {"Connection": "close"}
+            ) from None
+        except ClientDisconnect:
+            raise HTTPException(CLIENT_CLOSED, "the caller left") from None
+        finally:
+            self._uploading_bytes -= size
+        return b"".join(chunks)
+
+    @property
+    def _deadline_passed(self) -> str:
+        return (
+            f"the deadline of {self._settings.deadline_seconds:g} s (NEARCODE_DEADLINE_SECONDS)"
+            " passed"
+        )
+
+    @staticmethod
+    def _refuse_if(is_full: bool) -> None:
+        if is_full:
+            raise HTTPException(
+                503, "the queue is full; try again after the time in Retry-After", RETRY_SOON
+            )

@@ -1,0 +1,76 @@
+"""The JSON answer of /compress holds the same frames as a container. This converts both ways."""
+
+import base64
+import zlib
+
+from core.bits import Bits
+from core.container import DIGEST_BYTES, VERSION, End, Frame, Segment
+from core.errors import DamagedDataError
+from core.layout import ArrayLayout
+from core.plan import Report
+from core.summary import summarise
+from service.api.schemas import ArrayInfo, CompressAnswer, Compressed, SegmentInfo
+from service.text_forms import parse_base64
+
+
+def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:
+    segments, summary, end = (
+        [frame for frame in frames if isinstance(frame, Segment)],
+        summarise(frames),
+        frames[-1],
+    )
+    assert isinstance(end, End)
+    info, counts = Bits.join([segment.info for segment in segments]), report.tally.counts
+    return CompressAnswer(
+        format=VERSION,
+        info_bits=base64.b64encode(info.data).decode(),
+        info_length=len(info),
+        length=summary.length,
+        segments=[
+            SegmentInfo(code=each.code_id, length=each.length, info_length=len(each.info))
+            for each in segments
+        ],
+        array=(
+            ArrayInfo(dtype=summary.layout.dtype, shape=list(summary.layout.shape))
+            if summary.layout
+            else None
+        ),
+        checksum=f"{end.digest.hex()}{zlib.crc32(info.data):08x}",
+        rate=summary.rate,
+        shannon_distortion=summary.shannon_distortion,
+        iterations=counts.iterations,
+        trials=counts.trials,
+        repairs=counts.repairs,
+        **report.notes(),
+    )
+
+
+def to_frames(answer: Compressed) -> list[Frame]:
+    if answer.format != VERSION:
+        raise DamagedDataError(
+            f"the answer is damaged, or its format {answer.format} needs a later release of"
+            " nearcode"
+        )
+    data, checksum = parse_base64(answer.info_bits, "info_bits"), bytes.fromhex(answer.checksum)
+    if zlib.crc32(data) != int.from_bytes(checksum[DIGEST_BYTES:]):
+        raise DamagedDataError("info_bits is damaged or truncated: it fails its checksum")
+    try:
+        info = Bits(data, answer.info_length)
+    except ValueError:
+        raise DamagedDataError("info_length does not match info_bits") from None
+    if (answer.length, len(info)) != (
+        sum(s.length for s in answer.segments),
+        sum(s.info_length for s in answer.segments),
+    ):
+        raise DamagedDataError("the segments do not add up to length and info_length")
+
+    frames: list[Frame] = (
+        [ArrayLayout(answer.array.dtype, tuple(answer.array.shape))] if answer.array else []
+    )
+    start = 0
+    for segment in answer.segments:
+        frames.append(
+            Segment(segment.code, segment.length, info[start : start + segment.info_length])
+        )
+        start += segment.info_length
+    return [*frames, End(answer.length, checksum[:DIGEST_BYTES])]

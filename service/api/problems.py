@@ -1,0 +1,74 @@
+"""Every error as `application/problem+json` (RFC 9457)."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from codes.registry import UnknownCodeError
+from core.errors import NearcodeError, TooLargeError
+from service.validation import describe
+
+MEDIA_TYPE = "application/problem+json"
+CLIENT_CLOSED = 499  # nginx's code. Nobody receives it, but it is logged and counted.
+
+_MEANINGS = {
+    401: "The bearer token is missing or wrong.",
+    404: "There is no such code.",
+    408: "The upload did not finish before the deadline.",
+    413: "The request is over a limit of size or work.",
+    415: "The content type or encoding is not one that this route takes.",
+    422: "The input is invalid, or the compressed data is damaged.",
+    503: "The service is full or not ready. Try again after Retry-After.",
+    504: "The deadline passed, and the work was stopped.",
+}
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="The cause, and what to do about it.")
+    nearest: list[dict[str, int | float]] | None = Field(
+        None, description="For an unknown key, the nearest that exist."
+    )
+
+
+def problem(
+    status: int, detail: str, headers: Mapping[str, str] | None = None, **extra: Any
+) -> Response:
+    title = "Client Closed Request" if status == CLIENT_CLOSED else HTTPStatus(status).phrase
+    body = Problem(type="about:blank", title=title, status=status, detail=detail, **extra)
+    return Response(body.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI responses for these errors."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    @app.exception_handler(NearcodeError)
+    async def _ours(_: Request, error: NearcodeError) -> Response:
+        nearest = error.nearest if isinstance(error, UnknownCodeError) else None
+        return problem(
+            413 if isinstance(error, TooLargeError) else 422, str(error), nearest=nearest
+        )
+
+    @app.exception_handler(RequestValidationError)
+    async def _invalid(_: Request, error: RequestValidationError) -> Response:
+        return problem(422, describe(error.errors()))
+
+    @app.exception_handler(HTTPException)
+    async def _http(_: Request, error: HTTPException) -> Response:
+        is_bare = error.detail in ("Not Found", "Method Not Allowed")
+        return problem(
+            error.status_code,
+            "no route has this path and method; /docs lists them" if is_bare else error.detail,
+            error.headers,
+        )

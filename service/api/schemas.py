@@ -1,0 +1,100 @@
+"""The JSON bodies of /compress and /decompress."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
+
+from core.container import MAX_SEGMENT_BITS
+from core.flat_array import FlatArray
+from core.layout import MAX_DIMENSIONS, ArrayType
+from service.option_fields import OptionFields, RbpFields
+from service.validation import NUMBER, Checked
+
+
+def _weights(value: object) -> FlatArray:
+    if not isinstance(value, list) or not set(map(type, value)) <= {int, float}:
+        raise ValueError("must be a flat list of numbers")
+    try:
+        return FlatArray.of_values(np.array(value, np.float64))
+    except OverflowError:
+        raise ValueError("must be finite") from None
+
+
+Count = Annotated[int, Field(ge=0, lt=2**63), NUMBER]
+WeightList = Annotated[
+    FlatArray,
+    PlainValidator(_weights),
+    WithJsonSchema({"type": "array", "items": {"type": "number", "minimum": 0}}),
+]
+
+
+class CompressRequest(OptionFields):
+    """Give exactly one of `data` and `bits`."""
+
+    data: str | None = None
+    """The source as base64."""
+    bits: str | None = None
+    """The source as a string of 0 and 1."""
+    weights: WeightList | None = None
+    """The cost of flipping each bit, at any scale. 0 means that the bit does not matter."""
+    rbp: RbpFields | None = None
+
+
+class SegmentInfo(Checked):
+    code: str
+    """The id of a code, or zstd, or stored."""
+    length: Annotated[int, Field(ge=1, le=MAX_SEGMENT_BITS), NUMBER]
+    info_length: Count
+
+
+class ArrayInfo(Checked):
+    dtype: ArrayType
+    shape: Annotated[list[Count], Field(max_length=MAX_DIMENSIONS, fail_fast=True)]
+
+
+class Compressed(Checked):
+    """What decompression needs. Other fields are ignored, so an answer can be posted back whole."""
+
+    format: Count
+    """The version of the format."""
+    info_bits: str
+    """The information bits as base64, padded with zeros to a whole byte."""
+    info_length: Count
+    length: Count
+    """Bits in the source."""
+    segments: Annotated[list[SegmentInfo], Field(fail_fast=True)]
+    """Which code takes which stretch of the source, in order."""
+    array: ArrayInfo | None = None
+    """Present if the source was a .npy file."""
+    checksum: Annotated[str, Field(pattern="^[0-9a-f]{40}$")]
+
+
+class CompressAnswer(Compressed):
+    family: Literal["rbp", "trellis", "exact"]
+    rate: float
+    """info_length / length."""
+    distortion: float
+    """The share of bits flipped, counted after decoding the information bits."""
+    weighted_distortion: float | None = None
+    """The flipped bits' share of the total weight. Present if there were weights."""
+    shannon_distortion: float
+    """The bound for fair coins at this rate."""
+    iterations: int
+    """RBP iterations, summed over the blocks."""
+    trials: int
+    """RBP trials, summed over the blocks."""
+    repairs: int
+    """Checks that RBP left broken and that were repaired."""
+
+
+class RestoredData(BaseModel):
+    data: str = Field(
+        description="Base64 of the packed bits, or of the .npy file if the source was one."
+    )
+    length: int
+
+
+class RestoredBits(BaseModel):
+    bits: str
+    length: int

@@ -1,0 +1,52 @@
+"""Refuses, before it starts, encoding that is over a limit or clearly cannot finish in time."""
+
+from collections.abc import Generator, Iterable
+
+from core.errors import InvalidInputError, TooLargeError
+from core.jobs import Job, Outcome, Runner, Workload
+from service.api.gate import Ticket
+from service.api.state import Service
+from service.option_fields import RbpFields
+from service.settings import Settings
+
+_DOUBT = 1.3  # Estimates are rough, so a request that is only a little over may try.
+_REMEDY = (
+    "Use family=trellis or effort=fast, send less at a time, or use the command line (`nearcode"
+    " compress`), which has no limit"
+)
+
+
+def check_rbp_limits(fields: RbpFields, settings: Settings) -> None:
+    """A block cannot be shared out, so these bound how long one can hold a worker."""
+    if (fields.max_trials or 1) > settings.max_rbp_trials:
+        raise InvalidInputError(
+            f"max_trials is over the limit of {settings.max_rbp_trials} (NEARCODE_MAX_RBP_TRIALS)"
+        )
+    if (fields.max_iterations or 1) * (fields.max_trials or 1) > settings.max_rbp_iterations:
+        raise InvalidInputError(
+            f"max_iterations times max_trials is over the limit of {settings.max_rbp_iterations}"
+            " (NEARCODE_MAX_RBP_ITERATIONS)"
+        )
+
+
+def limited_runner(service: Service, ticket: Ticket) -> Runner:
+    settings, spent = service.settings, 0.0
+
+    def run(jobs: Iterable[Job], workload: Workload) -> Generator[Outcome, None, None]:
+        nonlocal spent
+        cpu_seconds = workload.seconds * service.slowness
+        spent += cpu_seconds
+        if settings.max_work_seconds and spent > settings.max_work_seconds:
+            limit = f"the limit of {settings.max_work_seconds:g} s (NEARCODE_MAX_WORK_SECONDS)"
+            raise TooLargeError(
+                f"this would take about {spent:.3g} s of CPU time, over {limit}. {_REMEDY}"
+            )
+        seconds = cpu_seconds / service.parallelism
+        if seconds > _DOUBT * ticket.seconds_left > 0:
+            limit = f"the deadline of {settings.deadline_seconds:g} s (NEARCODE_DEADLINE_SECONDS)"
+            raise TooLargeError(
+                f"this would take about {seconds:.1f} s and miss {limit}. {_REMEDY}"
+            )
+        return service.pool.run(ticket.stop, jobs, workload)
+
+    return run

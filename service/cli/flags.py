@@ -1,0 +1,73 @@
+"""Flags that several commands share, and flags made from the fields of a model."""
+
+import inspect
+from collections.abc import Callable
+from enum import Enum
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+from pydantic import BaseModel
+
+Input = Annotated[
+    Path, typer.Argument(metavar="IN", help="A file, or - for standard input.", allow_dash=True)
+]
+Force = Annotated[bool, typer.Option("--force", "-f", help="Overwrite the output if it exists.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
+Url = Annotated[
+    str | None, typer.Option(help="Use the service at this URL, with the key in NEARCODE_API_KEY.")
+]
+CodesDir = Annotated[
+    Path | None, typer.Option(envvar="NEARCODE_CODES_DIR", help="A folder of further codes.")
+]
+
+Command = Callable[..., None]
+
+
+def with_flags_of(model: type[BaseModel], env_prefix: str = "") -> Callable[[Command], Command]:
+    """Replace a command's `**fields` by one flag for each field of `model`.
+
+    The flags are text and default to None, so the model alone checks them and supplies defaults.
+    """
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        parameters = [
+            each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD
+        ]
+        for name, field in model.model_fields.items():
+            default = (
+                ""
+                if field.default is None or field.default_factory
+                else f" Default: {field.default}."
+            )
+            option = typer.Option(
+                None,
+                f"--{name.replace('_', '-')}",
+                help=f"{field.description}{default}",
+                metavar=_choices(field.annotation) or "VALUE",
+                envvar=f"{env_prefix}{name.upper()}" if env_prefix else None,
+            )
+            parameters.append(
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=str | None
+                )
+            )
+        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
+def given(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _choices(annotation: Any) -> str:
+    if isinstance(annotation, type) and issubclass(annotation, Enum):
+        return "|".join(member.value for member in annotation)
+    return (
+        annotation
+        if isinstance(annotation, str)
+        else "|".join(filter(None, map(_choices, get_args(annotation))))
+    )

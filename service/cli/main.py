@@ -1,0 +1,72 @@
+"""The entry point: the commands, and how their failures are told."""
+
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+
+from core.errors import InvalidInputError, NearcodeError
+from service.cli import code_commands, file_commands
+from service.cli.flags import given, with_flags_of
+from service.settings import Settings
+from service.validation import describe
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"nearcode {version('nearcode')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _nearcode(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Lossy compression of binary data, close to Shannon's bound.
+
+    Restored data differs from the source in some bits. That suits embeddings, sign bits and
+    fingerprints, and ruins formats such as ZIP or JPEG.
+    """
+
+
+@app.command()
+@with_flags_of(Settings, env_prefix="NEARCODE_")
+def serve(**fields: str | None) -> None:
+    """Run the HTTP service."""
+    from service.api.app import serve  # The other commands start sooner without FastAPI.
+
+    try:
+        settings = Settings(**given(fields))
+    except ValidationError as error:
+        raise InvalidInputError(f"a setting is wrong: {describe(error.errors())}") from None
+    serve(settings)
+
+
+for command in (file_commands.compress, file_commands.decompress, file_commands.inspect):
+    app.command()(command)
+app.add_typer(code_commands.app, name="codes")
+
+
+def main() -> None:
+    # Leaving by an exception lets a command remove its draft.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app()
+    except NearcodeError as error:
+        sys.exit(f"nearcode: {error}")
+    except OSError as error:
+        sys.exit(
+            f"nearcode: {error.filename}: {error.strerror}"
+            if error.filename
+            else f"nearcode: {error.strerror or error}"
+        )

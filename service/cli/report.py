@@ -1,0 +1,47 @@
+"""What the commands say about a container."""
+
+import json
+from dataclasses import asdict
+from typing import IO, Any
+
+import typer
+
+from core.container import VERSION, read_frames
+from core.summary import summarise
+
+
+def describe_container(file: IO[bytes]) -> dict[str, Any]:
+    """Read all of `file`, and leave it at its start. The names are those of the JSON answer."""
+    file.seek(0)
+    summary, size = summarise(read_frames(file)), file.tell()
+    file.seek(0)
+    report = {
+        "format": VERSION,
+        "family": summary.notes.get("family"),
+        "length": summary.length,
+        "info_length": summary.info_length,
+        "bytes": size,
+        "rate": summary.rate,
+        "distortion": summary.notes.get("distortion"),
+        "weighted_distortion": summary.notes.get("weighted_distortion"),
+        "shannon_distortion": summary.shannon_distortion,
+        "array": asdict(summary.layout) if summary.layout else None,
+        "codes": list(summary.lengths_by_code),
+    }
+    return {name: value for name, value in report.items() if value is not None}
+
+
+def print_report(report: dict[str, Any], as_json: bool, to_stderr: bool = False) -> None:
+    lines = (
+        [json.dumps(report)]
+        if as_json
+        else [f"{name.replace('_', ' '):<20}{_readable(value)}" for name, value in report.items()]
+    )
+    typer.echo("\n".join(lines), err=to_stderr)
+
+
+def _readable(value: object) -> str:
+    if isinstance(value, dict | list):
+        return " ".join(map(_readable, value.values() if isinstance(value, dict) else value))
+    # A container's text is untrusted, and could hold escape sequences.
+    return f"{value:.5g}" if isinstance(value, float) else ascii(value).strip("'")

@@ -1,0 +1,57 @@
+"""The encoder threads, shared fairly: callers take turns, one job at a time."""
+
+import threading
+from collections import deque
+from collections.abc import Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Self
+
+from core.code import StopFlag
+from core.jobs import Job, Outcome, Workload, in_order
+
+
+class WorkerPool:
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._threads = ThreadPoolExecutor(workers, "encoder")
+        self._lock = threading.Lock()
+        # A caller is known by its stop flag. The order of the keys is the order of turns.
+        self._waiting: dict[StopFlag, deque[tuple[Job, Future[Outcome]]]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._threads.shutdown()
+
+    @property
+    def waiting_jobs(self) -> int:
+        with self._lock:
+            return sum(map(len, self._waiting.values()))
+
+    def run(
+        self, stop: StopFlag, jobs: Iterable[Job], _: Workload
+    ) -> Generator[Outcome, None, None]:
+        """With `stop` bound, this is a `Runner`."""
+        return in_order(partial(self._submit, stop), jobs, window=2 * self.workers)
+
+    def _submit(self, stop: StopFlag, job: Job) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        with self._lock:
+            self._waiting.setdefault(stop, deque()).append((job, future))
+        self._threads.submit(self._run_next)
+        return future
+
+    def _run_next(self) -> None:
+        with self._lock:
+            stop = next(iter(self._waiting))
+            queue = self._waiting.pop(stop)
+            job, future = queue.popleft()
+            if queue:
+                self._waiting[stop] = queue
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(job.run(stop))
+            except Exception as error:
+                future.set_exception(error)

@@ -1,0 +1,101 @@
+"""Fields that are lenient where the meaning is plain, and messages that never quote a value."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from codes.rate import parse_rate
+from core.errors import InvalidInputError
+
+_FIELD_NAME = re.compile(r"[\w.-]{1,24}", re.ASCII)
+
+
+def _number(value: object, info: ValidationInfo) -> object:
+    """In JSON a number is a number. In a query or on the command line it is text."""
+    if isinstance(value, bool) or (isinstance(value, str) and info.context == "json"):
+        raise ValueError("must be a number")
+    return value.replace(",", ".") if isinstance(value, str) and value.startswith("0,") else value
+
+
+NUMBER = BeforeValidator(_number)
+ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Rate = Annotated[
+    Fraction,
+    PlainValidator(parse_rate),
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
+                {"type": "string"},
+            ]
+        }
+    ),
+]
+
+
+class Checked(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @classmethod
+    def check(cls, values: object, from_json: bool = False) -> Self:
+        try:
+            return cls.model_validate(values, context="json" if from_json else None)
+        except ValidationError as error:
+            raise InvalidInputError(describe(error.errors(include_input=False))) from None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self if value is not None}
+
+
+class Closed(Checked):
+    """A misspelt field is an error, not a silent default."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, values: object) -> object:
+        for name in values if isinstance(values, dict) else ():
+            if name not in cls.model_fields:
+                is_name = _FIELD_NAME.fullmatch(name)
+                guesses = (
+                    difflib.get_close_matches(name.lower(), cls.model_fields, 1) if is_name else []
+                )
+                hint = (
+                    f"did you mean {guesses[0]}?"
+                    if guesses
+                    else f"the fields are {', '.join(cls.model_fields)}"
+                )
+                raise ValueError(f"unknown field{f' {name}' if is_name else ''}; {hint}")
+        return values
+
+
+def describe(errors: Iterable[Mapping[str, Any]]) -> str:
+    """One sentence for the first few of pydantic's errors."""
+    parts = []
+    for error in list(errors)[:5]:
+        place = ".".join(
+            str(part)
+            for part in error["loc"]
+            if part != "query" and _FIELD_NAME.fullmatch(str(part))
+        )
+        message = (
+            "must be a JSON object"
+            if error["type"] == "model_type"
+            else error["msg"].removeprefix("Value error, ")
+        )
+        parts.append(f"{place or 'request'}: {message}")
+    return "; ".join(parts)
