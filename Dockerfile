@@ -1,0 +1,24 @@
+FROM python:3.11-slim AS build
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md ./
+COPY core core
+COPY codes codes
+COPY service service
+RUN python -m venv /opt/nearcode \
+    && /opt/nearcode/bin/pip install --no-cache-dir --constraint constraints.txt .
+
+FROM python:3.11-slim
+COPY --from=build /opt/nearcode /opt/nearcode
+RUN useradd --uid 10001 --no-create-home nearcode \
+    && install -d -o nearcode -g nearcode /var/cache/nearcode
+ENV PATH=/opt/nearcode/bin:$PATH \
+    NEARCODE_HOST=0.0.0.0 \
+    NUMBA_CACHE_DIR=/var/cache/nearcode
+# Kernels are compiled for the processor that runs them, so they are cached here, not in the image.
+VOLUME /var/cache/nearcode
+USER 10001
+EXPOSE 8000
+HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
+    CMD ["python", "-c", "import os, urllib.request as r; r.build_opener(r.ProxyHandler({})).open(f'http://127.0.0.1:{os.environ.get(\"NEARCODE_PORT\") or 8000}/ready')"]
+ENTRYPOINT ["nearcode"]
+CMD ["serve"]

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: install serve test bench paper tune
+
+install: $(VENV)/installed
+
+serve: $(VENV)/installed
+	$(BIN)/nearcode serve $(ARGS)
+
+test: $(VENV)/installed-extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+bench: $(VENV)/installed-extras
+	$(BIN)/python -m benchmarks $(ARGS)
+
+paper: $(VENV)/installed-extras
+	$(BIN)/python -m benchmarks.paper $(ARGS)
+
+tune: $(VENV)/installed
+	$(BIN)/python -m codes.tune $(ARGS)
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/installed-extras: $(VENV)/installed
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[cluster,plot,dev]'
+	touch $@

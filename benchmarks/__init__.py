@@ -1,0 +1,1 @@
+"""Measures distortion, speed and memory, and reruns the paper's experiments."""

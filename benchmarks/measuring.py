@@ -1,0 +1,133 @@
+"""What the benchmarks share: fresh sources, timed compression, the yardstick, and tables."""
+
+import io
+import secrets
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from codes.compression import compress
+from codes.options import Options
+from codes.registry import Registry
+from core.code import StopFlag
+from core.jobs import run_inline
+from core.plan import Report
+from core.source import Source, open_source
+from service.pool import WorkerPool
+
+REGISTRY = Registry()
+SEED = secrets.randbits(64)
+"""New for every run, so that nothing can have been tuned on the sources."""
+_RNG = np.random.default_rng(SEED)
+_SCRATCH = tempfile.TemporaryDirectory()
+MISSED: list[str] = []
+
+
+def fresh_bytes(bits: int) -> bytes:
+    return _RNG.bytes(bits // 8)
+
+
+@dataclass(frozen=True)
+class Timed:
+    container: bytes
+    report: Report
+    seconds: float
+
+    @property
+    def speed(self) -> float:
+        """In Mbit/s."""
+        return self.report.tally.length / self.seconds / 1e6
+
+
+def timed(source: bytes | Source, options: Options, threads: int = 1) -> Timed:
+    """The whole call: search, decoding to count the flips, checksums and the container."""
+    file, opened = (
+        io.BytesIO(),
+        open_source(io.BytesIO(source)) if isinstance(source, bytes) else source,
+    )
+    with WorkerPool(threads) as pool:
+        start = time.perf_counter()
+        report = compress(
+            opened,
+            options,
+            REGISTRY,
+            run_inline if threads == 1 else partial(pool.run, StopFlag()),
+            file,
+        )
+        return Timed(file.getvalue(), report, time.perf_counter() - start)
+
+
+@cache
+def _yardstick_program() -> Path:
+    program = Path(_SCRATCH.name, "viterbi")
+    subprocess.run(
+        ["cc", "-O3", "-march=native", "-o", program, Path(__file__).with_name("viterbi.c")],
+        check=True,
+    )
+    return program
+
+
+def yardstick(memory: int, rate: float, bits: int, copies: int = 1) -> tuple[float, float]:
+    """The distortion, and the speed in Mbit/s of all copies together."""
+    command = [_yardstick_program(), str(memory), str(rate), str(bits)]
+    runs = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(copies)]
+    results = [tuple(map(float, run.communicate()[0].split())) for run in runs]
+    return results[0][0], sum(speed for _, speed in results) / 1e3
+
+
+@dataclass(frozen=True)
+class Race:
+    distortion: float
+    speed: float
+    yardstick_distortion: float
+    yardstick_speed: float
+    ratio: float
+
+
+def race(options: Options, memory: int, bits: int, yardstick_bits: int, rounds: int = 10) -> Race:
+    """Take turns with the yardstick, so that both meet the same noise. Speeds are medians."""
+    timed(fresh_bytes(min(bits, 128_000)), options)  # Compiles the kernels.
+    turns = [
+        (
+            timed(fresh_bytes(bits), options),
+            *yardstick(memory, float(options.rate or 0.5), yardstick_bits),
+        )
+        for _ in range(rounds)
+    ]
+    return Race(
+        statistics.mean(ours.report.distortion for ours, _, _ in turns),
+        statistics.median(ours.speed for ours, _, _ in turns),
+        turns[0][1],
+        statistics.median(speed for _, _, speed in turns),
+        statistics.median(ours.speed / speed for ours, _, speed in turns),
+    )
+
+
+def at_most(value: float, target: float, digits: int = 4) -> str:
+    return _judged(f"{value:.{digits}f} (≤ {target:g})", value <= target)
+
+
+def at_least(value: float, target: float, digits: int = 2) -> str:
+    return _judged(f"{value:.{digits}f} (≥ {target:g})", value >= target)
+
+
+def _judged(text: str, is_met: bool) -> str:
+    if not is_met:
+        MISSED.append(text)
+    return text if is_met else f"{text} MISSED"
+
+
+def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    """Print Markdown, each row as soon as it is measured."""
+    print(f"\n{title}\n")
+    for cells in (header, ["---"] * len(header)):
+        print("|", " | ".join(map(str, cells)), "|")
+    for cells in rows:
+        print("|", " | ".join(map(str, cells)), "|", flush=True)

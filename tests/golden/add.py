@@ -1,0 +1,79 @@
+"""Adds the golden files that are missing: `python -m tests.golden.add`. It never rewrites one."""
+
+import hashlib
+import io
+import json
+from fractions import Fraction
+
+import numpy as np
+
+from codes.code_file import CodeFile
+from codes.construction import build_matrix
+from codes.registry import Registry
+from core.bits import Bits
+from core.container import read_frames
+from core.restore import restore_file
+from core.source import open_source
+from service.api.json_form import to_answer
+from tests.support import GOLDEN, REGISTRY, npy, pack, random_bits, random_bytes, unpack_bits
+
+OWN_FIELDS = {8: 303, 32: 305, 128: 301}  # Block lengths that are not whole bytes.
+FLOATS = np.random.default_rng(0).normal(size=(7, 111)).astype(np.float32)
+CASES = {
+    **{f"rbp-q{q}": (random_bytes(1763, q), {"q": q}) for q in (2, 4, 16, 64, 256)},
+    **{f"rbp-q{q}": (random_bytes(125, q), {"q": q}) for q in OWN_FIELDS},
+    "rbp-low-rate": (random_bytes(200), {"rate": 0.1}),
+    "trellis-fast": (random_bytes(8100), {"family": "trellis", "rate": 0.1, "effort": "fast"}),
+    "trellis-between-rates": (random_bytes(500), {"family": "trellis", "rate": "1/3"}),
+    "trellis-best-floats": (npy(FLOATS), {"family": "trellis", "rate": 0.9, "effort": "best"}),
+    "packed-int8": (npy(np.frombuffer(random_bytes(96), np.int8).reshape(2, 48)), {}),
+    "packed-uint8": (npy(np.frombuffer(random_bytes(96), np.uint8).reshape(4, 2, 12)), {}),
+    "zstd": (random_bits(8000, ones=0.02).data, {}),
+    "stored": (random_bytes(40), {"max_distortion": 0}),
+    "empty": (b"", {}),
+}
+
+
+def fingerprint(entry):
+    """A hash of what the code makes of fixed information bits."""
+    info = Bits.prefix(hashlib.shake_128(b"nearcode").digest(entry.k // 8 + 1), entry.k)
+    return hashlib.sha256(entry.code.decode(info, entry.n).data).hexdigest()[:16]
+
+
+def add_case(name, registry):
+    source, options = CASES[name]
+    container, report = pack(open_source(io.BytesIO(source)), registry, **options)
+    frames = list(read_frames(io.BytesIO(container)))
+    (GOLDEN / f"{name}.ncz").write_bytes(container)
+    (GOLDEN / f"{name}.json").write_text(
+        to_answer(frames, report).model_dump_json(exclude_none=True) + "\n"
+    )
+    file = b"".join(restore_file(frames, registry.code))
+    return {
+        "bits": hashlib.sha256(unpack_bits(container, registry).data).hexdigest(),
+        "file": hashlib.sha256(file).hexdigest(),
+    }
+
+
+def extend(path, names, make):
+    known = json.loads(path.read_text()) if path.exists() else {}
+    path.write_text(
+        json.dumps(known | {name: make(name) for name in names if name not in known}, indent=0)
+        + "\n"
+    )
+
+
+if __name__ == "__main__":
+    (GOLDEN / "codes").mkdir(exist_ok=True)
+    for q, n in OWN_FIELDS.items():
+        if not (path := GOLDEN / "codes" / f"q{q}.npz").exists():
+            path.write_bytes(
+                CodeFile(build_matrix(q, Fraction(1, 2), n, 2), Fraction(1, 2), 2).to_bytes()
+            )
+    with_own = Registry(GOLDEN / "codes")
+    extend(GOLDEN / "sha256.json", CASES, lambda name: add_case(name, with_own))
+    extend(
+        GOLDEN / "shipped-codes.json",
+        [entry.id for entry in REGISTRY.find()],
+        lambda name: fingerprint(REGISTRY.entry(name)),
+    )

@@ -1,0 +1,183 @@
+import json
+import os
+import pty
+import resource
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.local_server import NEARCODE, free_port, local_server, running, wait_until
+from tests.support import BINARY, distortion, nearcode, random_bytes
+
+SOURCE = random_bytes(20_000)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").write_bytes(SOURCE)
+    return tmp_path
+
+
+def files_here():
+    return sorted(path.name for path in Path().iterdir())
+
+
+def assert_fails(result, cause):
+    assert result.returncode != 0
+    assert cause in result.stderr.decode()
+    assert b"Traceback" not in result.stderr
+
+
+def test_round_trip_and_inspect(folder, client):
+    report = json.loads(
+        nearcode(
+            "compress", "in", "--rate", "0,3", "--effort", "FAST", "--workers", 3, "--json"
+        ).stdout
+    )
+    assert (folder / "in.ncz").read_bytes() == client.post(
+        "/compress?rate=0.3&effort=fast", content=SOURCE, headers=BINARY
+    ).content
+    assert json.loads(nearcode("inspect", "in.ncz", "--json").stdout) == report
+    assert b"distortion" in nearcode("decompress", "in.ncz", "-o", "out").stdout
+    assert report["distortion"] == distortion(
+        (folder / "in").read_bytes(), (folder / "out").read_bytes()
+    )
+    assert files_here() == ["in", "in.ncz", "out"]
+
+
+def test_pipes_carry_only_data():
+    compressed = nearcode("compress", "-", "--family", "trellis", "--json", input=SOURCE)
+    restored = nearcode("decompress", "-", "-o", "-", input=compressed.stdout)
+    assert json.loads(compressed.stderr)["distortion"] == distortion(SOURCE, restored.stdout)
+    damaged = nearcode("decompress", "-", "-o", "-", input=compressed.stdout[:-1])
+    assert_fails(damaged, "truncated")
+    assert damaged.stdout == b""
+
+
+def test_nothing_is_overwritten_unasked_and_the_source_never(folder):
+    (folder / "out").write_text("precious")
+    (folder / "link").symlink_to("in")
+    assert_fails(nearcode("compress", "in", "-o", "out"), "--force")
+    assert_fails(nearcode("decompress", "in", "-o", "out", "--force"), "not a .ncz")
+    assert_fails(nearcode("compress", "in", "-o", "link", "--force"), "never replaced")
+    assert ((folder / "out").read_text(), (folder / "in").read_bytes()) == ("precious", SOURCE)
+    assert nearcode("compress", "in", "-o", "out", "--force").returncode == 0
+    assert (folder / "out").read_bytes().startswith(b"\x89NCZ")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["compress", "missing"], "No such file"),
+        (["compress", "in", "-o", "no/out"], "does not exist"),
+        (["compress", "in", "--rate", "0.45"], "nearest"),
+        (["compress", "in", "--effort", "more"], "effort"),
+        (["compress", "in", "--weights", "in"], "weights must be"),
+        (["serve", "--workers", "0"], "workers"),
+        (["codes", "build", "--n", "100"], "multiple of 6"),
+    ],
+)
+def test_failures_are_one_clear_line_and_leave_nothing(arguments, cause):
+    assert_fails(nearcode(*arguments), cause)
+    assert files_here() == ["in"]
+
+
+def test_a_failed_write_leaves_no_output():
+    limited = nearcode(
+        "compress", "in", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+    )
+    assert_fails(limited, "File too large")
+    assert files_here() == ["in"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+def test_a_kill_half_way_leaves_no_output(folder, how):
+    (folder / "in").write_bytes(random_bytes(40_000_000))
+    with running(
+        [NEARCODE, "compress", "in", "-o", "out", "--family", "trellis", "--workers", 1]
+    ) as process:
+        wait_until(lambda: any(draft.stat().st_size for draft in folder.glob(".*.part")))
+        process.send_signal(how)
+        assert process.wait(60) != 0
+    assert not (folder / "out").exists()
+    assert how == signal.SIGKILL or files_here() == ["in"]
+
+
+def test_a_service_gives_the_same_files(folder):
+    np.save("weights.npy", np.arange(8 * len(SOURCE)) % 3)
+    key = {"NEARCODE_API_KEY": "key"}
+    with local_server(env=key) as server:
+        for options in (
+            ["--rate", "1/3", "--family", "trellis"],
+            ["--weights", "weights.npy", "--L", "2"],
+        ):
+            local = nearcode("compress", "in", "-o", "-", *options).stdout
+            assert (
+                nearcode(
+                    "compress", "-", *options, "--url", server.url, input=SOURCE, env=key
+                ).stdout
+                == local
+                != b""
+            )
+        restored = nearcode(
+            "decompress", "-", "-o", "-", "--url", server.url, input=local, env=key
+        ).stdout
+        assert restored == nearcode("decompress", "-", "-o", "-", input=local).stdout != b""
+        assert (
+            nearcode("codes", "list", "--q", 4, "--url", server.url, env=key).stdout.count(
+                b"rbp-q4-"
+            )
+            == 60
+        )
+        assert_fails(nearcode("compress", "in", "--url", server.url), "401")
+    assert_fails(
+        nearcode("compress", "in", "--url", f"http://127.0.0.1:{free_port()}"), "no answer"
+    )
+
+
+def test_a_built_code_is_listed_and_used():
+    built = json.loads(
+        nearcode("codes", "build", "--rate", 0.45, "--n", 600, "-o", "own", "--json").stdout
+    )
+    own = {"NEARCODE_CODES_DIR": "own"}
+    listed = json.loads(
+        nearcode("codes", "list", "--family", "rbp", "--rate", 0.45, "--json", env=own).stdout
+    )
+    assert [code["id"] for code in listed["codes"]] == [built["id"]]
+    assert (
+        json.loads(nearcode("compress", "in", "--rate", 0.45, "--json", env=own).stdout)[
+            "distortion"
+        ]
+        < 0.145
+    )
+    assert_fails(nearcode("decompress", "in.ncz", "-o", "out"), built["id"])
+    assert nearcode("decompress", "in.ncz", "-o", "out", env=own).returncode == 0
+
+
+def test_a_terminal_gets_a_progress_bar_and_no_binary():
+    screen, terminal = pty.openpty()
+    subprocess.run(
+        [NEARCODE, "compress", "in"],
+        stdout=subprocess.DEVNULL,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+        check=True,
+    )
+    assert b"Compressing" in os.read(screen, 1 << 16)
+    assert_fails(
+        subprocess.run(
+            [NEARCODE, "compress", "in", "-o", "-"], stdout=terminal, stderr=subprocess.PIPE
+        ),
+        "terminal",
+    )
+    os.close(screen)
+    os.close(terminal)
+
+
+def test_help_warns_of_the_loss():
+    for arguments in (["--help"], ["compress", "--help"]):
+        assert b"JPEG" in nearcode(*arguments).stdout

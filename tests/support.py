@@ -1,0 +1,104 @@
+"""Small helpers that many tests share."""
+
+import base64
+import io
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.local_server import NEARCODE, clean_environment
+from codes.compression import compress
+from codes.registry import Registry
+from core.bits import Bits
+from core.container import read_frames
+from core.jobs import run_inline
+from core.restore import restore_bits, restore_file
+from core.source import Source
+from service.option_fields import FlatOptions
+
+ROOT = Path(__file__).parent.parent
+GOLDEN = ROOT / "tests" / "golden"
+REGISTRY = Registry()
+BINARY = {"Content-Type": "application/octet-stream"}
+JSON = {"Content-Type": "application/json"}
+
+
+def random_bytes(size, seed=0):
+    return np.random.default_rng(seed).bytes(size)
+
+
+def random_bits(length, seed=0, ones=0.5):
+    return Bits.pack(np.random.default_rng(seed).random(length) < ones)
+
+
+def b64(data):
+    return base64.b64encode(data).decode()
+
+
+def npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+def distortion(original, restored):
+    assert len(original) == len(restored)
+    return (int.from_bytes(original) ^ int.from_bytes(restored)).bit_count() / (8 * len(original))
+
+
+def pack(source, registry=REGISTRY, runner=run_inline, **options):
+    """Compress in process. Returns the container and the report."""
+    source = Source.of_bits(source) if isinstance(source, Bits) else source
+    file = io.BytesIO()
+    report = compress(source, FlatOptions.check(options).to_options(), registry, runner, file)
+    return file.getvalue(), report
+
+
+def unpack_bits(container, registry=REGISTRY):
+    pieces = restore_bits(read_frames(io.BytesIO(container)), registry.code)
+    return Bits.join([piece for piece in pieces if isinstance(piece, Bits)])
+
+
+def unpack_file(container):
+    return b"".join(restore_file(read_frames(io.BytesIO(container)), REGISTRY.code))
+
+
+def round_trip(bits, registry=REGISTRY, **options):
+    """Returns the report, once it is seen to tell the truth."""
+    container, report = pack(bits, registry, **options)
+    restored = unpack_bits(container, registry)
+    assert len(restored) == len(bits)
+    assert report.distortion == np.count_nonzero(restored.unpack() != bits.unpack()) / (
+        len(bits) or 1
+    )
+    return report
+
+
+def assert_problem(response, status, *phrases):
+    assert response.status_code == status, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    assert response.json()["status"] == status
+    for phrase in phrases:
+        assert phrase in response.json()["detail"]
+
+
+def nearcode(*arguments, env=None, **options):
+    return subprocess.run(
+        [NEARCODE, *map(str, arguments)],
+        capture_output=True,
+        env=clean_environment(**(env or {})),
+        timeout=200,
+        **options,
+    )
+
+
+def system_program(name):
+    """Its path. Where it is missing the test is skipped, except in CI, which installs it."""
+    path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
