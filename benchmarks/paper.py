@@ -38,7 +38,7 @@ RATES = [Fraction(tenths, 10) for tenths in range(1, 10)]
 # The paper's table for q = 256.
 STRENGTHS = dict(zip(RATES, (1.1, 1.3, 1.5, 1.7, 1.9, 2.3, 2.4, 2.8, 3.8), strict=True))
 GAMMA0S = dict(zip(RATES, (0.98, 0.96, 0.94, 0.92, 0.92, 0.90, 0.90, 0.88, 0.88), strict=True))
-# Its "n = 1600, R = 0.33" as symbols and before the reduction, with L from between the table's rates.
+# Its "n = 1600, R = 0.33" in symbols and before the reduction. L is interpolated in its table.
 SYMBOLS, SYMBOL_RATE, STRENGTH_AT_033 = 1600, Fraction(33, 100), 1.56
 
 
@@ -84,7 +84,7 @@ def _entropy_curve(case: tuple[Fraction, int]) -> list[tuple[float, float]]:
     rate, q = case
     code, points = _code(q, rate, 12_000, REDUCTION, Construction.RANDOM), []
     source = np.random.default_rng(0).integers(0, q, code.matrix.column_count)
-    for strength in shannon_slope(float(rate)) * np.linspace(0.1, 1.3, 13):
+    for strength in shannon_slope(float(rate)) * np.append(np.linspace(0.1, 1.3, 13), [1.5, 1.8, 2.2, 2.7]):
         bp = ReferenceBp(code.matrix, source, strength)
         for _ in range(100):
             before = bp.to_check.copy()

@@ -25,7 +25,7 @@ def figure(name: str, panels: int = 1) -> Iterator[Any]:
 
 
 def rate_distortion_figure(name: str, rates: list[float], curves: dict[str, list[float]]) -> None:
-    """Distortion beside the bound, and the gap between them, which the first is too coarse to show."""
+    """Distortion beside the bound, and the gap between them on a finer scale."""
     with figure(name, panels=2) as (whole, gap):
         everywhere = np.linspace(0.05, 0.95, 91)
         whole.plot(

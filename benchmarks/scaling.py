@@ -1,4 +1,4 @@
-"""How the work grows with threads and with input, how fast decoding is, and what memory it takes."""
+"""How the work grows with threads and input, how fast decoding is, and what memory it takes."""
 
 import io
 import os

@@ -30,6 +30,8 @@ class CodeFile:
     matrix: Matrix
     rate: Fraction
     b: int
+    expected_distortion: float | None = None
+    """Of a user's code. A shipped code's is in the table of tuned parameters."""
 
     @property
     def n(self) -> int:
@@ -53,6 +55,7 @@ class CodeFile:
         np.savez_compressed(
             archive,
             id=self.id,
+            expected_distortion=self.expected_distortion or 0.0,
             key=[matrix.q, self.rate.numerator, self.rate.denominator, matrix.column_count, self.b],
             row_weights=matrix.row_weights.astype(index),
             columns=matrix.columns.astype(index),
@@ -81,10 +84,9 @@ def _read(path: Path) -> CodeFile:
     with np.load(path, allow_pickle=False) as arrays:
         q, numerator, denominator, column_count, b = map(int, arrays["key"])
         matrix = Matrix(q, column_count, arrays["row_weights"], arrays["columns"], arrays["labels"])
-        file, stated_id = (
-            CodeFile(matrix, parse_rate(Fraction(numerator, denominator)), b),
-            str(arrays["id"]),
-        )
+        stated_id, expected = str(arrays["id"]), float(arrays.get("expected_distortion", 0))
+    rate = parse_rate(Fraction(numerator, denominator))
+    file = CodeFile(matrix, rate, b, expected if 0 < expected < 1 else None)
     if len(eliminate(matrix).information) != information_symbols(q, file.rate, file.n):
         raise InvalidInputError("its matrix does not have the rate that it states")
     if file.id != stated_id:

@@ -66,7 +66,7 @@ class _Attempts:
         return report
 
     def exact_plan(self, encoder: Encoder) -> Plan:
-        return Plan(EXACT, [Stretch(encoder, self.source.length)])
+        return Plan(EXACT, [Stretch(encoder, self.source.length)], needs_weights=False)
 
     def exact_within(self, rate: Fraction) -> Report | None:
         """Zstandard, if it fits. The slow level runs only where the quick one came close."""

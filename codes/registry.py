@@ -106,6 +106,15 @@ def _from_folder(folder: Path) -> list[Entry]:
         raise InvalidInputError(f"the folder of codes, {folder}, does not exist")
     files = {path: read_code_file(path) for path in sorted(folder.glob(f"*{SUFFIX}"))}
     return [
-        RbpEntry(file.id, file.matrix.q, file.rate, file.n, file.b, path, file.sha256)
+        RbpEntry(
+            file.id,
+            file.matrix.q,
+            file.rate,
+            file.n,
+            file.b,
+            path,
+            file.sha256,
+            file.expected_distortion,
+        )
         for path, file in files.items()
     ]

@@ -21,7 +21,7 @@ from core.rbp.parameters import Parameters
 from core.shannon import shannon_distortion
 
 # What one more full iteration must gain, as a share of the gap to the bound.
-_PRICE = {Effort.FAST: 0.03, Effort.BALANCED: 0.007, Effort.BEST: 0.0001}
+_PRICE = {Effort.FAST: 0.03, Effort.BALANCED: 0.006, Effort.BEST: 0.0001}
 _MOST_ITERATIONS = {Effort.FAST: 60, Effort.BALANCED: 300, Effort.BEST: 2000}
 _BITS_PER_STEP = 12_000
 # Of L, the first gamma, the last gamma, iterations, quench, rest and trials.
@@ -49,7 +49,7 @@ def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int
     rng = np.random.default_rng(seed)
     bound = shannon_distortion(code.k / code.n)
     # Whoever picks the largest field has chosen distortion over speed.
-    price = _PRICE[effort] * (0.4 if code.matrix.q > 64 and effort is not Effort.BEST else 1.0)
+    price = _PRICE[effort] * (0.3 if code.matrix.q > 64 and effort is not Effort.BEST else 1.0)
     lowest = np.log([0.3, 1e-3, 1e-3, 8, 0.01, 0.05, 1])
     highest = np.log(
         [8, 0.5, 0.6, _MOST_ITERATIONS[effort], 0.6, 0.95, 16 if effort is Effort.BEST else 1]
@@ -58,8 +58,8 @@ def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int
     gaps: list[float] = []
     differences: list[float] = []
     path = [point]
-    for _ in range(steps):
-        change = _STEP_SIZES * rng.choice([-1.0, 1.0], len(point))
+    for step in range(steps):
+        change = (1 - step / steps / 2) * _STEP_SIZES * rng.choice([-1.0, 1.0], len(point))
         source_seed = int(rng.integers(2**32))
         up, down = (
             measure(

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit
 
+from core.kernel_cache import enable_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -35,7 +37,6 @@ def inline(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    try:
-        return cast(Function, njit(cache=True, **options, **_OPTIONS)(function))
-    except RuntimeError:  # No cache folder is writable: compile in every process instead.
-        return cast(Function, njit(**options, **_OPTIONS)(function))
+    dispatcher = njit(**options, **_OPTIONS)(function)
+    enable_cache(dispatcher)
+    return cast(Function, dispatcher)

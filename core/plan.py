@@ -28,6 +28,7 @@ class Stretch:
 class Plan:
     family: str
     stretches: list[Stretch]
+    needs_weights: bool = True
 
     def workload(self) -> Workload:
         return Workload(
@@ -37,13 +38,13 @@ class Plan:
 
     def jobs(self, source: Source, seed: int, start: int = 0) -> Iterator[Job]:
         """Cut the source into jobs. The cuts depend on the plan alone, never on who runs them."""
-        block = 0
+        block, read_weights = 0, source.read_weights if self.needs_weights else None
         for stretch in self.stretches:
             encoder, n, end = stretch.encoder, stretch.encoder.code.n, start + stretch.length
             blocks = max(1, min(int(_JOB_SECONDS / encoder.seconds(n)), _JOB_BITS // n))
             for at in range(start, end, blocks * n):
                 stop = min(at + blocks * n, end)
-                weights = source.read_weights(at, stop) if source.read_weights else None
+                weights = read_weights(at, stop) if read_weights else None
                 yield Job(
                     encoder, source.read(at, stop), weights, (seed * _SEED_SPACING + block) % 2**62
                 )

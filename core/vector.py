@@ -6,10 +6,8 @@ and it has a portable form with the same result.
 """
 
 import operator
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,9 +28,6 @@ from numpy.typing import DTypeLike, NDArray
 
 CACHE_LINE = 64
 _I32 = ir.IntType(32)
-# Numba's cache watches only a kernel's own file, not those of the helpers compiled into it.
-# As part of a type's name, this checksum makes it watch the whole package.
-_REVISION = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
 
 
 @dataclass(frozen=True)
@@ -53,7 +48,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 class _LanesType(types.Dummy):
     def __init__(self, count: int) -> None:
         self.count = count
-        super().__init__(f"Lanes{count}_{_REVISION:x}")
+        super().__init__(f"Lanes{count}")
 
 
 class _Vector(types.Type):

@@ -22,7 +22,7 @@ class _CodeInfo(BaseModel):
     shannon_distortion: float
     """The bound for fair coins at rate k / n."""
     expected_distortion: float | None
-    """Measured on fair coins, for RBP at the default effort. Null for a user's own code."""
+    """Measured on fair coins, for RBP at the default effort."""
 
 
 class RbpCodeInfo(_CodeInfo):

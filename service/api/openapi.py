@@ -25,6 +25,13 @@ _EXAMPLE_ANSWER = {
     "length": 480,
     "segments": [{"code": EXAMPLE_CODE, "length": 480, "info_length": 240}],
     "checksum": "c3154244c84d27f78a31827aaa3c6091aa29911f",
+    "family": "rbp",
+    "rate": 0.5,
+    "distortion": 0.1208,
+    "shannon_distortion": 0.11,
+    "iterations": 44,
+    "trials": 1,
+    "repairs": 0,
 }
 
 
@@ -57,7 +64,7 @@ FILE_ANSWER = {
 }
 CONTAINER_ANSWER = {
     "description": "The compressed bits, as JSON or as a `.ncz` container.",
-    "content": {BYTES: {"schema": _FILE}},
+    "content": {JSON: {"example": _EXAMPLE_ANSWER}, BYTES: {"schema": _FILE}},
     "headers": {
         "Nearcode-Distortion": _header("number", "the share of bits flipped"),
         "Nearcode-Weighted-Distortion": _header(

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from codes.code_file import SUFFIX, CodeFile
-from codes.construction import Construction, build_matrix, default_reduction
+from codes.code_file import SUFFIX
+from codes.construction import Construction
+from codes.own_code import build_code_file
 from codes.rate import parse_rate
 from codes.registry import Registry
 from service.cli import remote
@@ -74,11 +75,18 @@ def build(
     as_json: AsJson = False,
 ) -> None:
     """Build an RBP code for any key. Keep its file: what it compresses opens only with it."""
-    exact_rate = parse_rate(rate)
-    b = default_reduction(q, exact_rate, n) if b is None else b
-    file = CodeFile(build_matrix(q, exact_rate, n, b, seed, construction), exact_rate, b)
+    file = build_code_file(q, parse_rate(rate), n, b, seed, construction)
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{file.id}{SUFFIX}"
     with open_output(path, force=True) as output:  # The name holds the hash, so this loses nothing.
         output.write(file.to_bytes())
-    print_report({"id": file.id, "k": file.code.k, "b": b, "path": str(path)}, as_json)
+    print_report(
+        {
+            "id": file.id,
+            "k": file.code.k,
+            "b": file.b,
+            "expected_distortion": file.expected_distortion,
+            "path": str(path),
+        },
+        as_json,
+    )

@@ -148,6 +148,7 @@ def test_a_built_code_is_listed_and_used():
         nearcode("codes", "list", "--family", "rbp", "--rate", 0.45, "--json", env=own).stdout
     )
     assert [code["id"] for code in listed["codes"]] == [built["id"]]
+    assert 0.13 < listed["codes"][0]["expected_distortion"] < 0.145
     assert (
         json.loads(nearcode("compress", "in", "--rate", 0.45, "--json", env=own).stdout)[
             "distortion"

@@ -1,0 +1,22 @@
+import os
+import subprocess
+import sys
+
+from tests.support import ROOT
+
+PROGRAM = """
+import numpy as np
+from core.bitstream import join_fields
+print(join_fields(np.array([1, 2], np.uint16), 4)[0], sum(join_fields.stats.cache_hits.values()))
+"""
+
+
+def test_kernels_are_reused_and_a_damaged_one_is_compiled_again(tmp_path):
+    def result_and_hits():
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", PROGRAM], env=env, cwd=ROOT).split()
+
+    assert [result_and_hits(), result_and_hits()] == [[b"18", b"0"], [b"18", b"1"]]
+    (cached,) = tmp_path.rglob("*.nbc")
+    cached.write_bytes(cached.read_bytes()[:-100])
+    assert [result_and_hits(), result_and_hits()] == [[b"18", b"0"], [b"18", b"1"]]
