@@ -84,7 +84,9 @@ def _entropy_curve(case: tuple[Fraction, int]) -> list[tuple[float, float]]:
     rate, q = case
     code, points = _code(q, rate, 12_000, REDUCTION, Construction.RANDOM), []
     source = np.random.default_rng(0).integers(0, q, code.matrix.column_count)
-    for strength in shannon_slope(float(rate)) * np.append(np.linspace(0.1, 1.3, 13), [1.5, 1.8, 2.2, 2.7]):
+    for strength in shannon_slope(float(rate)) * np.append(
+        np.linspace(0.1, 1.3, 13), [1.5, 1.8, 2.2, 2.7]
+    ):
         bp = ReferenceBp(code.matrix, source, strength)
         for _ in range(100):
             before = bp.to_check.copy()

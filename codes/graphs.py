@@ -8,6 +8,8 @@ from core.jit import kernel
 Ends = NDArray[np.int64]
 """One row for each variable: the two checks that it joins."""
 
+_PARTINGS = 30
+
 
 def check_degrees(variables: int, checks: int) -> NDArray[np.int64]:
     """Two neighbouring degrees that add up to two for each variable, the higher first.
@@ -20,10 +22,20 @@ def check_degrees(variables: int, checks: int) -> NDArray[np.int64]:
 
 
 def random_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
-    """Pair the checks' sockets at random."""
-    return _without_loops(
-        rng.permutation(np.repeat(np.arange(len(degrees)), degrees)).reshape(-1, 2), rng
-    )
+    """Pair the checks' sockets at random.
+
+    Two variables that join the same checks stall RBP, so they are parted where they can be.
+    """
+    ends = rng.permutation(np.repeat(np.arange(len(degrees)), degrees)).reshape(-1, 2)
+    for _ in range(_PARTINGS):
+        _, firsts = np.unique(
+            np.sort(_without_loops(ends, rng)) @ [len(degrees), 1], return_index=True
+        )
+        if len(firsts) == len(ends):
+            break
+        for repeat in np.delete(np.arange(len(ends)), firsts).tolist():
+            _trade_end(ends, repeat, rng)
+    return _without_loops(ends, rng)
 
 
 def peg_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
@@ -94,6 +106,10 @@ def _distances(
 def _without_loops(ends: Ends, rng: np.random.Generator) -> Ends:
     """Trade ends with other variables until none joins a check to itself."""
     while len(loops := np.flatnonzero(ends[:, 0] == ends[:, 1])):
-        pair = [loops[0], rng.integers(len(ends))]
-        ends[pair, 1] = ends[pair[::-1], 1]
+        _trade_end(ends, loops[0], rng)
     return ends
+
+
+def _trade_end(ends: Ends, variable: int, rng: np.random.Generator) -> None:
+    pair = [variable, int(rng.integers(len(ends)))]
+    ends[pair, 1] = ends[pair[::-1], 1]

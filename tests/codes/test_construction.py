@@ -29,6 +29,11 @@ def test_graphs_have_their_degrees_and_no_loops(draw, checks):
     assert (ends[:, 0] != ends[:, 1]).all()
 
 
+def test_a_random_graph_joins_no_two_checks_twice():
+    ends = random_graph(check_degrees(100, 25), np.random.default_rng(0))
+    assert len(np.unique(np.sort(ends), axis=0)) == 100
+
+
 @given(
     st.sampled_from(list(POLYNOMIALS)),
     st.integers(5, 95),
