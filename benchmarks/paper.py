@@ -187,8 +187,10 @@ def gamma() -> None:
 def rates() -> None:
     def run(case: tuple[int, Fraction]) -> Averages:
         q, rate = case
+        # The table is for q = 256, and smaller fields need a stronger prior.
+        strength = STRENGTHS[rate] * (256 / q) ** 0.08
         return _encode(
-            _code(q, rate, 12_000, REDUCTION, Construction.RANDOM), STRENGTHS[rate], GAMMA0S[rate]
+            _code(q, rate, 12_000, REDUCTION, Construction.RANDOM), strength, GAMMA0S[rate]
         )
 
     fields = (2, 16, 64, 256)

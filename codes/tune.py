@@ -17,24 +17,16 @@ _MEASURED_BITS = 1_200_000
 _MEASURING_SEED = 2**40  # No search draws this one.
 
 
-def tuned_row(entry: Entry, steps: int, seed: int) -> dict[str, Any]:
+def tuned_row(entry: Entry, efforts: list[Effort], steps: int, seed: int) -> dict[str, Any]:
     if not isinstance(entry, RbpEntry):
-        return {
-            "expected_distortion": round(
-                generators.measure(entry.code, -(-_MEASURED_BITS // entry.n), _MEASURING_SEED), 5
-            )
-        }
-    # A step at the best effort takes ten times as long, and its score is flatter.
-    tuned = {
-        effort: tune_rbp.tune(
-            entry.code,
-            effort,
-            entry.parameters(effort),
-            steps // (5 if effort is Effort.BEST else 1),
-            seed,
-        )
-        for effort in Effort
-    }
+        blocks = -(-_MEASURED_BITS // entry.n)
+        expected = generators.measure(entry.code, blocks, _MEASURING_SEED)
+        return {"expected_distortion": round(expected, 5)}
+    tuned = {effort: entry.parameters(effort) for effort in Effort}
+    for effort in efforts:
+        # A step at the best effort takes ten times as long, and its score is flatter.
+        count = steps // 5 if effort is Effort.BEST else steps
+        tuned[effort] = tune_rbp.tune(entry.code, effort, tuned[effort], count, seed)
     expected = tune_rbp.measure(
         entry.code, tuned[Effort.BALANCED], _MEASURED_BITS, _MEASURING_SEED
     ).distortion
@@ -55,6 +47,7 @@ def main() -> None:
         default=100,
         help="steps of each search, which starts from the present table",
     )
+    parser.add_argument("--effort", type=Effort, action="append", help="tune only this effort")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     entries = [
@@ -63,7 +56,9 @@ def main() -> None:
         if any(fnmatch(entry.id, pattern) for pattern in arguments.patterns)
     ]
     with ProcessPoolExecutor() as pool:
-        rows = pool.map(partial(tuned_row, steps=arguments.steps, seed=arguments.seed), entries)
+        efforts = arguments.effort or list(Effort)
+        tune = partial(tuned_row, efforts=efforts, steps=arguments.steps, seed=arguments.seed)
+        rows = pool.map(tune, entries)
         for done, (entry, row) in enumerate(zip(entries, rows, strict=True), 1):
             update_table("tuned", entry.id, row)
             print(f"{done}/{len(entries)} {entry.id} {row['expected_distortion']}", flush=True)

@@ -1,7 +1,7 @@
 """Searches the RBP parameters of one code and effort.
 
 The score is ln(distortion - Shannon's) + price * work, where an effort is a price. Work is counted
-in check updates, not in seconds, so a busy machine tunes as well as a quiet one. The search is a
+in steps, not in seconds, so a busy machine tunes as well as a quiet one. The search is a
 stochastic gradient descent on the logarithms of the parameters: each step encodes one fresh source
 twice, with opposite random changes, and moves towards the better.
 """
@@ -21,8 +21,8 @@ from core.rbp.parameters import Parameters
 from core.shannon import shannon_distortion
 
 # What one more full iteration must gain, as a share of the gap to the bound.
-_PRICE = {Effort.FAST: 0.03, Effort.BALANCED: 0.006, Effort.BEST: 0.0001}
-_MOST_ITERATIONS = {Effort.FAST: 60, Effort.BALANCED: 300, Effort.BEST: 2000}
+_PRICE = {Effort.FAST: 0.04, Effort.BALANCED: 0.008, Effort.BEST: 0.0001}
+_MOST_ITERATIONS = {Effort.FAST: 60, Effort.BALANCED: 300, Effort.BEST: 3000}
 _BITS_PER_STEP = 12_000
 # Of L, the first gamma, the last gamma, iterations, quench, rest and trials.
 _STEP_SIZES = np.array([0.08, 0.25, 0.25, 0.25, 0.35, 0.2, 0.35])
@@ -32,16 +32,15 @@ _STEP_SIZES = np.array([0.08, 0.25, 0.25, 0.25, 0.35, 0.2, 0.35])
 class Measurement:
     distortion: float
     work: float
-    """Iterations a block, counting a resting check as next to nothing."""
+    """For each block, in full iterations."""
 
 
 def measure(code: RbpCode, parameters: Parameters, bits: int, seed: int) -> Measurement:
     """Encode at least `bits` fair coins. Every block counts."""
     blocks = code.block_count(bits)
     source = Bits.pack(np.random.default_rng(seed).integers(0, 2, blocks * code.n))
-    words, counts, updates = RbpEncoder(code, parameters).search(source, None, seed, StopFlag())
+    words, _, work = RbpEncoder(code, parameters).search(source, None, seed, StopFlag())
     flipped = (code.to_bits(words, len(source)) ^ source).count_ones()
-    work = updates / len(code.matrix.row_weights) + 0.05 * counts.iterations + counts.trials
     return Measurement(flipped / len(source), work / blocks)
 
 
@@ -49,7 +48,7 @@ def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int
     rng = np.random.default_rng(seed)
     bound = shannon_distortion(code.k / code.n)
     # Whoever picks the largest field has chosen distortion over speed.
-    price = _PRICE[effort] * (0.3 if code.matrix.q > 64 and effort is not Effort.BEST else 1.0)
+    price = _PRICE[effort] * (0.5 if code.matrix.q > 64 else 1.0)
     lowest = np.log([0.3, 1e-3, 1e-3, 8, 0.01, 0.05, 1])
     highest = np.log(
         [8, 0.5, 0.6, _MOST_ITERATIONS[effort], 0.6, 0.95, 16 if effort is Effort.BEST else 1]

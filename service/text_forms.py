@@ -1,9 +1,9 @@
 """Reads the forms in which people really send bits, weights and JSON."""
 
 import binascii
-import io
 import json
 import re
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import IO, Any
 
@@ -16,6 +16,7 @@ from core.flat_array import FlatArray, is_npy, open_npy
 _WHITESPACE = b" \t\r\n\f\v"
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 _JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+_WORD = re.compile(r'[^\s,;"\[\]]+')
 _MAX_JSON_CONTAINERS = 100_000
 
 
@@ -94,20 +95,22 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_weights(file: IO[bytes]) -> FlatArray:
-    """A `.npy` array, or text: numbers between white space, commas or brackets."""
+    """A `.npy` array, or text: numbers between white space, commas, semicolons or brackets."""
     if is_npy(file):
         return open_npy(file)
     file.seek(0)
     encoding = json.detect_encoding(file.read(4))
     file.seek(0)
-    try:
-        text = io.StringIO(
-            file.read().decode(encoding).translate(str.maketrans(",[]\r \t", "\n" * 6))
-        )
-        return FlatArray.of_values(
-            np.fromiter((float(line) for line in text if line != "\n"), np.float64)
-        )
-    except ValueError:
-        raise InvalidInputError(
-            "weights must be a .npy array, or text with only numbers between white space or commas"
-        ) from None
+    text = file.read().decode(encoding, "replace")
+    return FlatArray.of_values(np.fromiter(_numbers(text), np.float64))
+
+
+def _numbers(text: str) -> Iterator[float]:
+    for position, word in enumerate(_WORD.finditer(text), 1):
+        try:
+            yield float(word[0])
+        except ValueError:
+            raise InvalidInputError(
+                f"weights must be a .npy array or text of numbers alone, but item {position} is no"
+                " number"
+            ) from None

@@ -15,6 +15,7 @@ from core.shannon import shannon_slope
 from core.vector import Lanes
 from core.weights import flip_costs
 
+_REPAIR_STEP_SECONDS = 170e-9
 _LEAST_SHARE = 0.1  # Of L. Bits that cost nothing leave flat marginals, with nothing to reinforce.
 _GREATEST_COST = 16.0  # In nats. Eight such bits still fit an int16.
 
@@ -25,14 +26,16 @@ class RbpEncoder:
     parameters: Parameters
 
     def seconds(self, length: int) -> float:
-        matrix = self.code.matrix
-        edge_seconds = (8 + matrix.q * self.code.p / 14) * 1e-9
         return (
             self.code.block_count(length)
-            * len(matrix.columns)
             * self.parameters.expected_work()
-            * edge_seconds
+            * self._iteration_seconds
         )
+
+    @property
+    def _iteration_seconds(self) -> float:
+        matrix = self.code.matrix
+        return len(matrix.columns) * (8 + matrix.q * self.code.p / 14) * 1e-9
 
     def encode(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
@@ -43,13 +46,13 @@ class RbpEncoder:
 
     def search(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
-    ) -> tuple[NDArray[np.uint8], SearchCounts, int]:
-        """The codewords, one a row, what they took, and the number of check updates."""
+    ) -> tuple[NDArray[np.uint8], SearchCounts, float]:
+        """The codewords, one a row, their counts, and the work done, in full iterations."""
         code, parameters = self.code, self.parameters
         words = code.to_symbols(source, code.block_count(len(source)), code.n).astype(np.uint8)
         if weights is None and len(source) % code.n:
             weights = np.ones(len(source))
-        iterations, trials, repairs, updates = search_blocks(
+        iterations, trials, repairs, updates, repair_steps = search_blocks(
             Lanes(code.matrix.q),
             code.matrix.graph,
             allocate(code.matrix, weighted=weights is not None),
@@ -64,7 +67,9 @@ class RbpEncoder:
             seed % 2**63,
             stop.cell,
         )
-        return words, SearchCounts(iterations, trials, repairs), updates
+        work = updates / len(code.matrix.row_weights) + 0.05 * iterations + trials
+        work += repair_steps * _REPAIR_STEP_SECONDS / self._iteration_seconds
+        return words, SearchCounts(iterations, trials, repairs), work
 
     def _costs(self, weights: Weights | None, blocks: int) -> NDArray[np.int16]:
         """What flipping each bit costs, in the messages' unit. Padding has weight 0."""

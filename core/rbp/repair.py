@@ -44,20 +44,23 @@ def is_solution(graph: Graph, syndromes: NDArray[np.uint8], flips: NDArray[np.ui
 @kernel
 def repair(
     graph: Graph, syndromes: NDArray[np.uint8], costs: NDArray[np.int16], flips: NDArray[np.uint8]
-) -> int:
-    """Change `flips` until every check sums to its syndrome. Returns the number of paths taken."""
+) -> tuple[int, int]:
+    """Change `flips` until every check sums to its syndrome.
+
+    Returns the numbers of paths taken and of steps considered.
+    """
     checks = len(syndromes)
     defects = np.array(
         [check_sum(graph, flips, check) ^ syndromes[check] for check in range(checks)]
     )
     visits = np.zeros(checks, np.uint8)
     typical_flip = int(costs.mean()) + 1
-    paths = 0
+    paths = steps = 0
     for origin in range(checks):
         if defects[origin]:
-            _walk_defect(graph, costs, typical_flip, origin, defects, visits, flips)
+            steps += _walk_defect(graph, costs, typical_flip, origin, defects, visits, flips)
             paths += 1
-    return paths
+    return paths, steps
 
 
 @kernel
@@ -69,7 +72,7 @@ def _walk_defect(
     defects: NDArray[np.int64],
     visits: NDArray[np.uint8],
     flips: NDArray[np.uint8],
-) -> None:
+) -> int:
     # A step is (check reached, defect brought there, step before, variable changed, its change).
     steps = [(origin, defects[origin], _NOWHERE, 0, 0)]
     frontier = [(0, 0)]
@@ -78,7 +81,7 @@ def _walk_defect(
     while frontier and frontier[0][0] < best_cost + typical_flip:
         cost, at = heapq.heappop(frontier)
         check, defect = steps[at][:2]
-        if visits[check] == _VISITS_PER_CHECK:
+        if visits[check] == min(_VISITS_PER_CHECK, len(graph.product) // 2):
             continue
         visits[check] += 1
         for edge in range(graph.starts[check], graph.starts[check + 1]):
@@ -114,3 +117,4 @@ def _walk_defect(
     while best:
         _, _, best, variable, change = steps[best]
         flips[variable] ^= change
+    return len(steps)

@@ -30,13 +30,13 @@ def search_blocks(
     costs: NDArray[np.int16],
     seed: int,
     stop: NDArray[np.uint8],
-) -> tuple[int, int, int, int]:
+) -> tuple[int, int, int, int, int]:
     """Replace each row of `words` by a nearby codeword.
 
     `costs` is indexed by block, variable and bit; with one block's worth, all blocks share it.
-    Returns the numbers of iterations, trials, repairs and check updates.
+    Returns the numbers of iterations, trials, repairs, check updates and repair steps.
     """
-    iterations = trials = repairs = updates = 0
+    iterations = trials = repairs = updates = repair_steps = 0
     order = np.empty(len(state.syndromes), np.uint32)
     for block in range(len(words)):
         block_costs = costs[block % len(costs)]
@@ -54,10 +54,11 @@ def search_blocks(
             iterations += trial_iterations
             updates += trial_updates
             if stop[0]:
-                return iterations, trials, repairs, updates
+                return iterations, trials, repairs, updates, repair_steps
 
-            paths = repair(graph, state.syndromes, block_costs, state.flips)
+            paths, steps = repair(graph, state.syndromes, block_costs, state.flips)
             repairs += paths
+            repair_steps += steps
             cost = 0
             for variable in range(len(source)):
                 cost += flip_cost(block_costs, variable, state.flips[variable])
@@ -67,7 +68,7 @@ def search_blocks(
                     words[block, variable] = source[variable] ^ state.flips[variable]
             if not paths and trial + 1 >= schedule.min_trials:
                 break
-    return iterations, trials, repairs, updates
+    return iterations, trials, repairs, updates, repair_steps
 
 
 @inline

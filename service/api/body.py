@@ -72,6 +72,8 @@ def multipart_parts(request: Request, body: bytes) -> tuple[bytes, dict[str, byt
             raise InvalidInputError(
                 "the upload has too many parts, or two of one name; send one file a request"
             )
+        if not (part.file_name or part.size if isinstance(part, File) else part.value):
+            return  # What a form sends for an input that was left blank.
         if isinstance(part, File):
             part.file_object.seek(0)
             files.append(name)

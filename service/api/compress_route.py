@@ -90,8 +90,8 @@ def _from_upload(
     upload: bytes, parts: dict[str, bytes], query: FlatOptions
 ) -> tuple[Source, FlatOptions]:
     source = open_source(io.BytesIO(upload))
-    if weights := parts.pop("weights", None):  # A form with no file chosen sends an empty part.
-        source = source.weighted(read_weights(io.BytesIO(weights)))
+    if "weights" in parts:
+        source = source.weighted(read_weights(io.BytesIO(parts.pop("weights"))))
     return source, query.merged(
         FlatOptions.check({name: value.decode("latin-1") for name, value in parts.items()}).given()
     )

@@ -89,15 +89,9 @@ def test_repair_mends_any_word(q):
     matrix = REGISTRY.rbp[q, HALF, 1200].code.matrix
     word = np.random.default_rng(0).integers(0, q, matrix.column_count).astype(np.uint8)
     flips = np.zeros_like(word)
-    assert (
-        repair(
-            matrix.graph,
-            syndromes(matrix, word),
-            np.full((len(word), field(q).p), 100, np.int16),
-            flips,
-        )
-        > 0
-    )
+    costs = np.full((len(word), field(q).p), 100, np.int16)
+    paths, _ = repair(matrix.graph, syndromes(matrix, word), costs, flips)
+    assert paths > 0
     assert not syndromes(matrix, word ^ flips).any()
 
 

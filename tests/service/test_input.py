@@ -147,6 +147,9 @@ def test_bad_binary_requests(client):
         422,
         "weights must be",
     )
+    empty = client.post("/compress", files={"file": SOURCE, "weights": b""})
+    assert_problem(empty, 422, "0 weights")
+    assert client.post("/compress", files={"file": SOURCE}, data={"weights": ""}).is_success
     upload = client.build_request("POST", "/compress", files={"file": SOURCE})
     for body, content_type in [
         (upload.read()[:-50], upload.headers["content-type"]),
