@@ -49,10 +49,8 @@ def embeddings() -> None:
                         )
                     )
                 )
-                found, cost = (
-                    recall(signs),
-                    float(np.average(signs != (stored > 0), weights=np.abs(stored))),
-                )
+                found = recall(signs)
+                cost = float(np.average(signs != (stored > 0), weights=np.abs(stored)))
                 row += (
                     [at_least(found, round(truncated + 0.05, 4), 3), at_most(cost, 0.07)]
                     if rate == 0.5

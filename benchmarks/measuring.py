@@ -48,10 +48,8 @@ class Timed:
 
 def timed(source: bytes | Source, options: Options, threads: int = 1) -> Timed:
     """The whole call: search, decoding to count the flips, checksums and the container."""
-    file, opened = (
-        io.BytesIO(),
-        open_source(io.BytesIO(source)) if isinstance(source, bytes) else source,
-    )
+    file = io.BytesIO()
+    opened = open_source(io.BytesIO(source)) if isinstance(source, bytes) else source
     with WorkerPool(threads) as pool:
         start = time.perf_counter()
         report = compress(

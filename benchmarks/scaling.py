@@ -68,10 +68,8 @@ def scaling() -> None:
 
 def _peak_megabytes(*arguments: object) -> float:
     """Sampled, because a child's own high-water mark starts from its parent's."""
-    process, peak = (
-        psutil.Popen([NEARCODE, *map(str, arguments), "--force"], stdout=subprocess.DEVNULL),
-        0,
-    )
+    process = psutil.Popen([NEARCODE, *map(str, arguments), "--force"], stdout=subprocess.DEVNULL)
+    peak = 0
     while process.poll() is None:
         peak = max(peak, process.memory_info().rss)
         time.sleep(0.005)

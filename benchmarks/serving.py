@@ -61,10 +61,8 @@ def _latencies(server: Server) -> tuple[float, float, int]:
 
 def _overload(server: Server) -> tuple[Counter[str], list[float]]:
     """Ten callers for each place. Returns what they got, and the memory in MB every second."""
-    source, callers = (
-        fresh_bytes(240_000),
-        10 * (_WORKERS + Settings.model_fields["max_queue"].default),
-    )
+    source = fresh_bytes(240_000)
+    callers = 10 * (_WORKERS + Settings.model_fields["max_queue"].default)
     expected, end = timed(source, Options()).container, time.monotonic() + _OVERLOAD_SECONDS
 
     def call(client: httpx.Client) -> Counter[str]:

@@ -30,9 +30,7 @@ def compress(
     if options.max_distortion is None:
         rate = options.rate or DEFAULT_RATE
         plan = planner.plan(rate, source.length)
-        return (attempts.exact_within(rate) if options.names_no_code else None) or attempts.finish(
-            plan
-        )
+        return attempts.exact_if_allowed(rate) or attempts.finish(plan)
     if options.rate is not None:
         raise InvalidInputError("give either rate or max_distortion, not both")
     if not planner.rates:
@@ -68,6 +66,9 @@ class _Attempts:
     def exact_plan(self, encoder: Encoder) -> Plan:
         return Plan(EXACT, [Stretch(encoder, self.source.length)], needs_weights=False)
 
+    def exact_if_allowed(self, rate: Fraction) -> Report | None:
+        return self.exact_within(rate) if self.options.names_no_code else None
+
     def exact_within(self, rate: Fraction) -> Report | None:
         """Zstandard, if it fits. The slow level runs only where the quick one came close."""
         length = self.source.length
@@ -102,19 +103,17 @@ def _at_lowest_rate(attempts: _Attempts, planner: Planner, bound: float) -> Repo
     rates, length = planner.rates, attempts.source.length
 
     def attempt(rate: Fraction) -> Report | None:
-        exact = attempts.exact_within(rate) if attempts.options.names_no_code else None
-        return exact or attempts.run(
-            planner.plan(rate, length), lambda tally: tally.flips / length > bound
-        )
+        return attempts.exact_if_allowed(rate) or attempts.run(planner.plan(rate, length), is_over)
+
+    def is_over(tally: Tally) -> bool:
+        return tally.flips / length > bound
+
+    def looks_enough(rate: Fraction) -> bool:
+        return attempts.sample_distortion(planner.plan(rate, _SAMPLE_BITS)) <= bound
 
     start = 0
     if length > _SAMPLE_BITS:
-        likely = bisect.bisect_left(
-            rates,
-            True,
-            key=lambda rate: attempts.sample_distortion(planner.plan(rate, _SAMPLE_BITS)) <= bound,
-        )
-        start = max(likely - 1, 0)
+        start = max(bisect.bisect_left(rates, True, key=looks_enough) - 1, 0)
     while start > 0 and attempt(rates[start]):
         start -= 1
     # Above the lowest rate, the loop ends only on a miss.

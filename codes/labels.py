@@ -68,10 +68,8 @@ def _improve_in_place(
     """A round of belief propagation around the zero word, where each edge takes its best label."""
     q = len(prior)
     for check in order:
-        start, degree = (
-            signed(graph.starts[check]),
-            signed(graph.starts[check + 1] - graph.starts[check]),
-        )
+        start = signed(graph.starts[check])
+        degree = signed(graph.starts[check + 1] - graph.starts[check])
         incoming, spectra = np.empty((degree, q)), np.empty((degree, q))
         for j in range(degree):
             twin = graph.twin[start + j]

@@ -23,11 +23,8 @@ class Planner(Protocol):
 
 
 def planner_for(options: Options, registry: Registry) -> Planner:
-    return (
-        _TrellisPlanner(options, registry)
-        if options.family is Family.TRELLIS
-        else _RbpPlanner(options, registry)
-    )
+    planner = _TrellisPlanner if options.family is Family.TRELLIS else _RbpPlanner
+    return planner(options, registry)
 
 
 class _RbpPlanner:
@@ -41,46 +38,36 @@ class _RbpPlanner:
     def plan(self, rate: Fraction, length: int) -> Plan:
         if rate not in self.rates:
             raise self._unknown_key(rate)
-        options = self._options
-        pieces = _cover(length, self._ladder(rate))
-        return Plan(
-            Family.RBP,
-            [
-                Stretch(entry.encoder(options.effort, **options.rbp) if entry else Stored(), bits)
-                for entry, bits in pieces
-            ],
-        )
+        effort, overrides = self._options.effort, self._options.rbp
+        stretches = [
+            Stretch(entry.encoder(effort, **overrides) if entry else Stored(), bits)
+            for entry, bits in _cover(length, self._ladder(rate))
+        ]
+        return Plan(Family.RBP, stretches)
 
     def _ladder(self, rate: Fraction) -> list[RbpEntry]:
         """The codes to use, longest first. Unless n is given, shipped ones are preferred."""
         codes, q, n = self._registry.rbp, self._q, self._options.n
         shipped = self._registry.shipped_ladders
-        ladder = (
-            [codes[q, rate, n]]
-            if n
-            else shipped.get((q, rate)) or [e for key, e in codes.items() if key[:2] == (q, rate)]
-        )
+        if n:
+            ladder = [codes[q, rate, n]]
+        else:
+            ladder = shipped.get((q, rate)) or [codes[key] for key in codes if key[:2] == (q, rate)]
         # A user's code leaves its tail to shipped ones, of the nearest rate not above its own.
         tail_key = min(
             shipped,
             key=lambda key: (key[1] > rate, abs(key[1] - rate), key[0] != q, key[0] != DEFAULT_Q),
         )
         shortest = min(entry.n for entry in ladder)
-        return sorted(
-            ladder + [entry for entry in shipped[tail_key] if entry.n < shortest],
-            key=lambda entry: -entry.n,
-        )
+        tails = [entry for entry in shipped[tail_key] if entry.n < shortest]
+        return sorted(ladder + tails, key=lambda entry: -entry.n)
 
     def _unknown_key(self, rate: Fraction) -> UnknownCodeError:
         q, n = self._q, self._options.n
 
         def distance(key: tuple[int, Fraction, int]) -> tuple[float, int]:
-            return (
-                abs(math.log2(key[0] / q)) / 20
-                + float(abs(key[1] - rate))
-                + (abs(math.log2(key[2] / n)) / 20 if n else 0),
-                -key[2],
-            )
+            octaves = abs(math.log2(key[0] / q)) + (abs(math.log2(key[2] / n)) if n else 0)
+            return float(abs(key[1] - rate)) + octaves / 20, -key[2]
 
         # Without n, keys that differ in n alone are one choice.
         choices = {
@@ -135,13 +122,9 @@ class _TrellisPlanner:
                 f"the trellis family takes rates from 0.1 to 0.9; the nearest is {nearest}",
                 [{"rate": nearest}],
             )
-        below, above = (
-            max(r for r in self.rates if r <= rate),
-            min(r for r in self.rates if r >= rate),
-        )
+        below = max(r for r in self.rates if r <= rate)
+        above = min(r for r in self.rates if r >= rate)
         at_above = int(length * (rate - below) / (above - below)) // 8 * 8 if above > below else 0
         shares = (above, at_above), (below, length - at_above)
-        return Plan(
-            Family.TRELLIS,
-            [Stretch(self._entries[r].encoder(), bits) for r, bits in shares if bits],
-        )
+        stretches = [Stretch(self._entries[r].encoder(), bits) for r, bits in shares if bits]
+        return Plan(Family.TRELLIS, stretches)

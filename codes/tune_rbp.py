@@ -21,7 +21,7 @@ from core.rbp.parameters import Parameters
 from core.shannon import shannon_distortion
 
 # What one more full iteration must gain, as a share of the gap to the bound.
-_PRICE = {Effort.FAST: 0.04, Effort.BALANCED: 0.008, Effort.BEST: 0.0001}
+_PRICE = {Effort.FAST: 0.033, Effort.BALANCED: 0.008, Effort.BEST: 0.0001}
 _MOST_ITERATIONS = {Effort.FAST: 60, Effort.BALANCED: 300, Effort.BEST: 3000}
 _BITS_PER_STEP = 12_000
 # Of L, the first gamma, the last gamma, iterations, quench, rest and trials.

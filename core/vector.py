@@ -1,13 +1,10 @@
 """Vector primitives for the kernels: a row of an array as one LLVM vector.
 
-A whole RBP message, or 64 trellis metrics, is one value with the operators + - * & | ^.
+A whole RBP message, or 64 trellis metrics, is one value with the operators + - * & ^.
 LLVM splits it over whatever registers the processor has. Only `permute` names an instruction,
 and it has a portable form with the same result.
 """
 
-import operator
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,26 +12,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import (
-    NativeValue,
     intrinsic,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-    typeof_impl,
-    unbox,
 )
 from numpy.typing import DTypeLike, NDArray
 
+from core.vector_types import Vector
+
 CACHE_LINE = 64
 _I32 = ir.IntType(32)
-
-
-@dataclass(frozen=True)
-class Lanes:
-    """A vector length. A kernel that takes one is compiled once for each length."""
-
-    count: int
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -43,49 +28,6 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     raw = np.empty(size + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
-
-
-class _LanesType(types.Dummy):
-    def __init__(self, count: int) -> None:
-        self.count = count
-        super().__init__(f"Lanes{count}")
-
-
-class _Vector(types.Type):
-    def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
-        super().__init__(f"Vector{count}_{dtype}")
-
-
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.count))
-
-
-register_model(_LanesType)(models.OpaqueModel)
-typeof_impl.register(Lanes)(lambda lanes, _: _LanesType(lanes.count))
-unbox(_LanesType)(lambda _type, _object, c: NativeValue(c.context.get_dummy_value()))
-
-
-def _define_operator(op: Callable[..., Any], on_integers: str, on_floats: str = "") -> None:
-    @type_callable(op)
-    def _type(_: Any) -> Any:
-        return lambda a, b: a if isinstance(a, _Vector) and a == b else None
-
-    @lower_builtin(op, _Vector, _Vector)
-    def _lower(_: Any, builder: Any, signature: Any, args: Any) -> Any:
-        is_float = isinstance(signature.return_type.dtype, types.Float)
-        return getattr(builder, on_floats if is_float else on_integers)(*args)
-
-
-_define_operator(operator.add, "add", "fadd")
-_define_operator(operator.sub, "sub", "fsub")
-_define_operator(operator.mul, "mul", "fmul")
-_define_operator(operator.and_, "and_")
-_define_operator(operator.or_, "or_")
-_define_operator(operator.xor, "xor")
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
@@ -140,7 +82,7 @@ def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
         return builder.load(_row(context, builder, signature, args, vector), align=1)
 
-    return _Vector(array.dtype, lanes.count)(array, row, lanes), generate
+    return Vector(array.dtype, lanes.count)(array, row, lanes), generate
 
 
 @intrinsic
@@ -336,7 +278,7 @@ def high_halves(_: Any, floats: Any) -> Any:
         )
         return builder.bitcast(pairs, context.get_value_type(signature.return_type))
 
-    return _Vector(types.int16, floats.count)(floats), generate
+    return Vector(types.int16, floats.count)(floats), generate
 
 
 @intrinsic
@@ -346,12 +288,10 @@ def from_high_halves(_: Any, halves: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         half = halves.count // 2
         pairs = builder.bitcast(args[0], ir.VectorType(_I32, half))
-        even, odd = (
-            builder.shl(pairs, pairs.type([16] * half)),
-            builder.and_(pairs, pairs.type([-65536] * half)),
-        )
+        even = builder.shl(pairs, pairs.type([16] * half))
+        odd = builder.and_(pairs, pairs.type([-65536] * half))
         return builder.bitcast(
             _join(builder, [even, odd]), context.get_value_type(signature.return_type)
         )
 
-    return _Vector(types.float32, halves.count)(halves), generate
+    return Vector(types.float32, halves.count)(halves), generate

@@ -21,7 +21,6 @@ from core.field import field
 from core.jit import hot_kernel, inline, unsigned
 from core.rbp.matrix import Graph, Matrix
 from core.vector import (
-    Lanes,
     add_saturating,
     aligned,
     first,
@@ -38,6 +37,7 @@ from core.vector import (
     store,
     walsh_hadamard,
 )
+from core.vector_types import Lanes
 
 OCTAVE = 128
 NAT = OCTAVE / math.log(2)
@@ -178,15 +178,12 @@ def _update_check(
         message = high_halves(walsh_hadamard(load(state.prefixes, j, q) * suffix))
         suffix = suffix * load(state.spectra, j, q)
         message = maximum(message, splat(CHECK_FLOOR, message))
-        marginal = (
-            load(state.to_check, start + j, q) + message - splat(state.totals[j] + ONE, message)
-        )
-        _update_variable(q, graph, state, start + j, message, marginal, exponent)
+        edge, scale = start + j, splat(state.totals[j] + ONE, message)
+        marginal = load(state.to_check, edge, q) + message - scale
+        _update_variable(q, graph, state, edge, message, marginal, exponent)
         if decide:
             likeliest = np.uint8(first_equal(marginal, splat(largest(marginal), marginal)))
-            state.flips[graph.variable[start + j]] = graph.quotient[
-                likeliest, graph.label[start + j]
-            ]
+            state.flips[graph.variable[edge]] = graph.quotient[likeliest, graph.label[edge]]
 
 
 @inline

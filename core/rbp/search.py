@@ -9,7 +9,7 @@ from core.jit import inline, kernel, unsigned
 from core.rbp.matrix import Graph
 from core.rbp.messages import LONGEST_REST, Messages, reset, set_priors, sweep
 from core.rbp.repair import check_sum, flip_cost, is_solution, repair
-from core.vector import Lanes
+from core.vector_types import Lanes
 
 
 class Schedule(NamedTuple):

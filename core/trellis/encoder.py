@@ -13,7 +13,8 @@ from core.bitstream import split_fields
 from core.code import SearchCounts, StopFlag, Weights
 from core.trellis.code import TrellisCode, scatter_order
 from core.trellis.viterbi import LANES, LEAST_MEMORY, WIDTH, Tables, Workspace, search
-from core.vector import Lanes, aligned
+from core.vector import aligned
+from core.vector_types import Lanes
 from core.weights import flip_costs
 
 _UNITS_PER_NAT = 7
@@ -53,39 +54,24 @@ class TrellisEncoder:
         blocks, steps = len(source) // length, code.step_count(length)
         searched = steps + steps % 2
         if weights is not None:
-            costs = self._scattered(
-                np.rint(flip_costs(weights, steps / length) * _UNITS_PER_NAT) * (weights > 0)
-            )
+            nats = flip_costs(weights, steps / length) * (weights > 0)
+            costs = self._scattered(np.rint(nats * _UNITS_PER_NAT))
         elif searched * len(code.taps) // code.steps > length:
             costs = self._scattered(np.ones(length))
         else:
             costs = None
-        scattered = (
-            source.array().reshape(blocks, -1).take(scatter_order(length), axis=1, mode="clip")
-        )
-        words = split_fields(scattered.ravel(), code.widths, blocks * searched).reshape(
-            blocks, searched
-        )
-        paths = np.zeros_like(words)
-        search(
-            LANES,
-            Lanes(1 << code.memory),
-            _tables(code),
-            _workspace(code),
-            words,
-            costs,
-            paths,
-            stop.cell,
-        )
+        by_block = source.array().reshape(blocks, -1)
+        scattered = by_block.take(scatter_order(length), axis=1, mode="clip").ravel()
+        words = split_fields(scattered, code.widths, blocks * searched).reshape(blocks, -1)
+        states, paths = Lanes(1 << code.memory), np.zeros_like(words)
+        search(LANES, states, _tables(code), _workspace(code), words, costs, paths, stop.cell)
         return Bits.pack(paths[:, :steps].astype(np.uint8) & 1)
 
     def _scattered(self, costs: NDArray[np.float64]) -> NDArray[np.uint8]:
         """Costs in the order of the trellis. The last steps may run past the end, at no cost."""
         by_byte = np.pad(costs.astype(np.uint8), (0, -len(costs) % 8)).view(np.uint64)
-        return np.pad(
-            by_byte.take(scatter_order(len(costs))).view(np.uint8),
-            (0, 2 * int(self.code.widths.max())),
-        )
+        scattered = by_byte.take(scatter_order(len(costs))).view(np.uint8)
+        return np.pad(scattered, (0, 2 * int(self.code.widths.max())))
 
 
 def _workspace(code: TrellisCode) -> Workspace:

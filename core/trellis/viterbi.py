@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from core.jit import hot_kernel, inline, signed, unsigned
 from core.vector import (
-    Lanes,
     add_saturating,
     interleave,
     lane_count,
@@ -27,6 +26,7 @@ from core.vector import (
     store,
     subtract_saturating,
 )
+from core.vector_types import Lanes
 
 WIDTH = 64
 LANES = Lanes(WIDTH)

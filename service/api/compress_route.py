@@ -50,40 +50,32 @@ async def compress_route(
             source, options = open_source(io.BytesIO(body), must_be_npy=media == NPY), query
         check_rbp_limits(options, service.settings)
         container = io.BytesIO()
-        report = compress(
-            source,
-            options.to_options(),
-            service.registry,
-            limited_runner(service, ticket),
-            container,
-        )
+        runner = limited_runner(service, ticket)
+        report = compress(source, options.to_options(), service.registry, runner, container)
         service.metrics.count_compression(report)
         if media != JSON:
             return Response(container.getvalue(), headers=_headers(report), media_type=BYTES)
         container.seek(0)
-        return Response(
-            to_answer(list(read_frames(container)), report).model_dump_json(exclude_none=True),
-            media_type=JSON,
-        )
+        answer = to_answer(list(read_frames(container)), report)
+        return Response(answer.model_dump_json(exclude_none=True), media_type=JSON)
 
     return await service.compress_gate.run(request, work)
 
 
 def _from_json(values: object, query: FlatOptions) -> tuple[Source, FlatOptions]:
     given = CompressRequest.check(values, from_json=True).given()
-    data, bits, weights, rbp = (
-        given.pop(name, None) for name in ("data", "bits", "weights", "rbp")
-    )
+    data, bits = given.pop("data", None), given.pop("bits", None)
     if (data is None) == (bits is None):
         raise InvalidInputError("give exactly one of data (base64) and bits (a string of 0 and 1)")
-    source = (
-        Source.of_bits(parse_bits(bits))
-        if data is None
-        else open_source(io.BytesIO(parse_base64(data, "data")))
-    )
-    return source.weighted(weights) if weights else source, query.merged(
-        given | (rbp.given() if rbp else {})
-    )
+    if data is None:
+        source = Source.of_bits(parse_bits(bits))
+    else:
+        source = open_source(io.BytesIO(parse_base64(data, "data")))
+    if "weights" in given:
+        source = source.weighted(given.pop("weights"))
+    if "rbp" in given:
+        given |= given.pop("rbp").given()
+    return source, query.merged(given)
 
 
 def _from_upload(
@@ -92,9 +84,8 @@ def _from_upload(
     source = open_source(io.BytesIO(upload))
     if "weights" in parts:
         source = source.weighted(read_weights(io.BytesIO(parts.pop("weights"))))
-    return source, query.merged(
-        FlatOptions.check({name: value.decode("latin-1") for name, value in parts.items()}).given()
-    )
+    fields = {name: value.decode("latin-1") for name, value in parts.items()}
+    return source, query.merged(FlatOptions.check(fields).given())
 
 
 def _headers(report: Report) -> dict[str, str]:

@@ -42,11 +42,9 @@ async def decompress_route(
     request: Request, query: Annotated[OutputChoice, Query()], service: CurrentService
 ) -> Response:
     """Post the JSON answer of /compress back unchanged, or send a `.ncz` container for the file."""
-    media, settings, lookup = (
-        media_type(request, (JSON, BYTES, MULTIPART)),
-        service.settings,
-        service.registry.code,
-    )
+    media = media_type(request, (JSON, BYTES, MULTIPART))
+    settings = service.settings
+    lookup = service.registry.code
 
     def open_frames(body: bytes) -> Callable[[], Iterable[Frame]]:
         if media == JSON:

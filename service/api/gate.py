@@ -43,10 +43,8 @@ class Gate:
 
     async def run(self, request: Request, work: Callable[[bytes, Ticket], Response]) -> Response:
         """Run `work` on the request's body, off the event loop, for as long as it is wanted."""
-        ticket, gzipped = (
-            Ticket(time.monotonic() + self._settings.deadline_seconds),
-            is_gzipped(request),
-        )
+        ticket = Ticket(time.monotonic() + self._settings.deadline_seconds)
+        gzipped = is_gzipped(request)
         body = await self._read_body(request, ticket)
         self._refuse_if(self.admitted >= self._places)
 

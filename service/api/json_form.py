@@ -14,11 +14,9 @@ from service.text_forms import parse_base64
 
 
 def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:
-    segments, summary, end = (
-        [frame for frame in frames if isinstance(frame, Segment)],
-        summarise(frames),
-        frames[-1],
-    )
+    segments = [frame for frame in frames if isinstance(frame, Segment)]
+    summary = summarise(frames)
+    end = frames[-1]
     assert isinstance(end, End)
     info, counts = Bits.join([segment.info for segment in segments]), report.tally.counts
     return CompressAnswer(

@@ -54,11 +54,9 @@ class RequestLog:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         offered = Headers(scope=scope).get("x-request-id", "")
-        request_id, start, status = (
-            offered if _USABLE_ID.fullmatch(offered) else uuid.uuid4().hex,
-            time.monotonic(),
-            0,
-        )
+        request_id = offered if _USABLE_ID.fullmatch(offered) else uuid.uuid4().hex
+        start = time.monotonic()
+        status = 0
 
         async def send_with_id(message: Message) -> None:
             nonlocal status

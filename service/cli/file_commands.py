@@ -63,48 +63,33 @@ def compress(
 
     That ruins formats such as ZIP or JPEG. A .npy file is read as an array. The source is kept.
     """
-    options, output = (
-        FlatOptions.check(fields),
-        output or (PIPE if source == PIPE else Path(f"{source}.ncz")),
-    )
+    options = FlatOptions.check(fields)
+    output = output or (PIPE if source == PIPE else Path(f"{source}.ncz"))
     if url and scheduler:
         raise InvalidInputError("give either --url or --scheduler, not both")
     with ExitStack() as stack:
         container = stack.enter_context(open_output(output, force, source, weights))
-        file, weights_file = (
-            stack.enter_context(open_input(source)),
-            stack.enter_context(open_input(weights)) if weights else None,
-        )
+        file = stack.enter_context(open_input(source))
+        weights_file = stack.enter_context(open_input(weights)) if weights else None
         bar = stack.enter_context(progress_bar())
         if url:
             bar.add_task("Compressing", total=None)
             remote.call(url, "/compress", options.given(), container, file, weights_file)
         else:
-            bits = (
-                open_source(file).weighted(read_weights(weights_file))
-                if weights_file
-                else open_source(file)
-            )
-            runner = stack.enter_context(
-                cluster_runner(scheduler)
-                if scheduler
-                else _local_runner(workers or available_cpus())
-            )
-            compression.compress(
-                bits,
-                options.to_options(),
-                Registry(codes_dir),
-                showing_progress(runner, bar),
-                container,
-            )
+            bits = open_source(file)
+            if weights_file:
+                bits = bits.weighted(read_weights(weights_file))
+            where = cluster_runner(scheduler) if scheduler else _local_runner(workers)
+            runner = showing_progress(stack.enter_context(where), bar)
+            compression.compress(bits, options.to_options(), Registry(codes_dir), runner, container)
         report = describe_container(container)
     print_report(report, as_json, to_stderr=output == PIPE)
 
 
 @contextmanager
-def _local_runner(workers: int) -> Iterator[Runner]:
+def _local_runner(workers: int | None) -> Iterator[Runner]:
     stop = StopFlag()
-    with WorkerPool(workers) as pool:
+    with WorkerPool(workers or available_cpus()) as pool:
         try:
             yield partial(pool.run, stop)
         finally:

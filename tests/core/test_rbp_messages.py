@@ -11,7 +11,7 @@ from codes.construction import build_matrix
 from core.field import POLYNOMIALS, field
 from core.rbp import messages
 from core.rbp.matrix import Matrix
-from core.vector import Lanes
+from core.vector_types import Lanes
 
 STRENGTH = 2.4
 

@@ -45,10 +45,8 @@ def test_the_search_equals_brute_force(rate, steps):
 def least_distance(code, source):
     """Viterbi's recursion with wide integers and no traceback."""
     registers = np.arange(2 << code.memory)
-    emitted, bits = (
-        code.emitted(registers),
-        to_text(source.array()[encoder_module.scatter_order(len(source))]),
-    )
+    emitted = code.emitted(registers)
+    bits = to_text(source.array()[encoder_module.scatter_order(len(source))])
     metrics = np.where(registers[: 1 << code.memory], 10**6, 0)
     for step in range(code.step_count(len(source))):
         width = int(code.widths[step % code.steps])

@@ -130,11 +130,9 @@ def decode_container(data, get):
         if kind == "A":
             array_payload = payload
         elif kind == "S":
-            length, info_length, id_end = (
-                int.from_bytes(payload[:4]),
-                int.from_bytes(payload[4:8]),
-                9 + payload[8],
-            )
+            length = int.from_bytes(payload[:4])
+            info_length = int.from_bytes(payload[4:8])
+            id_end = 9 + payload[8]
             bits += decode_segment(
                 payload[9:id_end].decode(), to_text(payload[id_end:])[:info_length], length, get
             )

@@ -15,12 +15,10 @@ LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.
 
 def test_a_cluster_gives_the_local_bytes_even_if_a_worker_dies(tmp_path):
     port = free_port()
-    address, source, array, out = (
-        f"tcp://127.0.0.1:{port}",
-        tmp_path / "in",
-        tmp_path / "in.npy",
-        tmp_path / "out",
-    )
+    address = f"tcp://127.0.0.1:{port}"
+    source = tmp_path / "in"
+    array = tmp_path / "in.npy"
+    out = tmp_path / "out"
     source.write_bytes(random_bytes(1_500_000))
     np.save(array, np.random.default_rng(0).normal(size=(3000, 384)))
     worker = [

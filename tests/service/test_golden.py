@@ -19,10 +19,8 @@ def sha256(data):
 
 @pytest.mark.parametrize("name", sorted({*HASHES, *CASES}))
 def test_golden_files_open_in_both_decoders(client, name):
-    container, answer = (
-        (GOLDEN / f"{name}.ncz").read_bytes(),
-        json.loads((GOLDEN / f"{name}.json").read_text()),
-    )
+    container = (GOLDEN / f"{name}.ncz").read_bytes()
+    answer = json.loads((GOLDEN / f"{name}.json").read_text())
     assert (
         sha256(client.post("/decompress", content=container, headers=BINARY).content)
         == HASHES[name]["file"]
