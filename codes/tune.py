@@ -2,9 +2,10 @@
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from fnmatch import fnmatch
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from codes import generators, tune_rbp
@@ -12,8 +13,10 @@ from codes.effort import Effort
 from codes.entries import Entry, RbpEntry
 from codes.registry import Registry
 from codes.tables import update_table
+from core.rbp.parameters import Parameters
 
 _MEASURED_BITS = 1_200_000
+_COMPARED_BITS = 240_000
 _MEASURING_SEED = 2**40  # No search draws this one.
 
 
@@ -27,6 +30,7 @@ def tuned_row(entry: Entry, efforts: list[Effort], steps: int, seed: int) -> dic
         # A step at the best effort takes ten times as long, and its score is flatter.
         count = steps // 5 if effort is Effort.BEST else steps
         tuned[effort] = tune_rbp.tune(entry.code, effort, tuned[effort], count, seed)
+    _never_worse(entry, tuned, seed)
     expected = tune_rbp.measure(
         entry.code, tuned[Effort.BALANCED], _MEASURED_BITS, _MEASURING_SEED
     ).distortion
@@ -34,6 +38,18 @@ def tuned_row(entry: Entry, efforts: list[Effort], steps: int, seed: int) -> dic
         "expected_distortion": round(expected, 5),
         "tuned": {effort: asdict(parameters) for effort, parameters in tuned.items()},
     }
+
+
+def _never_worse(entry: RbpEntry, tuned: dict[Effort, Parameters], seed: int) -> None:
+    """An effort that ended up behind the one below takes its parameters; `best` runs them twice."""
+
+    def distortion(effort: Effort) -> float:
+        return tune_rbp.measure(entry.code, tuned[effort], _COMPARED_BITS, seed).distortion
+
+    for lower, higher in pairwise(Effort):
+        if distortion(higher) > distortion(lower):
+            trials = 2 if higher is Effort.BEST else 1
+            tuned[higher] = replace(tuned[lower], min_trials=trials, max_trials=trials)
 
 
 def main() -> None:
