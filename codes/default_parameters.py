@@ -19,13 +19,29 @@ def default_parameters(q: int, rate: float, n: int, effort: Effort) -> Parameter
     trials = min(round((12_000 / min(n, 12_000)) ** 0.7), 12) if effort is Effort.BEST else 1
     iterations = round(iterations / haste / trials**0.7)
     first, last = (min(gamma * rate * haste * trials**0.25, 0.5) for gamma in (first, last))
+    strength = strength * shannon_slope(rate) * (64 / q) ** 0.06
+    rest = 0.55 if effort is Effort.BEST else 0.75
+    return ramp_parameters(strength, first, last, iterations, 0.15, rest, trials)
+
+
+def ramp_parameters(
+    strength: float,
+    first: float,
+    last: float,
+    iterations: float,
+    quench: float,
+    rest: float,
+    trials: float,
+) -> Parameters:
+    """Parameters whose gamma rises from `first` to `last`, rounded as the table stores them."""
+    gamma1 = min(((1 - last) / (1 - first)) ** (1 / round(iterations)), 1.0)
     return Parameters(
-        L=round(strength * shannon_slope(rate) * (64 / q) ** 0.06, 2),
+        L=round(strength, 2),
         gamma0=round(1 - first, 4),
-        gamma1=round(((1 - last) / (1 - first)) ** (1 / iterations), 7),
-        max_iterations=iterations,
-        max_trials=trials,
-        quench=0.15,
-        rest=0.55 if effort is Effort.BEST else 0.75,
-        min_trials=trials,
+        gamma1=round(gamma1, 7),
+        max_iterations=round(iterations),
+        max_trials=round(trials),
+        quench=round(quench, 3),
+        rest=round(rest, 2),
+        min_trials=round(trials),
     )

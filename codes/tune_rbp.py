@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from codes.default_parameters import ramp_parameters
 from codes.effort import Effort
 from core.bits import Bits
 from core.code import StopFlag
@@ -100,15 +101,4 @@ def _to_point(parameters: Parameters) -> NDArray[np.float64]:
 
 
 def _to_parameters(point: NDArray[np.float64]) -> Parameters:
-    strength, first, last, iterations, quench, rest, trials = np.exp(point).tolist()
-    gamma1 = min(((1 - last) / (1 - first)) ** (1 / round(iterations)), 1.0)
-    return Parameters(
-        L=round(strength, 2),
-        gamma0=round(1 - first, 4),
-        gamma1=round(gamma1, 7),
-        max_iterations=round(iterations),
-        max_trials=round(trials),
-        quench=round(quench, 3),
-        rest=round(rest, 2),
-        min_trials=round(trials),
-    )
+    return ramp_parameters(*np.exp(point).tolist())

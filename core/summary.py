@@ -14,7 +14,8 @@ from core.shannon import shannon_distortion
 class Summary:
     length: int = 0
     info_length: int = 0
-    lengths_by_code: dict[str, int] = field(default_factory=dict)
+    code_ids: dict[str, None] = field(default_factory=dict)
+    """A set, in order of first use."""
     layout: ArrayLayout | None = None
     notes: dict[str, Any] = field(default_factory=dict)
 
@@ -40,9 +41,7 @@ def summarise(frames: Iterable[Frame]) -> Summary:
         if isinstance(frame, Segment):
             summary.length += frame.length
             summary.info_length += len(frame.info)
-            summary.lengths_by_code[frame.code_id] = (
-                summary.lengths_by_code.get(frame.code_id, 0) + frame.length
-            )
+            summary.code_ids[frame.code_id] = None
         elif isinstance(frame, ArrayLayout):
             summary.layout = frame
         elif isinstance(frame, Notes):

@@ -46,6 +46,10 @@ Rate = Annotated[
 ]
 
 
+def without_none(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
 class Checked(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
 
@@ -57,7 +61,7 @@ class Checked(BaseModel):
             raise InvalidInputError(describe(error.errors(include_input=False))) from None
 
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in self if value is not None}
+        return without_none(dict(self))
 
 
 class Closed(Checked):

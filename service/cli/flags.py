@@ -59,10 +59,6 @@ def with_flags_of(model: type[BaseModel], env_prefix: str = "") -> Callable[[Com
     return decorate
 
 
-def given(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in fields.items() if value is not None}
-
-
 def _choices(annotation: Any) -> str:
     if isinstance(annotation, type) and issubclass(annotation, Enum):
         return "|".join(member.value for member in annotation)

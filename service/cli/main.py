@@ -10,9 +10,9 @@ from pydantic import ValidationError
 
 from core.errors import InvalidInputError, NearcodeError
 from service.cli import code_commands, file_commands
-from service.cli.flags import given, with_flags_of
+from service.cli.flags import with_flags_of
 from service.settings import Settings
-from service.validation import describe
+from service.validation import describe, without_none
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -46,7 +46,7 @@ def serve(**fields: str | None) -> None:
     from service.api.app import serve  # The other commands start sooner without FastAPI.
 
     try:
-        settings = Settings(**given(fields))
+        settings = Settings(**without_none(fields))
     except ValidationError as error:
         raise InvalidInputError(f"a setting is wrong: {describe(error.errors())}") from None
     serve(settings)

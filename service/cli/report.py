@@ -8,6 +8,7 @@ import typer
 
 from core.container import VERSION, read_frames
 from core.summary import summarise
+from service.validation import without_none
 
 
 def describe_container(file: IO[bytes]) -> dict[str, Any]:
@@ -26,9 +27,9 @@ def describe_container(file: IO[bytes]) -> dict[str, Any]:
         "weighted_distortion": summary.notes.get("weighted_distortion"),
         "shannon_distortion": summary.shannon_distortion,
         "array": asdict(summary.layout) if summary.layout else None,
-        "codes": list(summary.lengths_by_code),
+        "codes": list(summary.code_ids),
     }
-    return {name: value for name, value in report.items() if value is not None}
+    return without_none(report)
 
 
 def print_report(report: dict[str, Any], as_json: bool, to_stderr: bool = False) -> None:
