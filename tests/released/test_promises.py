@@ -84,6 +84,7 @@ def container_hash(size, is_weighted, options):
     return hashlib.sha256(pack(source, **options)[0]).hexdigest()[:16]
 
 
-def test_fair_coins_give_the_released_containers():
-    for *request, expected in recorded("0.1.0", "containers"):
+@each_release
+def test_fair_coins_give_the_released_containers(release):
+    for *request, expected in recorded(release, "containers"):
         assert container_hash(*request) == expected, request
