@@ -9,20 +9,13 @@ from typing import cast
 import uvicorn
 from fastapi import FastAPI
 
-from service.api import (
-    code_routes,
-    compress_route,
-    decompress_route,
-    openapi,
-    status_routes,
-    vector_routes,
-)
-from service.api.auth import RequireKey
-from service.api.connection import Connection
+from service.api.admission.auth import RequireKey
+from service.api.admission.connection import Connection
 from service.api.docs_page import add_docs
 from service.api.head import HeadAsGet
 from service.api.problems import answer_errors_as_problems
 from service.api.request_log import RequestLog, log_as_json
+from service.api.routes import codes, compress, decompress, openapi, status, vectors
 from service.api.state import Service
 from service.settings import Settings
 
@@ -47,7 +40,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=service.running,
     )
     app.state.service = service
-    for module in (compress_route, decompress_route, code_routes, vector_routes, status_routes):
+    for module in (compress, decompress, codes, vectors, status):
         app.include_router(module.router)
     add_docs(app)
     answer_errors_as_problems(app)

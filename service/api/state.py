@@ -9,7 +9,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from codes.registry import Registry
-from service.api.gate import Gate
+from service.api.admission.gate import Gate
 from service.api.metrics import Metrics
 from service.api.warm_up import compile_usual_kernels, slowness
 from service.pool import WorkerPool

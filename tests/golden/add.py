@@ -15,8 +15,8 @@ from core.bits import Bits
 from core.container import read_frames
 from core.restore import restore_file
 from core.source import open_source
-from service.api.examples import VECTOR_CODE
-from service.api.json_form import to_answer
+from service.api.reading.json_form import to_answer
+from service.api.routes.examples import VECTOR_CODE
 from tests.support import (
     GOLDEN,
     REGISTRY,

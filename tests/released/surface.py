@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import json
+import pkgutil
 from importlib.metadata import version
 from pathlib import Path
 
@@ -50,6 +51,16 @@ def parameters(function):
     ]
 
 
+def _modules():
+    packages = ["codes", "core", "service"]
+    below = (
+        each.name
+        for name in packages
+        for each in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}.")
+    )
+    return sorted([*packages, *below])
+
+
 def _signatures():
     found = {}
     for module in map(importlib.import_module, ENTRY_POINTS):
@@ -82,3 +93,4 @@ if __name__ == "__main__":
     for name, part in parts.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in part.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (folder / "modules.json").write_text(json.dumps(_modules(), indent=0) + "\n")

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import importlib
 import io
 import json
 import pkgutil
@@ -56,6 +57,12 @@ def test_signatures(release):
         new = surface.parameters(pkgutil.resolve_name(name))
         assert [each for each, _ in new[: len(old)]] == [each for each, _ in old], name
         assert all(each in old for each in new if each[1]), name
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])  # The first recorded no modules.
+def test_import_paths(release):
+    for name in recorded(release, "modules"):
+        assert importlib.import_module(name).__doc__, name
 
 
 @pytest.mark.parametrize(

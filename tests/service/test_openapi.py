@@ -5,8 +5,8 @@ from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
-from service.api import examples
-from service.api.schemas import CompressAnswer, CompressRequest
+from service.api.reading.schemas import CompressAnswer, CompressRequest
+from service.api.routes import examples
 from service.settings import Settings
 from tests.service.nginx import nginx
 from tests.support import ROOT, clustered_vectors, npy, random_bytes, system_program

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
 
 from codes.options import Effort
 from core.errors import InvalidInputError
-from service.api.schemas import WarningInfo
+from service.api.reading.schemas import WarningInfo
 from service.text_forms import parse_base64
 from service.validation import ANY_CASE, Checked, Closed
 

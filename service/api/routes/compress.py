@@ -10,15 +10,15 @@ from codes.compression import compress
 from core.container import read_frames
 from core.errors import InvalidInputError
 from core.source import Source, open_source
-from service.api.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_parts
-from service.api.gate import Ticket
-from service.api.json_form import to_answer
-from service.api.openapi import COMPRESS_BODY, CONTAINER_ANSWER
+from service.api.admission.gate import Ticket
+from service.api.admission.work_limits import check_rbp_limits, limited_runner
 from service.api.problems import documented
-from service.api.query import without_conflicts
-from service.api.schemas import CompressAnswer, CompressRequest
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_parts
+from service.api.reading.json_form import to_answer
+from service.api.reading.query import without_conflicts
+from service.api.reading.schemas import CompressAnswer, CompressRequest
+from service.api.routes.openapi import COMPRESS_BODY, CONTAINER_ANSWER
 from service.api.state import CurrentService
-from service.api.work_limits import check_rbp_limits, limited_runner
 from service.option_fields import FlatOptions, ReadAs
 from service.report_headers import report_headers
 from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_json, read_weights

@@ -8,9 +8,9 @@ from fastapi.responses import PlainTextResponse
 from codes.entry import Entry
 from codes.registry import Registry
 from core.errors import UnknownCodeError
-from service.api import examples
 from service.api.problems import documented
-from service.api.query import without_conflicts
+from service.api.reading.query import without_conflicts
+from service.api.routes import examples
 from service.api.state import CurrentService
 from service.code_listing import AnyCodeInfo, CodeList
 from service.option_fields import KeyFields

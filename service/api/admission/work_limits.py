@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable
 
 from core.errors import InvalidInputError, TooLargeError
 from core.jobs import Outcome, Runner, Work, Workload
-from service.api.gate import Ticket
+from service.api.admission.gate import Ticket
 from service.api.state import Service
 from service.option_fields import RbpFields
 from service.settings import Settings

@@ -9,7 +9,13 @@ from core.container.layout import ArrayLayout
 from core.container.summary import summarise
 from core.errors import DamagedDataError
 from core.plan import Report
-from service.api.schemas import ArrayInfo, CompressAnswer, Compressed, SegmentInfo, WarningInfo
+from service.api.reading.schemas import (
+    ArrayInfo,
+    CompressAnswer,
+    Compressed,
+    SegmentInfo,
+    WarningInfo,
+)
 from service.text_forms import parse_base64
 
 

@@ -12,15 +12,15 @@ from core.container import Frame, read_frames
 from core.container.summary import summarise
 from core.errors import InvalidInputError
 from core.restore import restore_bits, restore_file
-from service.api.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_parts
-from service.api.gate import Ticket
-from service.api.json_form import to_frames
-from service.api.openapi import DECOMPRESS_BODY, FILE_ANSWER
+from service.api.admission.gate import Ticket
+from service.api.admission.work_limits import check_restored_size
 from service.api.problems import documented
-from service.api.query import without_conflicts
-from service.api.schemas import Compressed, RestoredBits, RestoredData
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_parts
+from service.api.reading.json_form import to_frames
+from service.api.reading.query import without_conflicts
+from service.api.reading.schemas import Compressed, RestoredBits, RestoredData
+from service.api.routes.openapi import DECOMPRESS_BODY, FILE_ANSWER
 from service.api.state import CurrentService
-from service.api.work_limits import check_restored_size
 from service.text_forms import parse_json
 from service.validation import ANY_CASE, Closed
 

@@ -11,9 +11,9 @@ from fastapi import HTTPException, Request, Response
 from starlette.requests import ClientDisconnect
 
 from core.code import StopFlag
-from service.api.body import body_too_large, gunzip, gzip_layers
-from service.api.outbox import Outbox
+from service.api.admission.outbox import Outbox
 from service.api.problems import CLIENT_CLOSED
+from service.api.reading.body import body_too_large, gunzip, gzip_layers
 from service.settings import Settings
 
 RETRY_SOON = {"Retry-After": "1"}

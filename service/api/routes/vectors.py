@@ -15,22 +15,22 @@ from codes.vector.plan import VectorPlan
 from core.errors import InvalidInputError
 from core.source.flat_array import CHUNK, FlatArray, open_npy
 from core.vector.code import FLOAT_BITS, VectorCode
-from service.api import examples, openapi
-from service.api.body import BYTES, JSON, NPY, media_type
-from service.api.code_routes import named_entry
-from service.api.gate import Ticket
+from service.api.admission.gate import Ticket
+from service.api.admission.work_limits import check_restored_size, limited_runner
 from service.api.problems import documented
-from service.api.query import without_conflicts
-from service.api.schemas import WarningInfo
-from service.api.state import CurrentService
-from service.api.vector_schemas import (
+from service.api.reading.body import BYTES, JSON, NPY, media_type
+from service.api.reading.query import without_conflicts
+from service.api.reading.schemas import WarningInfo
+from service.api.reading.vector_schemas import (
     DecodeAnswer,
     DecodeRequest,
     EffortChoice,
     EncodeAnswer,
     EncodeRequest,
 )
-from service.api.work_limits import check_restored_size, limited_runner
+from service.api.routes import examples, openapi
+from service.api.routes.codes import named_entry
+from service.api.state import CurrentService
 from service.report_headers import report_headers
 from service.text_forms import parse_json
 from service.validation import Closed

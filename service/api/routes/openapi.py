@@ -6,12 +6,12 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from service import report_headers
-from service.api import examples
-from service.api.auth import OPEN_PATHS
-from service.api.body import BYTES, JSON, MULTIPART, NPY
+from service.api.admission.auth import OPEN_PATHS
 from service.api.problems import Problem, documented
-from service.api.schemas import Compressed, CompressRequest
-from service.api.vector_schemas import DecodeRequest, EncodeRequest
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY
+from service.api.reading.schemas import Compressed, CompressRequest
+from service.api.reading.vector_schemas import DecodeRequest, EncodeRequest
+from service.api.routes import examples
 
 _COMPONENTS = "#/components/schemas/"
 _FILE = {"type": "string", "format": "binary"}

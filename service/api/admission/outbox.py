@@ -11,7 +11,7 @@ from contextlib import suppress
 from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
-from service.api.connection import abort_connection
+from service.api.admission.connection import abort_connection
 
 _CHUNK_BYTES = 1 << 18
 _STALLED_SECONDS = 5

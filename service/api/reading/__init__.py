@@ -1,0 +1,1 @@
+"""Reads requests: their bodies, their queries, and the JSON that goes in and out."""

@@ -1,0 +1,1 @@
+"""The routes, and what the OpenAPI document says of them."""
