@@ -22,7 +22,7 @@ paper: $(VENV)/installed-extras
 	$(BIN)/python -m benchmarks.paper $(ARGS)
 
 tune: $(VENV)/installed
-	$(BIN)/python -m codes.tune $(ARGS)
+	$(BIN)/python -m codes.maintenance.tune $(ARGS)
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.measuring import loss_share, race, timed
 from benchmarks.weights import WEIGHTS, weighted_source
 from codes.auto.table import LENGTHS, RATES
+from codes.catalogue.tables import update_table
 from codes.options import Effort, Family, Options
-from codes.tables import update_table
 from service.settings import available_cpus
 
 _BITS = 100_000

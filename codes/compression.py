@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import IO
 
-from codes.attempts import Attempts
-from codes.caveats import caveats_of, refusing_loss
-from codes.choice import Choice
+from codes.choice.attempts import Attempts
+from codes.choice.caveats import caveats_of, refusing_loss
+from codes.choice.rule import Choice
 from codes.families import definition_of, planner_for, refuse_foreign_options
 from codes.options import Options
 from codes.registry import Registry

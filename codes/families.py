@@ -8,11 +8,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from codes.attempts import Attempts
-from codes.entry import CodeInfo, Entry
+from codes.catalogue.entry import CodeInfo, Entry
+from codes.catalogue.planning import Planner
+from codes.catalogue.tables import Row
+from codes.choice.attempts import Attempts
 from codes.options import DEFAULT_FAMILY, Effort, Family, Options
-from codes.planning import Planner
-from codes.tables import Row
 from core.plan import Report
 
 if TYPE_CHECKING:

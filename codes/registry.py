@@ -5,7 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from codes.entry import Entry
+from codes.catalogue.entry import Entry
 from codes.families import definition_of
 from codes.options import Family
 from core.code import Code

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
-from codes.entry import CodeInfo
+from codes.catalogue.entry import CodeInfo
 from codes.families import definition_of
 from codes.options import Family
 

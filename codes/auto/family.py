@@ -4,9 +4,9 @@ from contextlib import suppress
 from fractions import Fraction
 
 from codes.auto.table import Contender, contenders, weighting_of
+from codes.catalogue.planning import Planner
 from codes.families import Definition, planner_for
 from codes.options import Effort, Family, Options
-from codes.planning import Planner
 from codes.registry import Registry
 from core.errors import UnknownCodeError
 from core.plan import StretchPlan

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
+from codes.catalogue.tables import read_table
 from codes.options import Effort, Family
-from codes.tables import read_table
 from core.source import Source
 
 RATES = (0.1, 0.3, 0.5, 0.7, 0.9)

@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from codes.entry import CodeInfo, Entry
+from codes.catalogue.entry import CodeInfo, Entry
+from codes.catalogue.tables import shipped_rows
 from codes.ldgm.design import SHARES, Design, ldgm_code
 from codes.options import Effort, Family
-from codes.tables import shipped_rows
 from core.ldgm.code import LdgmCode
 from core.ldgm.encoder import LdgmEncoder
 from core.ldgm.schedule import Curves, Schedule

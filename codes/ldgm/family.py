@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import partial
 from itertools import product
 
+from codes.catalogue.tables import Row, update_table
 from codes.families import MEASURED_BITS, MEASURING_SEED, Definition, Tuning
 from codes.ldgm.design import Design
 from codes.ldgm.entry import WEIGHTINGS, LdgmCodeInfo, LdgmEntry, shipped_entries
@@ -14,7 +15,6 @@ from codes.ldgm.planner import LdgmPlanner
 from codes.ldgm.search import graded_weights, lopsided_weights, measure, search
 from codes.options import Effort
 from codes.registry import Registry
-from codes.tables import Row, update_table
 
 KEYS = list(product(Effort, (Fraction(percent, 100) for percent in range(10, 91))))
 _WORTH_A_NEW_CODE = 0.0001

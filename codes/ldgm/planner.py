@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from codes.catalogue.planning import Planner, split_between
 from codes.ldgm.entry import BLOCK_BITS
 from codes.options import Effort, Family, Options
-from codes.planning import Planner, split_between
 from codes.registry import Registry
 from codes.trellis.entry import MEMORIES
 from core.errors import UnknownCodeError

@@ -7,12 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from codes.entry import CodeInfo, Entry
+from codes.catalogue.entry import CodeInfo, Entry
+from codes.catalogue.tables import DATA, shipped_rows
 from codes.options import Effort, Family
 from codes.rbp.code_file import SUFFIX, read_code_file
 from codes.rbp.construction import information_symbols
 from codes.rbp.default_parameters import default_parameters
-from codes.tables import DATA, shipped_rows
 from core.field import field as galois_field
 from core.rbp.code import RbpCode
 from core.rbp.encoder import RbpEncoder

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from fractions import Fraction
 from itertools import product
 
+from codes.catalogue.tables import Row
 from codes.families import Definition
 from codes.rbp.code_file import SUFFIX, CodeFile
 from codes.rbp.construction import build_matrix, default_reduction
@@ -12,7 +13,6 @@ from codes.rbp.entry import SHIPPED_FOLDER, RbpCodeInfo, entries_in, shipped_ent
 from codes.rbp.planner import RbpPlanner
 from codes.rbp.tuning import tuned_row
 from codes.registry import Registry
-from codes.tables import Row
 
 RATES = [Fraction(percent, 100) for percent in (10, 20, 25, 30, 33, 40, 50, 60, 70, 75, 80, 90)]
 KEYS = [

@@ -4,8 +4,8 @@ import math
 from fractions import Fraction
 from functools import lru_cache
 
+from codes.catalogue.planning import Planner
 from codes.options import DEFAULT_Q, Family, Options
-from codes.planning import Planner
 from codes.rate import format_rate
 from codes.rbp.entry import RbpEntry
 from codes.registry import Registry

@@ -13,11 +13,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from codes.catalogue.tables import Row
 from codes.families import MEASURED_BITS, MEASURING_SEED, Tuning
 from codes.options import Effort
 from codes.rbp.default_parameters import ramp_parameters
 from codes.rbp.entry import RbpEntry
-from codes.tables import Row
 from core.bits import Bits
 from core.code import StopFlag
 from core.rbp.code import RbpCode

@@ -6,9 +6,9 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
-from codes.entry import CodeInfo, Entry
+from codes.catalogue.entry import CodeInfo, Entry
+from codes.catalogue.tables import shipped_rows
 from codes.options import Effort, Family
-from codes.tables import shipped_rows
 from codes.trellis.construction import trellis_code
 from core.trellis.code import BLOCK_BITS, TrellisCode
 from core.trellis.encoder import TrellisEncoder

@@ -5,9 +5,9 @@ from concurrent.futures import Executor
 from fractions import Fraction
 from itertools import product
 
+from codes.catalogue.tables import Row
 from codes.families import MEASURED_BITS, MEASURING_SEED, Definition, Tuning
 from codes.registry import Registry
-from codes.tables import Row
 from codes.trellis.construction import measure, search_taps
 from codes.trellis.entry import MEMORIES, TrellisCodeInfo, TrellisEntry, shipped_entries
 from codes.trellis.planner import TrellisPlanner

@@ -2,8 +2,8 @@
 
 from fractions import Fraction
 
+from codes.catalogue.planning import Planner, split_between
 from codes.options import Family, Options
-from codes.planning import Planner, split_between
 from codes.registry import Registry
 from codes.trellis.entry import MEMORIES
 from core.plan import Stretch, StretchPlan

@@ -6,9 +6,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
-from codes.entry import CodeInfo, Entry
+from codes.catalogue.entry import CodeInfo, Entry
+from codes.catalogue.tables import DATA
 from codes.options import Effort, Family
-from codes.tables import DATA
 from core.errors import DamagedDataError, InvalidInputError
 from core.vector.code import VectorCode
 from core.vector.encoder import VectorEncoder

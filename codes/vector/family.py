@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from codes.attempts import Attempts
+from codes.choice.attempts import Attempts
 from codes.families import Definition
 from codes.options import Family, Options
 from codes.registry import Registry

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from codes.catalogue.tables import DATA
 from codes.rbp.family import KEYS as RBP_KEYS
 from codes.registry import Registry
-from codes.tables import DATA
 from codes.trellis.family import KEYS as TRELLIS_KEYS
 from tests.support import REGISTRY
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Path, Query
 from fastapi.responses import PlainTextResponse
 
-from codes.entry import Entry
+from codes.catalogue.entry import Entry
 from codes.registry import Registry
 from core.errors import UnknownCodeError
 from service.api.problems import documented

@@ -1,14 +1,14 @@
-"""Builds the shipped codes that are missing: `python -m codes.ship`.
+"""Builds the shipped codes that are missing: `python -m codes.maintenance.ship`.
 
 A code that is already listed is never touched, because stored data depends on it.
 """
 
 from concurrent.futures import ProcessPoolExecutor
 
+from codes.catalogue.tables import update_table
 from codes.families import definition_of
 from codes.options import Family
 from codes.registry import Registry
-from codes.tables import update_table
 
 
 def main() -> None:

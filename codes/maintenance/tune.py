@@ -1,15 +1,15 @@
-"""Tunes and measures the shipped codes, and rewrites `data/tuned.json`: `python -m codes.tune`."""
+"""Tunes and measures the shipped codes, and rewrites `data/tuned.json`: `python -m codes.maintenance.tune`."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatch
 from functools import partial
 
-from codes.entry import Entry
+from codes.catalogue.entry import Entry
+from codes.catalogue.tables import Row, update_table
 from codes.families import Tuning, definition_of
 from codes.options import Effort
 from codes.registry import Registry
-from codes.tables import Row, update_table
 
 
 def _tuned_row(tuning: Tuning, entry: Entry) -> Row:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from codes.attempts import Attempts, GiveUp
+from codes.catalogue.planning import Planner
+from codes.choice.attempts import Attempts, GiveUp
 from codes.options import DEFAULT_RATE, EXACT, Options
-from codes.planning import Planner
 from codes.shaped.plans import ConstantPlan, ExactPlan, LossyPlan
 from codes.shaped.survey import Survey
 from core.code import Encoder

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 
-from codes.choice import Choice
+from codes.choice.rule import Choice
 from codes.shaped.survey import looks_fair_beyond
 from core.code import StopFlag
 from core.errors import Caveat, InvalidInputError

@@ -1,0 +1,1 @@
+"""What every family has in common: entries, a planner, and tables of shipped codes."""

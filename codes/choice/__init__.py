@@ -1,0 +1,1 @@
+"""Chooses the answer for a source of bits. Start with `rule.py`."""

@@ -1,0 +1,1 @@
+"""Commands for maintainers: they build the codes that ship, and tune their encoders."""
