@@ -1,59 +1,18 @@
-"""What a family provides. The registry, the listing and the tuner know families by this alone."""
+"""The table of families. Each is defined by `family.py` in the folder of its name."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
-from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from codes.catalogue.entry import CodeInfo, Entry
+from codes.auto import family as auto
+from codes.catalogue.definition import Definition
+from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner
-from codes.catalogue.tables import Row
-from codes.choice.attempts import Attempts
-from codes.options import DEFAULT_FAMILY, Effort, Family, Options
-from core.plan import Report
-
-if TYPE_CHECKING:
-    from codes.registry import Registry
-
-MEASURED_BITS = 1_200_000
-"""For the `expected_distortion` of a shipped code."""
-MEASURING_SEED = 2**40  # No search draws this one.
+from codes.ldgm import family as ldgm
+from codes.options import DEFAULT_FAMILY, Family, Options
+from codes.rbp import family as rbp
+from codes.trellis import family as trellis
+from codes.vector import family as vector
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """What `make tune` was asked for."""
-
-    efforts: list[Effort]
-    steps: int
-    seed: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class Definition:
-    planner: Callable[[Options, "Registry"], Planner] | None = None
-    """Of a family that takes bits."""
-    compress: Callable[[Options, "Registry", Attempts], Report] | None = None
-    """Of a family that takes something else."""
-    own_options: tuple[str, ...] = ()
-    """Fields of `Options` that no other family takes."""
-    description: type[CodeInfo] | None = None
-    shipped: Callable[[], Iterable[Entry]] = tuple
-    in_folder: Callable[[Path], Iterable[Entry]] = lambda _: ()
-    """The user's own codes."""
-    build_missing: Callable[["Registry", Executor], Iterable[tuple[str, Row]]] = lambda *_: ()
-    """The id and the table row of each code that should ship and does not yet."""
-    tune: Callable[[Any, Tuning], Row] | None = None
-    """A shipped entry's row in the table of tuned values."""
-
-
-@cache
 def definition_of(family: Family | None) -> Definition:
-    definition: Definition = import_module(f"codes.{family or DEFAULT_FAMILY}.family").DEFINITION
-    return definition
+    return _DEFINITIONS[family or DEFAULT_FAMILY]
 
 
 def refuse_foreign_options(options: Options) -> None:
@@ -63,7 +22,16 @@ def refuse_foreign_options(options: Options) -> None:
             options.refuse(own, f"{' and '.join(own)} belong to the {family} family")
 
 
-def planner_for(options: Options, registry: "Registry") -> Planner:
+def planner_for(options: Options, registry: Catalogue) -> Planner:
     planner = definition_of(options.family).planner
     assert planner, "this family takes no bits"
     return planner(options, registry)
+
+
+_DEFINITIONS = {
+    Family.RBP: rbp.DEFINITION,
+    Family.TRELLIS: trellis.DEFINITION,
+    Family.LDGM: ldgm.DEFINITION,
+    Family.VECTOR: vector.DEFINITION,
+    Family.AUTO: auto.choosing_among(planner_for),
+}

@@ -14,7 +14,6 @@ class Effort(StrEnum):
     BEST = "best"
 
 
-# The table of families. Each is defined by `family.py` in the folder of its name.
 class Family(StrEnum):
     RBP = "rbp"
     TRELLIS = "trellis"

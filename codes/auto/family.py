@@ -1,13 +1,15 @@
 """Picks the contender with the least distortion, of those that are fast enough for the effort."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 from codes.auto.table import Contender, contenders, weighting_of
+from codes.catalogue.definition import Definition
+from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner
-from codes.families import Definition, planner_for
 from codes.options import Effort, Family, Options
-from codes.registry import Registry
 from core.errors import UnknownCodeError
 from core.plan import StretchPlan
 from core.source import Source
@@ -19,10 +21,14 @@ _SHORT_BITS = 32_000
 _ALSO_IF_SHORT = [Options(Family.RBP, q, effort=Effort.BEST) for q in (64, 256)]
 
 
+PlannerFor = Callable[[Options, Catalogue], Planner]
+
+
 class AutoPlanner(Planner):
-    def __init__(self, options: Options, registry: Registry) -> None:
+    def __init__(self, planner_for: PlannerFor, options: Options, catalogue: Catalogue) -> None:
         options.refuse(["n"], "family=auto chooses the codes")
-        self._effort, self._registry = options.effort, registry
+        self._effort, self._catalogue = options.effort, catalogue
+        self._planner_for = planner_for
         self._allowed = [
             each for each in contenders() if each.speed >= LEAST_SPEEDS[options.effort]
         ]
@@ -42,7 +48,7 @@ class AutoPlanner(Planner):
             return [self.plan(rate, source.length, weighting_of(source))]
         planners = [self._planner(each) for each in self._allowed if each.effort is Effort.BEST]
         if is_short:
-            planners += [planner_for(each, self._registry) for each in _ALSO_IF_SHORT]
+            planners += [self._planner_for(each, self._catalogue) for each in _ALSO_IF_SHORT]
         plans: list[StretchPlan] = []
         for planner in planners:
             with suppress(UnknownCodeError):
@@ -52,7 +58,11 @@ class AutoPlanner(Planner):
         return plans or [self.plan(rate, source.length)]  # That raises, and names the rates.
 
     def _planner(self, contender: Contender) -> Planner:
-        return planner_for(Options(contender.family, effort=contender.effort), self._registry)
+        return self._planner_for(
+            Options(contender.family, effort=contender.effort), self._catalogue
+        )
 
 
-DEFINITION = Definition(planner=AutoPlanner)
+def choosing_among(planner_for: PlannerFor) -> Definition:
+    """`planner_for` gives the planners of the other families."""
+    return Definition(planner=partial(AutoPlanner, planner_for))

@@ -7,14 +7,14 @@ from fractions import Fraction
 from functools import partial
 from itertools import product
 
+from codes.catalogue.definition import MEASURED_BITS, MEASURING_SEED, Definition, Tuning
+from codes.catalogue.index import Catalogue
 from codes.catalogue.tables import Row, update_table
-from codes.families import MEASURED_BITS, MEASURING_SEED, Definition, Tuning
 from codes.ldgm.design import Design
 from codes.ldgm.entry import WEIGHTINGS, LdgmCodeInfo, LdgmEntry, shipped_entries
 from codes.ldgm.planner import LdgmPlanner
 from codes.ldgm.search import graded_weights, lopsided_weights, measure, search
 from codes.options import Effort
-from codes.registry import Registry
 
 KEYS = list(product(Effort, (Fraction(percent, 100) for percent in range(10, 91))))
 _WORTH_A_NEW_CODE = 0.0001
@@ -48,13 +48,13 @@ def _tuned_row(entry: LdgmEntry, tuning: Tuning) -> Row:
     return row | ({"successor": successor.values} if is_better else {})
 
 
-def _wanted(registry: Registry) -> Iterator[tuple[Effort, Designs]]:
+def _wanted(catalogue: Catalogue) -> Iterator[tuple[Effort, Designs]]:
     """Successors, and for a rate that has no code, the blend of its neighbours."""
     for effort, rate in KEYS:
-        if not (entry := registry.ldgm.get((effort, rate))):
-            rates = [each for theirs, each in registry.ldgm if theirs == effort]
-            below = registry.ldgm[effort, max(each for each in rates if each < rate)]
-            above = registry.ldgm[effort, min(each for each in rates if each > rate)]
+        if not (entry := catalogue.ldgm.get((effort, rate))):
+            rates = [each for theirs, each in catalogue.ldgm if theirs == effort]
+            below = catalogue.ldgm[effort, max(each for each in rates if each < rate)]
+            above = catalogue.ldgm[effort, min(each for each in rates if each > rate)]
             blends = {
                 each: below.design(each).towards(above.design(each), rate) for each in WEIGHTINGS
             }
@@ -70,8 +70,8 @@ def frozen_row(effort: Effort, design: Design) -> tuple[str, Row]:
     return code.id, {"rate": str(code.rate), "n": code.n, "effort": effort, **shape}
 
 
-def _build_missing(registry: Registry, pool: Executor) -> Iterator[tuple[str, Row]]:
-    wanted = list(_wanted(registry))
+def _build_missing(catalogue: Catalogue, pool: Executor) -> Iterator[tuple[str, Row]]:
+    wanted = list(_wanted(catalogue))
     for (effort, designs), tuned in zip(
         wanted, pool.map(measured_row, [each for _, each in wanted]), strict=True
     ):

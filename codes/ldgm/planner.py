@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner, split_between
 from codes.ldgm.entry import BLOCK_BITS
 from codes.options import Effort, Family, Options
-from codes.registry import Registry
 from codes.trellis.entry import MEMORIES
 from core.errors import UnknownCodeError
 from core.plan import Stretch, StretchPlan
@@ -23,8 +23,8 @@ _TAILS = {
 
 
 class LdgmPlanner(Planner):
-    def __init__(self, options: Options, registry: Registry) -> None:
-        self._effort, self._registry = options.effort, registry
+    def __init__(self, options: Options, catalogue: Catalogue) -> None:
+        self._effort, self._catalogue = options.effort, catalogue
         designed_for = {n: effort for effort, n in BLOCK_BITS.items()}
         if options.n not in (None, *designed_for):
             raise UnknownCodeError(
@@ -33,7 +33,7 @@ class LdgmPlanner(Planner):
             )
         chosen = designed_for[options.n] if options.n else options.effort
         self._entries = {
-            rate: entry for (effort, rate), entry in registry.ldgm.items() if effort == chosen
+            rate: entry for (effort, rate), entry in catalogue.ldgm.items() if effort == chosen
         }
         self.rates = sorted(self._entries)
 
@@ -49,4 +49,4 @@ class LdgmPlanner(Planner):
         if length > tail:
             yield Stretch(entry.encoder(self._effort), length - tail)
         if tail:
-            yield Stretch(self._registry.trellis[MEMORIES[tail_effort], rate].encoder(), tail)
+            yield Stretch(self._catalogue.trellis[MEMORIES[tail_effort], rate].encoder(), tail)

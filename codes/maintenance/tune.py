@@ -1,13 +1,14 @@
-"""Tunes and measures the shipped codes, and rewrites `data/tuned.json`: `python -m codes.maintenance.tune`."""
+"""Tunes and measures the shipped codes, and rewrites `data/tuned.json`: `make tune`."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatch
 from functools import partial
 
+from codes.catalogue.definition import Tuning
 from codes.catalogue.entry import Entry
 from codes.catalogue.tables import Row, update_table
-from codes.families import Tuning, definition_of
+from codes.families import definition_of
 from codes.options import Effort
 from codes.registry import Registry
 

@@ -5,14 +5,14 @@ from concurrent.futures import Executor
 from fractions import Fraction
 from itertools import product
 
+from codes.catalogue.definition import Definition
+from codes.catalogue.index import Catalogue
 from codes.catalogue.tables import Row
-from codes.families import Definition
 from codes.rbp.code_file import SUFFIX, CodeFile
 from codes.rbp.construction import build_matrix, default_reduction
 from codes.rbp.entry import SHIPPED_FOLDER, RbpCodeInfo, entries_in, shipped_entries
 from codes.rbp.planner import RbpPlanner
 from codes.rbp.tuning import tuned_row
-from codes.registry import Registry
 
 RATES = [Fraction(percent, 100) for percent in (10, 20, 25, 30, 33, 40, 50, 60, 70, 75, 80, 90)]
 KEYS = [
@@ -29,8 +29,8 @@ def _build(key: tuple[int, Fraction, int]) -> tuple[str, Row]:
     return file.id, {"q": q, "rate": str(rate), "n": n, "b": b, "sha256": file.sha256}
 
 
-def _build_missing(registry: Registry, pool: Executor) -> Iterator[tuple[str, Row]]:
-    return pool.map(_build, [key for key in KEYS if key not in registry.rbp])
+def _build_missing(catalogue: Catalogue, pool: Executor) -> Iterator[tuple[str, Row]]:
+    return pool.map(_build, [key for key in KEYS if key not in catalogue.rbp])
 
 
 DEFINITION = Definition(

@@ -4,23 +4,23 @@ import math
 from fractions import Fraction
 from functools import lru_cache
 
+from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner
 from codes.options import DEFAULT_Q, Family, Options
 from codes.rate import format_rate
 from codes.rbp.entry import RbpEntry
-from codes.registry import Registry
 from core.errors import UnknownCodeError
 from core.exact import Stored
 from core.plan import Stretch, StretchPlan
 
 
 class RbpPlanner(Planner):
-    def __init__(self, options: Options, registry: Registry) -> None:
-        self._options, self._registry = options, registry
+    def __init__(self, options: Options, catalogue: Catalogue) -> None:
+        self._options, self._catalogue = options, catalogue
         self._q = DEFAULT_Q if options.q is None else options.q
-        self._shipped = _ladders(registry)
+        self._shipped = _ladders(catalogue)
         self.rates = sorted(
-            {rate for q, rate, n in registry.rbp if q == self._q and options.n in (None, n)}
+            {rate for q, rate, n in catalogue.rbp if q == self._q and options.n in (None, n)}
         )
 
     def plan(self, rate: Fraction, length: int) -> StretchPlan:
@@ -35,7 +35,7 @@ class RbpPlanner(Planner):
 
     def _ladder(self, rate: Fraction) -> list[RbpEntry]:
         """The codes to use, longest first. Unless n is given, shipped ones are preferred."""
-        codes, q, n = self._registry.rbp, self._q, self._options.n
+        codes, q, n = self._catalogue.rbp, self._q, self._options.n
         shipped = self._shipped
         if n:
             ladder = [codes[q, rate, n]]
@@ -60,7 +60,7 @@ class RbpPlanner(Planner):
         # Without n, keys that differ in n alone are one choice.
         choices = {
             key if n else key[:2]: key
-            for key in sorted(self._registry.rbp, key=distance, reverse=True)
+            for key in sorted(self._catalogue.rbp, key=distance, reverse=True)
         }
         nearest = sorted(choices.values(), key=distance)[:4]
         listed = "; ".join(f"q={key[0]}, rate={format_rate(key[1])}, n={key[2]}" for key in nearest)
@@ -89,10 +89,10 @@ def _cover(length: int, ladder: list[RbpEntry]) -> list[tuple[RbpEntry | None, i
 
 
 @lru_cache(maxsize=4)
-def _ladders(registry: Registry) -> dict[tuple[int, Fraction], list[RbpEntry]]:
+def _ladders(catalogue: Catalogue) -> dict[tuple[int, Fraction], list[RbpEntry]]:
     """The shipped codes of each q and rate."""
     ladders: dict[tuple[int, Fraction], list[RbpEntry]] = {}
-    for entry in registry.find(Family.RBP):
+    for entry in catalogue.find(Family.RBP):
         if isinstance(entry, RbpEntry) and entry.is_shipped:
             ladders.setdefault((entry.q, entry.rate), []).append(entry)
     return ladders

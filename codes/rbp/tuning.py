@@ -13,8 +13,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from codes.catalogue.definition import MEASURED_BITS, MEASURING_SEED, Tuning
 from codes.catalogue.tables import Row
-from codes.families import MEASURED_BITS, MEASURING_SEED, Tuning
 from codes.options import Effort
 from codes.rbp.default_parameters import ramp_parameters
 from codes.rbp.entry import RbpEntry

@@ -5,9 +5,9 @@ from concurrent.futures import Executor
 from fractions import Fraction
 from itertools import product
 
+from codes.catalogue.definition import MEASURED_BITS, MEASURING_SEED, Definition, Tuning
+from codes.catalogue.index import Catalogue
 from codes.catalogue.tables import Row
-from codes.families import MEASURED_BITS, MEASURING_SEED, Definition, Tuning
-from codes.registry import Registry
 from codes.trellis.construction import measure, search_taps
 from codes.trellis.entry import MEMORIES, TrellisCodeInfo, TrellisEntry, shipped_entries
 from codes.trellis.planner import TrellisPlanner
@@ -24,8 +24,8 @@ def _build(key: tuple[int, Fraction]) -> tuple[str, Row]:
     return code.id, {"rate": str(rate), "memory": memory, "taps": code.taps}
 
 
-def _build_missing(registry: Registry, pool: Executor) -> Iterator[tuple[str, Row]]:
-    return pool.map(_build, [key for key in KEYS if key not in registry.trellis])
+def _build_missing(catalogue: Catalogue, pool: Executor) -> Iterator[tuple[str, Row]]:
+    return pool.map(_build, [key for key in KEYS if key not in catalogue.trellis])
 
 
 def _measured_row(entry: TrellisEntry, _: Tuning) -> Row:

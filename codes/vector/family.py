@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from codes.catalogue.definition import Definition
+from codes.catalogue.index import Catalogue
 from codes.choice.attempts import Attempts
-from codes.families import Definition
 from codes.options import Family, Options
-from codes.registry import Registry
 from codes.vector.entry import VectorCodeInfo, VectorEntry, encoder_of, entries_in, example_entries
 from codes.vector.fitting import check_key, fit, fitting_seconds
 from codes.vector.matrix import Matrix
@@ -43,7 +43,7 @@ class FitJob:
         return Outcome(Family.VECTOR, Bits.from_bytes(file), Bits(b"", 0), Tally(length=1))
 
 
-def _compress(options: Options, registry: Registry, attempts: Attempts) -> Report:
+def _compress(options: Options, catalogue: Catalogue, attempts: Attempts) -> Report:
     options.refuse(
         ["rate", "max_distortion", "n"], "the size of a vector is set by bytes or by code"
     )
@@ -53,7 +53,7 @@ def _compress(options: Options, registry: Registry, attempts: Attempts) -> Repor
         )
     matrix = Matrix(attempts.source.floats)
     if options.code is not None:
-        code = _named_code(registry, options.code, options.bytes)
+        code = _named_code(catalogue, options.code, options.bytes)
     elif options.bytes is not None:
         check_key(matrix.dimensions, options.bytes)
         job = FitJob(matrix.sample(_SAMPLE_VALUES, options.seed), options.bytes, options.seed)
@@ -68,8 +68,8 @@ def _compress(options: Options, registry: Registry, attempts: Attempts) -> Repor
     )
 
 
-def _named_code(registry: Registry, code_id: str, size: int | None) -> VectorCode:
-    entry = registry.entry(code_id)
+def _named_code(catalogue: Catalogue, code_id: str, size: int | None) -> VectorCode:
+    entry = catalogue.entry(code_id)
     if not isinstance(entry, VectorEntry):
         raise InvalidInputError("code must name a vector code; `nearcode codes fit` makes one")
     if size not in (None, entry.code.tables.size):

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 
-from codes.families import Tuning
+from codes.catalogue.definition import Tuning
 from codes.ldgm import family
 from codes.ldgm.design import SHARES
 from codes.ldgm.search import measure, search

@@ -1,0 +1,58 @@
+"""Entries, looked up by id or by a family's key. It does not know where they came from."""
+
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from codes.catalogue.entry import Entry
+from codes.options import Family
+from core.errors import UnknownCodeError
+
+_ID = re.compile(r"[a-z]{1,12}(-[a-z][0-9.e-]{1,12}){1,3}-[0-9a-f]{8,16}")
+
+
+class Catalogue:
+    """Where two codes share a key, the later one compresses. Both always decompress."""
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        self._entries: dict[str, Entry] = {}
+        for entry in entries:
+            self._entries.setdefault(entry.id, entry)
+        self._by_key = {
+            family: {entry.key: entry for entry in self.find(family)} for family in Family
+        }
+
+    def __getattr__(self, family: str) -> dict[Any, Any]:
+        """A family's entries by their keys, as in `registry.trellis[memory, rate]`."""
+        if family not in list(Family):
+            raise AttributeError(family)
+        return self._by_key[Family(family)]
+
+    def find(
+        self,
+        family: str | None = None,
+        q: int | None = None,
+        rate: Fraction | None = None,
+        n: int | None = None,
+    ) -> list[Entry]:
+        wanted = {
+            name: value
+            for name, value in {"family": family, "q": q, "rate": rate, "n": n}.items()
+            if value is not None
+        }
+        return [
+            entry
+            for entry in self._entries.values()
+            if entry.is_listed
+            and all(getattr(entry, name) == value for name, value in wanted.items())
+        ]
+
+    def entry(self, code_id: str) -> Entry:
+        if code_id not in self._entries:
+            named = f"the id {code_id}" if _ID.fullmatch(code_id) else "this id"
+            raise UnknownCodeError(
+                f"no code here has {named}. Put a code of your own into NEARCODE_CODES_DIR; a code"
+                " of a later release needs an upgrade"
+            )
+        return self._entries[code_id]
