@@ -9,6 +9,12 @@ from codes.options import DEFAULT_FAMILY, Family, Options
 from codes.rbp import family as rbp
 from codes.trellis import family as trellis
 from codes.vector import family as vector
+from core.code import Code
+from core.exact import Stored, Zstd
+from core.shaped.code import ShapedCode
+
+BUILT_IN: dict[str, Code] = {code.id: code for code in (Stored(), Zstd(), ShapedCode())}
+"""Codes that the format spells out in full, and that have no rate to be listed by."""
 
 
 def definition_of(family: Family | None) -> Definition:

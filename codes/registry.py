@@ -2,18 +2,14 @@
 
 from pathlib import Path
 
+from codes.catalogue.entry import Entry
 from codes.catalogue.index import Catalogue
-from codes.families import definition_of
+from codes.families import BUILT_IN, definition_of
 from codes.options import Family
 from core.code import Code
 from core.errors import InvalidInputError, UnknownCodeError
-from core.exact import Stored, Zstd
-from core.shaped.code import ShapedCode
 
 __all__ = ["Registry", "UnknownCodeError"]
-
-_BUILT_IN: dict[str, Code] = {code.id: code for code in (Stored(), Zstd(), ShapedCode())}
-"""Codes that the format spells out in full, and that have no rate to be listed by."""
 
 
 class Registry(Catalogue):
@@ -23,8 +19,17 @@ class Registry(Catalogue):
         definitions = [definition_of(family) for family in Family]
         entries = [entry for each in definitions for entry in each.shipped()]
         if codes_dir:
-            entries += [entry for each in definitions for entry in each.in_folder(codes_dir)]
+            entries += [
+                read(path)
+                for each in definitions
+                for suffix, read in each.own_files.items()
+                for path in sorted(codes_dir.glob(f"*{suffix}"))
+            ]
         super().__init__(entries)
 
+    def entry(self, code_id: str) -> Entry:
+        spelt = (definition_of(family).spelt_by_id(code_id) for family in Family)
+        return next(filter(None, spelt), None) or super().entry(code_id)
+
     def code(self, code_id: str) -> Code:
-        return _BUILT_IN[code_id] if code_id in _BUILT_IN else self.entry(code_id).code
+        return BUILT_IN[code_id] if code_id in BUILT_IN else self.entry(code_id).code

@@ -1,8 +1,8 @@
 """What a family provides. The registry, the listing and the tuner know families by this alone."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +38,10 @@ class Definition:
     """Fields of `Options` that no other family takes."""
     description: type[CodeInfo] | None = None
     shipped: Callable[[], Iterable[Entry]] = tuple
-    in_folder: Callable[[Path], Iterable[Entry]] = lambda _: ()
-    """The user's own codes."""
+    own_files: Mapping[str, Callable[[Path], Entry]] = field(default_factory=dict)
+    """How to read a user's own code, by the suffix of its file."""
+    spelt_by_id: Callable[[str], Entry | None] = lambda _: None
+    """The code, if its id alone says all about it."""
     build_missing: Callable[[Catalogue, Executor], Iterable[tuple[str, Row]]] = lambda *_: ()
     """The id and the table row of each code that should ship and does not yet."""
     tune: Callable[[Any, Tuning], Row] | None = None

@@ -76,17 +76,16 @@ def shipped_entries() -> Iterator[RbpEntry]:
         yield RbpEntry(**row, path=SHIPPED_FOLDER / f"{row['id']}{SUFFIX}", is_shipped=True)
 
 
-def entries_in(folder: Path) -> Iterator[RbpEntry]:
-    for path in sorted(folder.glob(f"*{SUFFIX}")):
-        file = read_code_file(path)
-        yield RbpEntry(
-            id=file.id,
-            q=file.matrix.q,
-            rate=file.rate,
-            n=file.n,
-            b=file.b,
-            path=path,
-            sha256=file.sha256,
-            is_shipped=False,
-            expected_distortion=file.expected_distortion,
-        )
+def read_entry(path: Path) -> RbpEntry:
+    file = read_code_file(path)
+    return RbpEntry(
+        id=file.id,
+        q=file.matrix.q,
+        rate=file.rate,
+        n=file.n,
+        b=file.b,
+        path=path,
+        sha256=file.sha256,
+        is_shipped=False,
+        expected_distortion=file.expected_distortion,
+    )

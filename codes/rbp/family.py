@@ -10,7 +10,7 @@ from codes.catalogue.index import Catalogue
 from codes.catalogue.tables import Row
 from codes.rbp.code_file import SUFFIX, CodeFile
 from codes.rbp.construction import build_matrix, default_reduction
-from codes.rbp.entry import SHIPPED_FOLDER, RbpCodeInfo, entries_in, shipped_entries
+from codes.rbp.entry import SHIPPED_FOLDER, RbpCodeInfo, read_entry, shipped_entries
 from codes.rbp.planner import RbpPlanner
 from codes.rbp.tuning import tuned_row
 
@@ -38,7 +38,7 @@ DEFINITION = Definition(
     own_options=("q", "rbp"),
     description=RbpCodeInfo,
     shipped=shipped_entries,
-    in_folder=entries_in,
+    own_files={SUFFIX: read_entry},
     build_missing=_build_missing,
     tune=tuned_row,
 )

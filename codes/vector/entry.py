@@ -49,25 +49,24 @@ class VectorEntry(Entry):
         return VectorCodeInfo(**common, dimensions=dimensions, bytes=self.code.tables.size)
 
 
-def entries_in(folder: Path, is_listed: bool = True) -> Iterator[VectorEntry]:
-    for path in sorted(folder.glob(f"*{SUFFIX}")):
-        try:
-            with path.open("rb") as opened:
-                file = opened.read(MAX_FILE_BYTES)
-            code = VectorCode(file, read_tables(file))
-        except (DamagedDataError, OSError) as error:
-            cause = error.strerror if isinstance(error, OSError) else error
-            raise InvalidInputError(f"cannot use the code file {path.name}: {cause}") from None
-        yield VectorEntry(
-            id=code.id,
-            rate=Fraction(8 * code.tables.size, code.n),
-            n=code.n,
-            expected_distortion=round(code.tables.expected_distortion, 6),
-            is_listed=is_listed,
-            loaded=code,
-        )
+def read_entry(path: Path, is_listed: bool = True) -> VectorEntry:
+    try:
+        with path.open("rb") as opened:
+            file = opened.read(MAX_FILE_BYTES)
+        code = VectorCode(file, read_tables(file))
+    except (DamagedDataError, OSError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InvalidInputError(f"cannot use the code file {path.name}: {cause}") from None
+    return VectorEntry(
+        id=code.id,
+        rate=Fraction(8 * code.tables.size, code.n),
+        n=code.n,
+        expected_distortion=round(code.tables.expected_distortion, 6),
+        is_listed=is_listed,
+        loaded=code,
+    )
 
 
 def example_entries() -> Iterator[VectorEntry]:
     """A toy for the examples in /docs. It suits nobody's data, so it is not listed."""
-    return entries_in(DATA / "vector", is_listed=False)
+    return (read_entry(path, is_listed=False) for path in (DATA / "vector").glob(f"*{SUFFIX}"))

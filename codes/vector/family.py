@@ -6,7 +6,14 @@ from codes.catalogue.definition import Definition
 from codes.catalogue.index import Catalogue
 from codes.choice.attempts import Attempts
 from codes.options import Family, Options
-from codes.vector.entry import VectorCodeInfo, VectorEntry, encoder_of, entries_in, example_entries
+from codes.vector.entry import (
+    SUFFIX,
+    VectorCodeInfo,
+    VectorEntry,
+    encoder_of,
+    example_entries,
+    read_entry,
+)
 from codes.vector.fitting import check_key, fit, fitting_seconds
 from codes.vector.matrix import Matrix
 from codes.vector.plan import VectorPlan
@@ -82,5 +89,5 @@ DEFINITION = Definition(
     own_options=("code", "bytes"),
     description=VectorCodeInfo,
     shipped=example_entries,
-    in_folder=entries_in,
+    own_files={SUFFIX: read_entry},
 )
