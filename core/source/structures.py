@@ -40,7 +40,8 @@ _PATTERNS = {
     "a bzip2 file": rb"BZh[1-9]1AY&SY",
     "a JPEG image": rb"\xff\xd8\xff(\xe0..JF|\xe1..(Ex|ht)|\xe2..IC|\xee..Ad|\xdb\x00[\x43\x84])",
     "a BMP image": rb"BM.{4}\x00{4}..\x00\x00[\x0c\x28\x6c\x7c]\x00",
-    "a Netpbm image": rb"P[1-7]\s+(#[ -~]*\s+)*(\d+\s+\d+\s|WIDTH)",
+    # Possessive, or a row of comments could be split in exponentially many ways.
+    "a Netpbm image": rb"P[1-7]\s++(?:#[^\r\n]*+\s++)*+(?:\d++\s++\d++\s|WIDTH)",
 }
 _ANY_PATTERN = re.compile(
     b"|".join(b"(?P<p%d>%s)" % each for each in enumerate(_PATTERNS.values())), re.DOTALL

@@ -12,6 +12,8 @@ import zlib
 import numpy as np
 import pytest
 import zstandard
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image
 
 from core.source import open_source
@@ -100,3 +102,14 @@ def test_bits_of_any_bias_are_not_taken_for_a_file():
         for size in (16, 40, 128, 1100):
             sources += map(bytes, np.packbits(rng.random((600, 8 * size)) < ones, axis=1))
     assert {structure(source) for source in sources} == {None}
+
+
+@pytest.mark.parametrize("comment", [b"# ", b"#", b"# \n", b"#\t ", b" "])
+def test_a_row_of_comments_is_not_tried_in_every_way(comment):
+    assert structure(b"P1\n" + comment * 300) == "text"
+    assert "Netpbm" in structure(b"P4\n" + comment * 300 + b"\n64 512\n" + NOISE)
+
+
+@given(st.sampled_from(list(FILES)), st.integers(0, 12), st.binary(min_size=1, max_size=4))
+def test_any_start_followed_by_any_repetition_is_judged(kind, kept, motif):
+    assert isinstance(structure(FILES[kind][:kept] + motif * 1024), str | None)
