@@ -14,43 +14,52 @@ import numpy as np
 
 from core.container.layout import ArrayLayout
 from core.errors import InvalidInputError
-from core.source.flat_array import CHUNK, FlatArray, scratch_like
+from core.source.flat_array import FlatArray, scratch_like
+from core.stopping import checkpoint
 
-_SEPARATORS = b" \t\n\f\v,;\"'[]"
+_SEPARATORS = b" \t\f\v,;\"'[]"
+_PIECE_CHARACTERS = 1 << 18
 
 
 def read_digits(file: IO[bytes]) -> tuple[ArrayLayout, FlatArray]:
     packed, waiting = scratch_like(file), b""
-    line, rows, width, found = 1, 0, 0, 0
+    line, rows, width = 1, 0, 0
+    unfinished = 0  # Digits of the line that the last piece ended in.
     for piece in _pieces(file):
-        digits = piece.encode("ascii", "replace").translate(None, _SEPARATORS)
-        if digits.translate(None, b"01"):
+        checkpoint()
+        text = piece.encode("ascii", "replace").translate(None, _SEPARATORS)
+        if strays := text.translate(None, b"01\n"):
+            line += text.count(b"\n", 0, text.index(strays[0]))
             raise InvalidInputError(
                 f"read_as=digits takes lines of 0 and 1, but line {line} holds something else"
             )
-        waiting, found = waiting + digits, found + len(digits)
-        if len(waiting) >= 4096:
-            whole = len(waiting) // 8 * 8
-            packed.write(_pack(waiting[:whole]))
-            waiting = waiting[whole:]
-        if piece.endswith("\n"):
-            if rows and found not in (0, width):
-                raise InvalidInputError(
-                    f"line {line} has {found} digits, but the lines before it have {width}"
-                )
-            line, rows, width, found = line + 1, rows + (found > 0), width or found, 0
+        ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+        lengths = np.diff(ends, prepend=-1 - unfinished, append=len(text)) - 1
+        lengths, unfinished = lengths[:-1], int(lengths[-1])
+        filled = np.flatnonzero(lengths)
+        width = width or int(lengths[filled[:1]].sum())
+        if len(ragged := filled[lengths[filled] != width]):
+            raise InvalidInputError(
+                f"line {line + ragged[0]} has {lengths[ragged[0]]} digits, but the lines before it"
+                f" have {width}"
+            )
+        line, rows = line + len(ends), rows + len(filled)
+        waiting += text.translate(None, b"\n")
+        whole = len(waiting) // 8 * 8
+        packed.write(_pack(waiting[:whole]))
+        waiting = waiting[whole:]
     packed.write(_pack(waiting))
     return ArrayLayout("bool", (rows, width)), FlatArray.of_bytes(packed)
 
 
 def _pieces(file: IO[bytes]) -> Iterator[str]:
-    """Lines, or parts of very long ones, in UTF-8, UTF-16 or UTF-32. The last piece ends a line."""
+    """Of text in UTF-8, UTF-16 or UTF-32, with any line ends. The last piece ends a line."""
     file.seek(0)
     encoding = json.detect_encoding(file.read(4))
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, "replace")
     try:
-        yield from iter(lambda: text.readline(CHUNK), "")
+        yield from iter(lambda: text.read(_PIECE_CHARACTERS), "")
     finally:
         text.detach()  # Or it would close the file.
     yield "\n"

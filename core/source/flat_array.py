@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 
 from core.container.layout import MAX_DIMENSIONS
 from core.errors import InvalidInputError
+from core.stopping import checkpoint
 
 CHUNK = 1 << 20
 """Elements that are held at once."""
+_LONGEST_HEADER = 1 << 14  # NumPy refuses longer ones, but only after it has read them.
+_COPIED_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class FlatArray:
     @classmethod
     def of_values(cls, values: NDArray[Any]) -> Self:
         return cls(io.BytesIO(values.tobytes()), 0, values.dtype, values.shape)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An array in memory is unpickled without a copy."""
+        assert isinstance(self.file, io.BytesIO)
+        return _in_memory, (self.file.getvalue(), self.offset, self.dtype, self.shape)
 
     @property
     def size(self) -> int:
@@ -51,6 +59,7 @@ class FlatArray:
         return f"row {index // math.prod(self.shape[1:])} (counting from 0)"
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        checkpoint()
         self.file.seek(self.offset + start * self.dtype.itemsize)
         data = self.file.read((stop - start) * self.dtype.itemsize)
         if len(data) < (stop - start) * self.dtype.itemsize:
@@ -61,6 +70,10 @@ class FlatArray:
         return (
             self.read(start, min(start + CHUNK, self.size)) for start in range(0, self.size, CHUNK)
         )
+
+
+def _in_memory(data: bytes, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> FlatArray:
+    return FlatArray(io.BytesIO(data), offset, dtype, shape)
 
 
 def scratch_like(file: IO[bytes]) -> IO[bytes]:
@@ -103,18 +116,20 @@ def _unsupported(dtype: np.dtype[Any]) -> InvalidInputError:
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     file.seek(0)
+    head = io.BytesIO(file.read(_LONGEST_HEADER))
     readers = {1: np.lib.format.read_array_header_1_0} | dict.fromkeys(
         (2, 3), np.lib.format.read_array_header_2_0
     )
     try:
         with warnings.catch_warnings(action="ignore"):  # They would quote the header.
-            shape, fortran_order, dtype = readers[np.lib.format.read_magic(file)[0]](file)
+            shape, fortran_order, dtype = readers[np.lib.format.read_magic(head)[0]](head)
     except Exception:  # The header is Python source, and a bad one fails in many ways.
         raise InvalidInputError(
             "this is not a .npy file, or its header is damaged; write it with numpy.save"
         ) from None
     if len(shape) > MAX_DIMENSIONS or not all(0 <= size < 2**63 for size in shape):
         raise InvalidInputError("the .npy header declares an impossible shape")
+    file.seek(head.tell())
     return tuple(map(int, shape)), fortran_order, dtype
 
 
@@ -128,6 +143,8 @@ def _in_c_order(array: FlatArray) -> FlatArray:
         buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     values: NDArray[Any] = np.ndarray(array.shape, array.dtype, buffer, array.offset, order="F")
     # Unlike `flat`, this takes more than 32 dimensions.
-    for chunk in np.nditer(values, ["external_loop", "buffered"], order="C", buffersize=CHUNK):
+    chunks = np.nditer(values, ["external_loop", "buffered"], order="C", buffersize=_COPIED_AT_ONCE)
+    for chunk in chunks:
+        checkpoint()
         copy.write(np.asarray(chunk).tobytes())
     return FlatArray(copy, 0, array.dtype, array.shape)

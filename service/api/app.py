@@ -1,5 +1,6 @@
 """Puts the application together and serves it."""
 
+import gc
 import signal
 import sys
 from functools import partial
@@ -57,6 +58,10 @@ def serve(settings: Settings) -> None:
     log_as_json(settings.log_level)
     # uvicorn lets requests finish and then raises the signal again, which should end in success.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # The event loop waits for the interpreter's lock several times in each request. Busy threads
+    # should hand it over soon, and the collector should not hold it to search the modules.
+    sys.setswitchinterval(0.001)
+    gc.freeze()
     grace = int(settings.deadline_seconds) + 5
     uvicorn.run(
         app,

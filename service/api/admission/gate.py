@@ -11,6 +11,7 @@ from fastapi import HTTPException, Request, Response
 from starlette.requests import ClientDisconnect
 
 from core.code import StopFlag
+from core.stopping import stopped_by
 from service.api.admission.outbox import Outbox
 from service.api.problems import CLIENT_CLOSED
 from service.api.reading.body import body_too_large, gunzip, gzip_layers
@@ -51,7 +52,8 @@ class Gate:
         self._refuse_if(self._is_full())
 
         def unwrap_and_work() -> Response:
-            return work(gunzip(body, layers, self._settings.max_body_bytes), ticket)
+            with stopped_by(ticket.stop):
+                return work(gunzip(body, layers, self._settings.max_body_bytes), ticket)
 
         self.admitted += 1
         answer = asyncio.wrap_future(self._threads.submit(unwrap_and_work))

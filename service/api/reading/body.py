@@ -1,7 +1,6 @@
 """What a request's headers say its body is, and how gzip and multipart bodies are unwrapped."""
 
 import gzip
-import io
 import re
 import zlib
 from collections.abc import Collection
@@ -12,6 +11,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import Field, File, FormParser, parse_options_header
 
 from core.errors import InvalidInputError, TooLargeError
+from core.stopping import StoppableFile
 
 JSON = "application/json"
 BYTES = "application/octet-stream"
@@ -63,7 +63,7 @@ def gunzip(body: bytes, layers: int, limit: int) -> bytes:
 
 def _gunzip_once(body: bytes, limit: int) -> bytes:
     try:
-        plain = gzip.GzipFile(fileobj=io.BytesIO(body)).read(limit + 1)
+        plain = gzip.GzipFile(fileobj=StoppableFile(body)).read(limit + 1)
     except (OSError, EOFError, zlib.error):
         raise InvalidInputError(
             "the body is labelled as gzip, but is not gzip, or is damaged or cut short"
@@ -73,8 +73,17 @@ def _gunzip_once(body: bytes, limit: int) -> bytes:
     return plain
 
 
-def multipart_parts(request: Request, body: bytes) -> tuple[bytes, dict[str, bytes]]:
+def multipart_upload(content_type: str, body: bytes) -> tuple[bytes, dict[str, bytes]]:
     """The uploaded file, and the other parts by name. An only file may have any name."""
+    parts, files = multipart_parts(content_type, body)
+    uploads = ["file"] if "file" in parts else [name for name in files if name != "weights"]
+    if len(uploads) != 1:
+        raise InvalidInputError("the upload needs one part named file")
+    return parts.pop(uploads[0]), parts
+
+
+def multipart_parts(content_type: str, body: bytes) -> tuple[dict[str, bytes], list[str]]:
+    """Every part by its name, and the names of those that are files."""
     parts: dict[str, bytes] = {}
     files: list[str] = []
     ended: list[bool] = []
@@ -93,7 +102,7 @@ def multipart_parts(request: Request, body: bytes) -> tuple[bytes, dict[str, byt
         parts[name] = part.file_object.read() if isinstance(part, File) else part.value or b""
 
     with suppress(FormParserError, ValueError):
-        boundary = parse_options_header(request.headers["content-type"])[1].get(b"boundary")
+        boundary = parse_options_header(content_type)[1].get(b"boundary")
         in_memory = {"MAX_MEMORY_FILE_SIZE": len(body)}
         start = re.search(rb"(?:^|\n)(--%s\r\n)" % re.escape(boundary or b""), body)
         FormParser(
@@ -101,7 +110,4 @@ def multipart_parts(request: Request, body: bytes) -> tuple[bytes, dict[str, byt
         ).write(body[start.start(1) :] if start else body)  # The parser takes no preamble.
     if not ended:
         raise InvalidInputError("the multipart body is malformed or cut short")
-    uploads = ["file"] if "file" in parts else [name for name in files if name != "weights"]
-    if len(uploads) != 1:
-        raise InvalidInputError("the upload needs one part named file")
-    return parts.pop(uploads[0]), parts
+    return parts, files

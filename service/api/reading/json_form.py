@@ -1,10 +1,20 @@
 """The JSON answer of /compress holds the same frames as a container. This converts both ways."""
 
 import base64
+import io
 import zlib
 
 from core.bits import Bits
-from core.container import DIGEST_BYTES, VERSION, CodePart, End, Frame, Segment, code_parts
+from core.container import (
+    DIGEST_BYTES,
+    VERSION,
+    CodePart,
+    End,
+    Frame,
+    Segment,
+    code_parts,
+    read_frames,
+)
 from core.container.layout import ArrayLayout
 from core.container.summary import summarise
 from core.errors import DamagedDataError
@@ -16,7 +26,16 @@ from service.api.reading.schemas import (
     SegmentInfo,
     WarningInfo,
 )
-from service.text_forms import parse_base64
+from service.text_forms import parse_base64, parse_json
+
+
+def to_json(container: bytes, report: Report) -> bytes:
+    answer = to_answer(list(read_frames(io.BytesIO(container))), report)
+    return answer.model_dump_json(exclude_none=True).encode()
+
+
+def frames_in_json(body: bytes, max_depth: int) -> list[Frame]:
+    return to_frames(Compressed.check(parse_json(body, max_depth)))
 
 
 def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:

@@ -1,27 +1,24 @@
 """POST /compress."""
 
 import io
-from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from codes.compression import compress
-from core.container import read_frames
-from core.errors import InvalidInputError
-from core.source import Source, open_source
 from service.api.admission.gate import Ticket
 from service.api.admission.work_limits import check_rbp_limits, limited_runner
 from service.api.problems import documented
-from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_parts
-from service.api.reading.json_form import to_answer
+from service.api.reading.aside import aside
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type
+from service.api.reading.json_form import to_json
 from service.api.reading.query import without_conflicts
-from service.api.reading.schemas import CompressAnswer, CompressRequest
+from service.api.reading.schemas import CompressAnswer
+from service.api.reading.submission import Submission, from_json, from_multipart
 from service.api.routes.openapi import COMPRESS_BODY, CONTAINER_ANSWER
 from service.api.state import CurrentService
-from service.option_fields import FlatOptions, ReadAs
+from service.option_fields import FlatOptions
 from service.report_headers import report_headers
-from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_json, read_weights
 
 _DOWNLOAD = {"Content-Disposition": 'attachment; filename="compressed.ncz"'}
 
@@ -46,55 +43,23 @@ async def compress_route(
     """
     media = media_type(request, (JSON, BYTES, NPY, MULTIPART))
 
-    def work(body: bytes, ticket: Ticket) -> Response:
+    def read(body: bytes) -> Submission:
         if media == JSON:
-            source, options = _from_json(parse_json(body, service.settings.max_json_depth), query)
-        elif media == MULTIPART:
-            source, options = _from_upload(*multipart_parts(request, body), query)
-        else:
-            source, options = open_source(io.BytesIO(body), media == NPY, query.read_as), query
+            return aside(len(body), from_json, body, service.settings.max_json_depth, query)
+        if media == MULTIPART:
+            return aside(len(body), from_multipart, body, request.headers["content-type"], query)
+        return Submission(body, query, must_be_npy=media == NPY)
+
+    def work(body: bytes, ticket: Ticket) -> Response:
+        submission, file = read(body), io.BytesIO()
+        source, options = submission.source(), submission.options
         check_rbp_limits(options, service.settings)
-        container = io.BytesIO()
         runner = limited_runner(service, ticket)
-        report = compress(source, options.to_options(), service.registry, runner, container)
+        report = compress(source, options.to_options(), service.registry, runner, file)
         service.metrics.count_compression(report)
-        if media != JSON:
-            return Response(
-                container.getvalue(), headers=report_headers(report) | _DOWNLOAD, media_type=BYTES
-            )
-        container.seek(0)
-        answer = to_answer(list(read_frames(container)), report)
-        return Response(answer.model_dump_json(exclude_none=True), media_type=JSON)
+        container = file.getvalue()
+        if media == JSON:
+            return Response(aside(len(container), to_json, container, report), media_type=JSON)
+        return Response(container, headers=report_headers(report) | _DOWNLOAD, media_type=BYTES)
 
     return await service.compress_gate.run(request, work)
-
-
-def _from_json(values: object, query: FlatOptions) -> tuple[Source, FlatOptions]:
-    given = CompressRequest.check(values).given()
-    data, bits, weights = (given.pop(name, None) for name in ("data", "bits", "weights"))
-    if (data is None) == (bits is None):
-        raise InvalidInputError("give exactly one of data (base64) and bits (0 and 1)")
-    if "rbp" in given:
-        given |= given.pop("rbp").given()
-    options = query.merged(given)
-    if data is not None:
-        source = open_source(io.BytesIO(parse_base64(data, "data")), read_as=options.read_as)
-        if not options.read_as:
-            source = replace(source, caveats=source.caveats + doubt_base64(data))
-    elif options.read_as in (None, ReadAs.BYTES):
-        source = Source.of_bits(parse_bits(bits))
-    else:
-        source = open_source(io.BytesIO(bits.encode("ascii", "replace")), read_as=options.read_as)
-    return (source if weights is None else source.weighted(weights)), options
-
-
-def _from_upload(
-    upload: bytes, parts: dict[str, bytes], query: FlatOptions
-) -> tuple[Source, FlatOptions]:
-    weights = parts.pop("weights", None)
-    fields = {name: value.decode("latin-1") for name, value in parts.items()}
-    options = query.merged(FlatOptions.check(fields).given())
-    source = open_source(io.BytesIO(upload), read_as=options.read_as)
-    if weights is not None:
-        source = source.weighted(read_weights(io.BytesIO(weights), source.length))
-    return source, options

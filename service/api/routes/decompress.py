@@ -12,16 +12,17 @@ from core.container import Frame, read_frames
 from core.container.summary import summarise
 from core.errors import InvalidInputError
 from core.restore import restore_bits, restore_file
+from core.stopping import StoppableFile, checkpoint
 from service.api.admission.gate import Ticket
 from service.api.admission.work_limits import check_restored_size
 from service.api.problems import documented
-from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_parts
-from service.api.reading.json_form import to_frames
+from service.api.reading.aside import aside
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_upload
+from service.api.reading.json_form import frames_in_json
 from service.api.reading.query import without_conflicts
-from service.api.reading.schemas import Compressed, RestoredBits, RestoredData
+from service.api.reading.schemas import RestoredBits, RestoredData
 from service.api.routes.openapi import DECOMPRESS_BODY, FILE_ANSWER
 from service.api.state import CurrentService
-from service.text_forms import parse_json
 from service.validation import ANY_CASE, Closed
 
 router = APIRouter(tags=["Compression"])
@@ -51,45 +52,59 @@ async def decompress_route(
 
     def open_frames(body: bytes) -> Callable[[], Iterable[Frame]]:
         if media == JSON:
-            frames = to_frames(Compressed.check(parse_json(body, settings.max_json_depth)))
-            return lambda: frames
-        container, others = multipart_parts(request, body) if media == MULTIPART else (body, {})
-        if others:
-            raise InvalidInputError("the upload must have only one part, named file")
-        return lambda: read_frames(io.BytesIO(container))
+            frames = aside(len(body), frames_in_json, body, settings.max_json_depth)
+            return lambda: _while_wanted(frames)
+        if media == MULTIPART:
+            body = aside(len(body), _only_part, request.headers["content-type"], body)
+        return lambda: read_frames(StoppableFile(body))
 
-    def work(body: bytes, ticket: Ticket) -> Response:
+    def work(body: bytes, _: Ticket) -> Response:
         frames = open_frames(body)
-        summary = summarise(_while_wanted(frames(), ticket))
+        summary = summarise(frames())
         size = summary.length if query.output == "bits" else summary.restored_bytes
         check_restored_size(size, settings)
-        wanted = _while_wanted(frames(), ticket)
         if query.output == "bits":
-            pieces = (
-                piece.unpack() + ord("0")
-                for piece in restore_bits(wanted, lookup)
-                if isinstance(piece, Bits)
-            )
-            bits = "".join(piece.tobytes().decode() for piece in pieces)
-            answer = Response(
-                RestoredBits(bits=bits, length=summary.length).model_dump_json(), media_type=JSON
-            )
+            pieces = restore_bits(frames(), lookup)
+            data = _joined(piece.data for piece in pieces if isinstance(piece, Bits))
+            answer = Response(aside(size, _bits_as_json, data, summary.length), media_type=JSON)
         elif media == JSON or query.output:
-            data = base64.b64encode(b"".join(restore_file(wanted, lookup))).decode()
-            answer = Response(
-                RestoredData(data=data, length=summary.length).model_dump_json(), media_type=JSON
-            )
+            data = _joined(restore_file(frames(), lookup))
+            answer = Response(aside(size, _data_as_json, data, summary.length), media_type=JSON)
         else:
-            answer = Response(
-                b"".join(restore_file(wanted, lookup)), media_type=NPY if summary.layout else BYTES
-            )
+            data = _joined(restore_file(frames(), lookup))
+            answer = Response(data, media_type=NPY if summary.layout else BYTES)
         service.metrics.restored_bits.inc(summary.length)
         return answer
 
     return await service.decompress_gate.run(request, work)
 
 
-def _while_wanted(frames: Iterable[Frame], ticket: Ticket) -> Iterator[Frame]:
+def _only_part(content_type: str, body: bytes) -> bytes:
+    container, others = multipart_upload(content_type, body)
+    if others:
+        raise InvalidInputError("the upload must have only one part, named file")
+    return container
+
+
+def _while_wanted(frames: Iterable[Frame]) -> Iterator[Frame]:
     for frame in frames:
-        ticket.stop.raise_if_set()
+        checkpoint()
         yield frame
+
+
+def _joined(pieces: Iterable[bytes]) -> bytes:
+    """Unlike `bytes.join`, this never holds a million pieces, nor copies them all in one call."""
+    file = io.BytesIO()
+    for piece in pieces:
+        file.write(piece)
+    return file.getvalue()
+
+
+def _bits_as_json(data: bytes, length: int) -> bytes:
+    digits = (Bits(data, length).unpack() + ord("0")).tobytes().decode()
+    return RestoredBits(bits=digits, length=length).model_dump_json().encode()
+
+
+def _data_as_json(data: bytes, length: int) -> bytes:
+    answer = RestoredData(data=base64.b64encode(data).decode(), length=length)
+    return answer.model_dump_json().encode()

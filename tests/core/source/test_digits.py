@@ -46,3 +46,9 @@ def test_a_line_may_be_longer_than_a_chunk():
 def test_other_text_is_refused_by_its_line(text, cause):
     with pytest.raises(InvalidInputError, match=cause):
         digits(text)
+
+
+@pytest.mark.parametrize(("last", "cause"), [(b"1", "has 1 digits"), (b"1x1", "holds")])
+def test_lines_are_counted_across_pieces(last, cause):
+    with pytest.raises(InvalidInputError, match=f"line 200001 {cause}"):
+        digits(b"011\r\n\n" * 100_000 + last)

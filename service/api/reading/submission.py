@@ -1,0 +1,61 @@
+"""What a request to /compress holds, once its text is parsed: bytes, arrays and options."""
+
+import io
+from dataclasses import dataclass, replace
+
+from core.bits import Bits
+from core.errors import Caveat, InvalidInputError
+from core.source import Source, open_source, readers
+from core.source.flat_array import FlatArray
+from service.api.reading.body import multipart_upload
+from service.api.reading.schemas import CompressRequest
+from service.option_fields import FlatOptions, ReadAs
+from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_json, read_weights
+
+
+@dataclass(frozen=True)
+class Submission:
+    """Unlike a `Source`, it can be passed from one process to another."""
+
+    content: bytes | Bits
+    """A file, or bits that were spelt out."""
+    options: FlatOptions
+    weights: FlatArray | None = None
+    caveats: tuple[Caveat, ...] = ()
+    must_be_npy: bool = False
+
+    def source(self) -> Source:
+        if isinstance(self.content, Bits):
+            data = FlatArray.of_bytes(io.BytesIO(self.content.data))
+            source = Source(len(self.content), readers.packed(data))
+        else:
+            source = open_source(io.BytesIO(self.content), self.must_be_npy, self.options.read_as)
+        source = replace(source, caveats=source.caveats + self.caveats)
+        return source.weighted(self.weights) if self.weights else source
+
+
+def from_json(body: bytes, max_depth: int, query: FlatOptions) -> Submission:
+    given = CompressRequest.check(parse_json(body, max_depth)).given()
+    data, bits, weights = (given.pop(name, None) for name in ("data", "bits", "weights"))
+    if (data is None) == (bits is None):
+        raise InvalidInputError("give exactly one of data (base64) and bits (0 and 1)")
+    if "rbp" in given:
+        given |= given.pop("rbp").given()
+    options = query.merged(given)
+    if data is not None:
+        doubts = () if options.read_as else doubt_base64(data)
+        return Submission(parse_base64(data, "data"), options, weights, doubts)
+    if options.read_as in (None, ReadAs.BYTES):
+        return Submission(parse_bits(bits), options, weights)
+    return Submission(bits.encode("ascii", "replace"), options, weights)
+
+
+def from_multipart(body: bytes, content_type: str, query: FlatOptions) -> Submission:
+    upload, parts = multipart_upload(content_type, body)
+    weights = parts.pop("weights", None)
+    fields = {name: value.decode("latin-1") for name, value in parts.items()}
+    submission = Submission(upload, query.merged(FlatOptions.check(fields).given()))
+    if weights is None:
+        return submission
+    length = submission.source().length
+    return replace(submission, weights=read_weights(io.BytesIO(weights), length))

@@ -1,0 +1,113 @@
+"""Reading a request stops once it is called off, whatever the form of its body."""
+
+import gzip
+import io
+import json
+import os
+import re
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from core.code import StopFlag
+from core.container import ContainerWriter, Notes, read_frames
+from core.errors import InvalidInputError, StoppedError
+from core.source import open_source
+from core.stopping import StoppableFile, stopped_by
+from service.api.reading.aside import INLINE_BYTES, aside
+from service.api.reading.body import gunzip
+from service.api.reading.submission import from_json
+from service.option_fields import FlatOptions
+from service.text_forms import parse_base64
+from tests.support import BINARY, JSON, assert_problem, b64, npy, random_bytes
+
+LARGE = INLINE_BYTES + 1
+
+
+def many_frames():
+    writer = ContainerWriter(file := io.BytesIO())
+    for _ in range(9):
+        writer.write(Notes({}))
+    return file.getvalue()
+
+
+def read_twice(source):
+    return source.read(0, 1), source.read(0, 1)
+
+
+class SetAtSecondLook(StopFlag):
+    """A reader that looks only before it begins would miss it."""
+
+    def raise_if_set(self):
+        super().raise_if_set()
+        self.set()
+
+
+READINGS = {
+    "digits": lambda: open_source(io.BytesIO(b"0\n" * 200_000), read_as="digits"),
+    "fortran": lambda: open_source(io.BytesIO(npy(np.zeros((999, 99), bool, order="F")))),
+    "floats": lambda: open_source(io.BytesIO(npy(np.linspace(-1, 1, 99)))),
+    "gzip members": lambda: gunzip(gzip.compress(b"") * 999, 1, 99),
+    "frames": lambda: list(read_frames(StoppableFile(many_frames()))),
+    "json bits": lambda: read_twice(from_json(b'{"bits": "01"}', 8, FlatOptions()).source()),
+}
+
+
+@pytest.mark.parametrize("kind", READINGS)
+def test_every_reading_stops_midway(kind):
+    with stopped_by(SetAtSecondLook()), pytest.raises(StoppedError):
+        READINGS[kind]()
+
+
+def test_a_side_process_answers_is_kept_and_is_killed_when_called_off():
+    assert aside(INLINE_BYTES, os.getpid) == os.getpid()
+    first = aside(LARGE, os.getpid)
+    values = np.arange(500_000.0).reshape(-1, 4)
+    assert np.array_equal(aside(LARGE, np.negative, values), -values)
+    with pytest.raises(InvalidInputError, match="data is not base64"):
+        aside(LARGE, parse_base64, "!", "data")
+    with pytest.raises(RuntimeError, match="ZeroDivisionError"):
+        aside(LARGE, divmod, 1, 0)
+    assert aside(LARGE, os.getpid) == first != os.getpid()
+
+    stop = StopFlag()
+    threading.Timer(0.1, stop.set).start()
+    with stopped_by(stop), pytest.raises(StoppedError):
+        aside(LARGE, re.match, "(a+)+b", "a" * 99)
+    assert not psutil.pid_exists(first)
+
+    second = psutil.Process(aside(LARGE, os.getpid))
+    second.kill()
+    while second.status() != psutil.STATUS_ZOMBIE or second.num_threads() > 1:
+        time.sleep(0.01)
+    assert aside(LARGE, abs, -1) == 1
+
+
+def test_large_text_gives_what_small_text_gives(server):
+    client, data, padding = server.client, random_bytes(99), b" " * LARGE
+    request = json.dumps({"data": b64(data), "weights": list(range(792)), "q": 16}).encode()
+    small, large = (
+        client.post("/compress", content=request + more, headers=JSON) for more in (b"", padding)
+    )
+    assert small.is_success and large.content == small.content
+    assert psutil.Process(server.process.pid).children()
+    assert_problem(client.post("/compress", content=padding + b"{", headers=JSON), 422, "JSON")
+
+    weights = " ".join(map(str, range(792))).encode()
+    small, large = (
+        client.post("/compress", files={"file": data, "weights": weights + more})
+        for more in (b"", padding)
+    )
+    assert small.is_success and large.content == small.content
+
+
+def test_large_answers_in_json_are_whole(client):
+    data = random_bytes(LARGE // 2) * 2 + random_bytes(LARGE, seed=1)
+    answer = client.post("/compress?max_distortion=0&q=64", json={"data": b64(data)}).json()
+    assert client.post("/decompress", json=answer).json()["data"] == b64(data)
+    container = client.post("/compress?max_distortion=0&q=64", content=data, headers=BINARY).content
+    bits = client.post("/decompress?output=bits", files={"file": container}).json()["bits"]
+    assert int(bits, 2).to_bytes(len(bits) // 8) == data
