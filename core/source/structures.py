@@ -22,6 +22,7 @@ from core.source.flat_array import FlatArray
 _HEAD_BYTES = 1024
 _EVIDENCE_BITS = 30
 _PREFIX = 4
+_WITHOUT_SIGN = bytes(range(128)) * 2
 
 # What puremagic does not know, or knows by too few bytes.
 _PATTERNS = {
@@ -54,7 +55,7 @@ def structure_of(data: FlatArray) -> str | None:
     head = data.read(0, min(data.size, _HEAD_BYTES)).tobytes()
     if match := _ANY_PATTERN.match(head):
         return list(_PATTERNS)[int(str(match.lastgroup)[1:])]
-    return _text(head) or _signed(head) or _deflated(head) or _vectors(data, head) or _floats(head)
+    return _text(head) or _signed(head) or _deflated(head) or _vectors(data, head) or _floats(data)
 
 
 def _text(head: bytes) -> str | None:
@@ -127,12 +128,17 @@ def _vectors(data: FlatArray, head: bytes) -> str | None:
     return None
 
 
-def _floats(head: bytes) -> str | None:
-    """As `tofile` writes them: their exponents are moderate, and their mantissas are noise."""
-    for size, moderate in ((4, range(0x33, 0x4B)), (8, range(0x3E, 0x42))):
-        exponents, noise = head[size - 1 :: size], head[size - 2 :: size]
-        allowed = bytes([0, *moderate, *(0x80 | byte for byte in moderate)])
-        is_moderate = not exponents.translate(None, allowed)
-        if is_moderate and len(exponents) - exponents.count(0) >= 32 and len(set(noise)) > 8:
-            return f"raw float{8 * size} values"
+def _floats(data: FlatArray) -> str | None:
+    """As `tofile` writes them: most exponents are moderate, and the mantissas are noise.
+
+    Zeros of either sign say nothing, and a file may start with rows of them.
+    """
+    for start in (0, data.size // 16 * 8) if data.size > _HEAD_BYTES else (0,):
+        sample = data.read(start, min(start + _HEAD_BYTES, data.size)).tobytes()
+        for size, moderate in ((4, range(0x33, 0x4B)), (8, range(0x3E, 0x42))):
+            exponents = sample[size - 1 :: size].translate(_WITHOUT_SIGN, b"\x00\x80")
+            others = len(exponents.translate(None, bytes(moderate)))
+            noise = set(sample[size - 2 :: size])
+            if len(exponents) - others >= max(32, 4 * others) and len(noise) > 8:
+                return f"raw float{8 * size} values"
     return None

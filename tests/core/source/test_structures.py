@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from core.source import open_source
-from tests.support import npy, pack, random_bits, random_bytes
+from tests.support import EMBEDDINGS, npy, pack, random_bits, random_bytes
 
 NOISE = random_bytes(4096)
 FLOATS = np.random.default_rng(0).normal(size=(20, 24)).astype(np.float32)
@@ -113,3 +113,21 @@ def test_a_row_of_comments_is_not_tried_in_every_way(comment):
 @given(st.sampled_from(list(FILES)), st.integers(0, 12), st.binary(min_size=1, max_size=4))
 def test_any_start_followed_by_any_repetition_is_judged(kind, kept, motif):
     assert isinstance(structure(FILES[kind][:kept] + motif * 1024), str | None)
+
+
+ROWS = EMBEDDINGS[:9].copy()
+ROWS[:, ::50] = -1e-9
+RAW_FLOATS = {
+    "from float16": ROWS.astype(np.float16).astype(np.float32),
+    "from bfloat16": np.where(abs(ROWS) < 1e-3, 0 * ROWS, ROWS).view(np.uint32) & 0xFFFF0000,
+    "tiny values": np.where(abs(ROWS) < 5e-3, np.float32(1e-33), ROWS),
+    "infinities": np.where(abs(ROWS) < 1e-3, np.float32("inf"), ROWS),
+    "a first row of zeros": np.vstack([0 * ROWS[:1], ROWS]),
+    "float64": np.where(abs(ROWS) < 1e-3, 1e-200, ROWS.astype(np.float64) / 3),
+}
+
+
+@pytest.mark.parametrize("kind", RAW_FLOATS)
+def test_raw_floats_are_recognised_despite_odd_values(kind):
+    values = RAW_FLOATS[kind]
+    assert structure(values.tobytes()) == f"raw float{8 * values.itemsize} values"
