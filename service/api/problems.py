@@ -64,10 +64,20 @@ def answer_errors_as_problems(app: FastAPI) -> None:
         return problem(422, describe(error.errors()))
 
     @app.exception_handler(HTTPException)
-    async def _http(_: Request, error: HTTPException) -> Response:
+    async def _http(request: Request, error: HTTPException) -> Response:
         is_bare = error.detail in ("Not Found", "Method Not Allowed")
+        headers = dict(error.headers or {})
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+            headers["Allow"] = _allowed_methods(request)
         return problem(
             error.status_code,
             "no route has this path and method; /docs lists them" if is_bare else error.detail,
-            error.headers,
+            headers,
         )
+
+
+def _allowed_methods(request: Request) -> str:
+    """Starlette names those of one route alone, and does not know that HEAD follows GET."""
+    route = getattr(request.scope.get("route"), "path", None)
+    methods = set(map(str.upper, request.app.openapi()["paths"].get(route, ["get"])))
+    return ", ".join(sorted(methods | ({"HEAD"} if "GET" in methods else set())))

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from service.api.reading.schemas import CompressAnswer, CompressRequest
@@ -102,3 +103,23 @@ def test_the_manual_names_every_setting_and_field():
         for name in CompressRequest.model_fields | CompressAnswer.model_fields
         if f"`{name}`" not in api
     ] == []
+
+
+def test_every_operation_has_a_summary_of_its_own(client):
+    for operations in client.get("/openapi.json").json()["paths"].values():
+        for operation in operations.values():
+            assert operation["summary"] != operation["summary"].title()  # As FastAPI makes them.
+
+
+@pytest.mark.parametrize(
+    ("path", "allowed"),
+    [
+        ("/health", "GET, HEAD"),
+        ("/docs", "GET, HEAD"),
+        ("/docs-assets/favicon.png", "GET, HEAD"),
+        ("/compress", "POST"),
+    ],
+)
+def test_a_wrong_method_is_told_all_the_right_ones(client, path, allowed):
+    response = client.delete(path)
+    assert (response.status_code, response.headers["Allow"]) == (405, allowed)

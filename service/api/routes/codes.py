@@ -40,6 +40,7 @@ NamedEntry = Annotated[Entry, Depends(_entry)]
 @router.get(
     "",
     operation_id="list_codes",
+    summary="List the codes that this service has",
     responses=documented(422),
     dependencies=[without_conflicts(KeyFields)],
 )
@@ -48,7 +49,9 @@ def list_codes(key: Annotated[KeyFields, Query()], service: CurrentService) -> C
     return CodeList(codes=[entry.describe() for entry in service.registry.find(**key.given())])
 
 
-@router.get("/{id}", operation_id="get_code", responses=documented(404, 422))
+@router.get(
+    "/{id}", operation_id="get_code", summary="Describe one code", responses=documented(404, 422)
+)
 async def get_code(entry: NamedEntry) -> AnyCodeInfo:
     """One entry of the list."""
     return entry.describe()
@@ -57,11 +60,12 @@ async def get_code(entry: NamedEntry) -> AnyCodeInfo:
 @router.get(
     "/{id}/matrix",
     operation_id="get_matrix",
+    summary="Download an RBP code's parity-check matrix",
     response_class=PlainTextResponse,
     responses=documented(404, 422),
 )
 def get_matrix(entry: NamedEntry) -> str:
-    """An RBP code's parity-check matrix, as non-binary alist text."""
+    """As non-binary alist text."""
     if not (alist := entry.alist()):
         raise HTTPException(
             404,

@@ -17,23 +17,33 @@ class Status(BaseModel):
     status: str
 
 
-@router.get("/health", operation_id="health")
+@router.get("/health", operation_id="health", summary="See that the process is alive")
 async def health() -> Status:
-    """The process is alive."""
+    """For a liveness probe. It answers at once, however busy the workers are."""
     return Status(status="ok")
 
 
-@router.get("/ready", operation_id="ready", responses=documented(503))
+@router.get(
+    "/ready",
+    operation_id="ready",
+    summary="See whether requests can be served at once",
+    responses=documented(503),
+)
 async def ready(service: CurrentService) -> Status:
-    """The default kernels are compiled."""
+    """For a readiness probe. It answers 503 until the default kernels are compiled."""
     if not service.is_ready:
         raise HTTPException(503, "the default kernels are still being compiled", RETRY_SOON)
     return Status(status="ready")
 
 
-@router.get("/metrics", operation_id="metrics", response_class=PlainTextResponse)
+@router.get(
+    "/metrics",
+    operation_id="metrics",
+    summary="Read the counters of requests, bits and latency",
+    response_class=PlainTextResponse,
+)
 async def metrics(request: Request, service: CurrentService) -> PlainTextResponse:
-    """Metrics in Prometheus's text format."""
+    """In Prometheus's text format."""
     replica = None
     if "Nearcode-Replicated" in request.headers:  # A proxy says that others answer here too.
         replica = f"{socket.gethostname()}:{request.scope['server'][1]}"
