@@ -12,6 +12,7 @@ from fastapi import FastAPI
 
 from service.api.admission.auth import RequireKey
 from service.api.admission.connection import Connection
+from service.api.admission.long_queries import RefuseLongQueries
 from service.api.docs_page import add_docs
 from service.api.head import HeadAsGet
 from service.api.problems import answer_errors_as_problems
@@ -46,6 +47,7 @@ def create_app(settings: Settings) -> FastAPI:
     add_docs(app)
     answer_errors_as_problems(app)
     app.add_middleware(HeadAsGet)
+    app.add_middleware(RefuseLongQueries)
     if settings.api_key:
         app.add_middleware(RequireKey, key=settings.api_key)
     app.add_middleware(RequestLog, metrics=service.metrics)

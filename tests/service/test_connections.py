@@ -1,6 +1,8 @@
 """Callers that never read, and callers that are still sending when they are refused."""
 
 import http.client
+import socket
+import time
 import urllib.error
 import urllib.request
 from contextlib import ExitStack
@@ -10,7 +12,7 @@ import pytest
 
 from benchmarks.local_server import local_server, wait_until
 from core.bits import Bits
-from tests.support import BINARY, assert_problem, pack, start_post
+from tests.support import BINARY, assert_problem, pack, random_bytes, start_post
 
 SIZE = 30_000_000  # Far more than the kernel's buffers take.
 CONTAINER = pack(Bits.from_bytes(bytes(SIZE)), max_distortion=0, q=64)[0]
@@ -42,12 +44,56 @@ def test_unread_answers_fill_the_budget_and_then_the_places():
         assert '"error"' not in server.log.read_text()
 
 
-def test_an_unread_answer_is_dropped_at_the_deadline():
+def test_a_slow_but_steady_reader_keeps_its_place():
+    with (
+        local_server(*ONE_PLACE, wait_for="/health") as server,
+        start_post(server, "/decompress", CONTAINER) as connection,
+    ):
+        answer, received = connection.getresponse(), 0
+        for _ in range(32):  # Eight seconds at 100 kB/s.
+            received += len(answer.read(25_000))
+            time.sleep(0.25)
+            assert_problem(server.client.post("/decompress", content=b"x", headers=BINARY), 503)
+        assert received + len(answer.read()) == SIZE
+
+
+def test_an_unread_answer_and_a_refused_upload_are_dropped_at_the_deadline():
     with local_server(*ONE_PLACE, "--deadline-seconds", 3) as server:
         server.client.close()
         with start_post(server, "/decompress", CONTAINER) as connection:
             assert connection.getresponse().status == 200
             wait_until(lambda: not connections(server), 60)
+        with start_post(server, "/nothing", b"x", length=10**12) as connection:
+            assert connection.getresponse().status == 404
+            with pytest.raises(ConnectionError):
+                for _ in range(300):
+                    connection.sock.sendall(bytes(1000))
+                    time.sleep(0.05)
+
+
+def test_a_connection_is_kept_once_a_refused_upload_has_ended(server):
+    with start_post(server, "/nothing", b"x", length=1_000_000) as connection:
+        assert b"detail" in connection.getresponse().read()
+        first = connection.sock
+        first.sendall(bytes(999_999))
+        connection.request("GET", "/health")
+        assert (connection.getresponse().status, connection.sock) == (200, first)
+
+
+def test_tiny_chunks_and_requests_in_a_row_are_all_read(server):
+    container = pack(Bits.from_bytes(source := random_bytes(3000)), max_distortion=0, q=64)[0]
+    head = b"POST /decompress HTTP/1.1\r\nHost: x\r\nContent-Type: application/octet-stream\r\n"
+    plain = head + b"Content-Length: %d\r\n\r\n" % len(container) + container
+    chunks = b"".join(b"1\r\n%c\r\n" % byte for byte in container)
+    chunked = head + b"Connection: close\r\nTransfer-Encoding: chunked\r\n\r\n" + chunks
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as caller:
+        caller.sendall(plain + plain + chunked + b"0\r\n\r\n")
+        assert caller.makefile("rb").read().count(source) == 3
+
+
+def test_a_query_of_very_many_parameters_is_not_parsed(client):
+    assert client.get("/codes?" + "&".join(["q=4"] * 200)).is_success
+    assert_problem(client.get("/codes?" + "&".join(["q=4"] * 201)), 414, "200 parameters")
 
 
 def test_a_refusal_reaches_a_caller_that_is_still_sending():

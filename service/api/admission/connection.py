@@ -1,19 +1,28 @@
 """uvicorn's HTTP connection, made to end gently where it can and firmly where it must.
 
 Closing a socket that still has a body coming makes the kernel send a reset, and the caller then
-loses the refusal that it was sent. So such a connection lingers, and discards what comes. And
+loses the refusal that it was sent. So the rest of a refused body is discarded, within limits. And
 closing waits for ever on a caller that does not read, so after a time the connection is dropped.
 """
 
 import asyncio
+import socket
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, cast
 
 import h11
+from starlette.datastructures import Headers
 from starlette.types import Scope
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-_LINGER_SECONDS, _QUIET_SECONDS = 30, 5
+_DRAIN_SECONDS, _QUIET_SECONDS = 30, 5
+_DRAIN_BYTES = 1 << 30
+# Headers and tiny chunks take microseconds a byte to parse, on the thread that answers everybody.
+_PARSED_AT_ONCE, _READ_AT_ONCE = 1 << 12, 1 << 18
+# Left alone, the kernel takes megabytes in one gulp and then none for seconds, in which a slow
+# reader looks like one that has stopped.
+_UNSENT_IN_KERNEL = 1 << 16
 _ABORT = "abort_connection"
 
 
@@ -23,28 +32,65 @@ def abort_connection(scope: Scope) -> None:
         abort()
 
 
-class Connection(H11Protocol):
+@dataclass
+class _Drain:
+    """How much more is discarded of a body that has had its answer."""
+
+    until: float
+    bytes_left: int = _DRAIN_BYTES
+
+
+class Connection(H11Protocol, asyncio.BufferedProtocol):
     def __init__(self, *arguments: Any, patience: float, **named: Any) -> None:
         """`patience` is how many seconds a caller may take to read."""
         super().__init__(*arguments, **named)
         self._patience = patience
         self._timer: asyncio.TimerHandle | None = None
-        self._lingers_until: float | None = None
+        self._drain: _Drain | None = None
+        self._is_lingering = False
+        self._buffer = bytearray()
+        self._plain_bytes = 0
+        """Of the body, how many are sure to come that need no parsing."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._socket = transport
         self.app_state = self.app_state | {_ABORT: transport.abort}
+        with suppress(AttributeError, OSError):  # Not every system or socket has this.
+            transport.get_extra_info("socket").setsockopt(
+                socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL
+            )
         super().connection_made(cast(asyncio.Transport, _Closable(transport, self)))
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
         self._abort_in(None)
 
+    def get_buffer(self, sizehint: int) -> bytearray:
+        plain = _READ_AT_ONCE if self._is_lingering else min(self._plain_bytes, _READ_AT_ONCE)
+        self._buffer = bytearray(max(plain, _PARSED_AT_ONCE))
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        data, self._buffer = self._buffer, bytearray()
+        self.data_received(bytes(memoryview(data)[:nbytes]))
+
     def data_received(self, data: bytes) -> None:
-        if self._lingers_until is None:
+        cycle, drain = self.cycle, self._drain
+        if not self._is_lingering:
             super().data_received(data)
-        else:
-            self._abort_in(min(_QUIET_SECONDS, self._lingers_until - self.loop.time()))
+        if self.cycle is not cycle:
+            headers = Headers(scope=cast(Scope, self.scope))
+            is_plain = "transfer-encoding" not in headers
+            self._plain_bytes = int(headers.get("content-length", 0)) * is_plain
+        self._plain_bytes -= len(data)
+        if drain:
+            drain.bytes_left -= len(data)
+            self._watch_drain()
+
+    def on_response_complete(self) -> None:
+        super().on_response_complete()
+        if not self._socket.is_closing():
+            self._watch_drain()
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -52,25 +98,39 @@ class Connection(H11Protocol):
 
     def resume_writing(self) -> None:
         super().resume_writing()
-        if not self.is_closing():
+        if not self.is_closing() and not self._drain:
             self._abort_in(None)
 
     def is_closing(self) -> bool:
-        return self._lingers_until is not None or self._socket.is_closing()
+        return self._is_lingering or self._socket.is_closing()
 
     def close(self) -> None:
         if self.is_closing():
             return
         is_answered = not self.cycle or self.cycle.response_complete
         if is_answered and self.conn.their_state in (h11.SEND_BODY, h11.ERROR):
-            self._lingers_until = self.loop.time() + _LINGER_SECONDS
-            self._abort_in(_QUIET_SECONDS)
+            self._is_lingering = True
+            self._watch_drain()
             self.flow.resume_reading()
             with suppress(OSError):  # The caller may have gone.
                 self._socket.write_eof()
         else:
             self._abort_in(self._patience)
             self._socket.close()
+
+    def _watch_drain(self) -> None:
+        """Drops a caller that has its answer and still sends, once it is over a limit or silent."""
+        is_sending = self.conn.their_state is h11.SEND_BODY and self.cycle.response_complete
+        if self._is_lingering or is_sending:
+            now = self.loop.time()
+            drain = self._drain = self._drain or _Drain(now + min(_DRAIN_SECONDS, self._patience))
+            if drain.bytes_left < 0 or now > drain.until:
+                self._socket.abort()
+            else:
+                self._abort_in(min(_QUIET_SECONDS, drain.until - now))
+        elif self._drain:  # The body has ended, and the connection may serve another request.
+            self._drain = None
+            self._abort_in(None)
 
     def _abort_in(self, seconds: float | None) -> None:
         if self._timer:

@@ -13,7 +13,7 @@ from starlette.types import Receive, Scope, Send
 
 from service.api.admission.connection import abort_connection
 
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 16
 _STALLED_SECONDS = 5
 
 
