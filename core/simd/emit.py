@@ -44,8 +44,12 @@ def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
     )
 
 
+def array_field(context: Any, builder: Any, array_type: Any, array: Any, name: str) -> Any:
+    return context.data_model_manager[array_type].get(builder, array, name)
+
+
 def row_pointer(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    data = array_field(context, builder, signature.args[0], args[0], "data")
     return builder.gep(
         builder.bitcast(data, vector.as_pointer()),
         [context.cast(builder, args[1], signature.args[1], types.intp)],

@@ -7,12 +7,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import types
+from numba.core.registry import CPUDispatcher
 
-from core.simd.kernel_cache import enable_cache
+from core.simd.kernel_cache import KernelCache
+from core.simd.pipeline import Pipeline, VectorPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Casts for kernels. Numba tests every signed index for being negative, and adds a signed and an
 # unsigned integer as floats, so hot loops say which they mean.
@@ -21,22 +23,44 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    return _cached(function)
+    """Compile a function that Python calls. Other kernels may call it too."""
+    return cast(Function, Kernel(function))
 
 
 def hot_kernel(function: Function) -> Function:
     """Compile a kernel that allocates nothing, which lets it drop reference counting."""
-    return _cached(function, _nrt=False)
+    return cast(Function, Kernel(function, _nrt=False))
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile a hot kernel that is written in vectors. Its other loops stay scalar."""
+    return cast(Function, Kernel(function, VectorPipeline, _nrt=False))
 
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it. Python cannot call it."""
-    compile_helper = njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
-    return cast(Function, compile_helper(function))
+    return cast(Function, _Helper(function, forceinline=True, _nrt=False))
 
 
-def _cached(function: Function, **options: Any) -> Function:
-    dispatcher = njit(**options, **_OPTIONS)(function)
-    enable_cache(dispatcher)
-    return cast(Function, dispatcher)
+class Kernel(CPUDispatcher):
+    def __init__(
+        self, function: Callable[..., Any], pipeline: type = Pipeline, **options: bool
+    ) -> None:
+        self._as_helper = _Helper(function, **options)
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
+        self._cache = KernelCache(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What another kernel calls in its place, since machine code cannot be linked again."""
+        return self._as_helper._numba_type_
+
+
+class _Helper(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        options["no_cpython_wrapper"] = True
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=Pipeline)
+
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        """Numba would compile it again for each constant argument, which LLVM folds anyway."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), keywords)

@@ -6,26 +6,111 @@ hash of everything that went into it, and a file that cannot be read or written 
 """
 
 import hashlib
+import os
 import pickle
 import re
 import secrets
+import sys
+import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
 
-_ROOT = Path(__file__).parents[2]
+from core.simd.processors import Processor
+
+ROOT = Path(__file__).parents[2]
+PORTABLE = Path(__file__).with_name("portable")
+"""Kernels for whole classes of processor. They are put there when an image is built."""
+
 _CORE_IMPORT = re.compile(r"^from (core[\w.]*) import", re.MULTILINE)
+_COMPILER = numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK
+
+
+def folders() -> list[Path]:
+    """Each is read, and the first that can be written is written."""
+    if chosen := numba.config.CACHE_DIR:
+        return [Path(chosen, "nearcode")]
+    return [ROOT / "core" / "__pycache__" / "kernels", Path(user_cache_dir("nearcode"))]
+
+
+def writable_folder() -> Path | None:
+    for folder in folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def file_name(stem: str, identity: object, processor: Processor) -> str:
+    digest = hashlib.sha256(repr((identity, processor, _COMPILER)).encode()).hexdigest()
+    return f"{stem}.{digest[:24]}.nbc"
+
+
+def read(stem: str, identity: object) -> Any:
+    """What was written for this processor, or else for the fastest class that it belongs to."""
+    for path in _places(stem, identity):
+        with suppress(OSError):
+            content = path.read_bytes()
+            if hashlib.sha256(content[32:]).digest() == content[:32]:
+                return pickle.loads(content[32:])
+    return None
+
+
+def exists(stem: str, identity: object) -> bool:
+    return any(os.access(path, os.R_OK) for path in _places(stem, identity))
+
+
+def write(stem: str, identity: object, value: object) -> None:
+    if folder := writable_folder():
+        content, draft = dumps(value), folder / f"{secrets.token_hex(8)}.part"
+        with suppress(OSError):
+            try:
+                draft.write_bytes(hashlib.sha256(content).digest() + content)
+                draft.replace(folder / file_name(stem, identity, Processor.current()))
+            finally:
+                draft.unlink(missing_ok=True)
+
+
+def _places(stem: str, identity: object) -> Iterator[Path]:
+    processor = Processor.current()
+    for folder in folders():
+        yield folder / file_name(stem, identity, processor)
+    for each in processor.classes():
+        yield PORTABLE / file_name(stem, identity, each)
+
+
+class KernelCache(NullCache):
+    """One kernel's part of the cache, as Numba's dispatcher uses it."""
+
+    def __init__(self, function: Any) -> None:
+        self.stem = f"{function.__module__}.{function.__qualname__}"
+        self.revision = _revision(function.__module__)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (stored := read(self.stem, (signature, self.revision))) is None:
+            return None
+        rtsys.initialize(context)  # Numba would import its whole compiler first.
+        return CompileResult._rebuild(context, *stored)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:
+            raise TypeError(f"{self.stem} cannot be cached: pass it its large tables as arguments")
+        write(self.stem, (signature, self.revision), compiled._reduce())
 
 
 @cache
 def _text_of(module: str) -> str:
-    path = _ROOT.joinpath(*module.split("."))
+    path = ROOT.joinpath(*module.split("."))
     return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text("utf-8")
 
 
@@ -36,48 +121,3 @@ def _revision(module: str) -> str:
     for each in modules:
         modules += sorted(set(_CORE_IMPORT.findall(_text_of(each))) - set(modules))
     return hashlib.sha256("".join(map(_text_of, modules)).encode()).hexdigest()
-
-
-def enable_cache(dispatcher: Any) -> None:
-    """With no writable folder, the kernel is compiled in every process instead."""
-    with suppress(RuntimeError):
-        store = _ForgivingCache(dispatcher.py_func)
-        revision = _revision(dispatcher.py_func.__module__)
-        store._cache_file = _HashedFiles(
-            Path(store.cache_path), store._impl.filename_base, revision
-        )
-        dispatcher._cache = store
-
-
-class _ForgivingCache(FunctionCache):
-    def save_overload(self, signature: Any, kernel: Any) -> None:
-        """Numba first tries the folder, which may have become read-only since the start."""
-        with suppress(OSError):
-            super().save_overload(signature, kernel)
-
-
-@dataclass(frozen=True)
-class _HashedFiles:
-    folder: Path
-    name: str
-    revision: str
-
-    def _path(self, key: object) -> Path:
-        identity = repr((key, self.revision, numba.__version__))
-        return self.folder / f"{self.name}.{hashlib.sha256(identity.encode()).hexdigest()[:24]}.nbc"
-
-    def load(self, key: object) -> Any:
-        with suppress(OSError):
-            content = self._path(key).read_bytes()
-            if hashlib.sha256(content[32:]).digest() == content[:32]:
-                return pickle.loads(content[32:])
-        return None
-
-    def save(self, key: object, kernel: object) -> None:
-        content, draft = dumps(kernel), self.folder / f"{secrets.token_hex(8)}.part"
-        with suppress(OSError):
-            try:
-                draft.write_bytes(hashlib.sha256(content).digest() + content)
-                draft.replace(self._path(key))
-            finally:
-                draft.unlink(missing_ok=True)

@@ -6,8 +6,8 @@ from tests.support import ROOT
 
 PROGRAM = """
 import numpy as np
-from core.bitstream import join_fields
-print(join_fields(np.array([1, 2], np.uint16), 4)[0], sum(join_fields.stats.cache_hits.values()))
+from core.bitstream import _join, join_fields
+print(join_fields(np.array([1, 2], np.uint16), 4)[0], sum(_join.stats.cache_hits.values()))
 """
 
 
@@ -27,6 +27,7 @@ def test_a_cache_that_stops_being_writable_is_just_a_miss(tmp_path):
         "import os, shutil; shutil.rmtree(cache := os.environ['NUMBA_CACHE_DIR']); open(cache, 'w')"
     )
     program = PROGRAM.replace("print(", f"{spoil}\nprint(")
+    (tmp_path / "cache").mkdir()
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert subprocess.check_output([sys.executable, "-c", program], env=env, cwd=ROOT).split() == [
         b"18",
