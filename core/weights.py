@@ -10,11 +10,13 @@ slope, so equal weights cost `shannon_slope(rate)` each:
 [0.0, 2.2, 2.2, 4.5]
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from core.code import Weights
-from core.simd.jit import kernel
+from core.simd.jit import hot_kernel
 
 MAX_COST = 12.0
 """In nats. Such a bit is all but never flipped, and the kernels' integers stay in range."""
@@ -43,15 +45,18 @@ def flip_costs(weights: Weights, rate: float) -> NDArray[np.float64]:
     return costs
 
 
-@kernel
+@hot_kernel
 def _slope(values: NDArray[np.float64], shares: NDArray[np.float64], rate: float) -> float:
     low, high = -8.0, _OCTAVES + 8.0
     for _ in range(18):
         middle = (low + high) / 2
-        costs = 2.0**middle * values
-        odds = np.exp(-costs)
-        entropies = (np.log1p(odds) + costs * odds / (1 + odds)) / np.log(2.0)
-        if (shares * (1 - entropies)).sum() < rate:
+        slope, used = 2.0**middle, 0.0
+        for level in range(len(values)):
+            cost = slope * values[level]
+            odds = math.exp(-cost)
+            entropy = (math.log1p(odds) + cost * odds / (1 + odds)) / math.log(2.0)
+            used += shares[level] * (1 - entropy)
+        if used < rate:
             low = middle
         else:
             high = middle

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from core.bits import Bits
 from core.code import check_info_length
 from core.ldgm.graph import Graph, draw_graph
-from core.simd.jit import kernel, unsigned
+from core.simd.jit import hot_kernel, unsigned
 from core.simd.words import WORD_BITS
 
 
@@ -57,16 +57,16 @@ class LdgmCode:
     def decode(self, info: Bits, length: int) -> Bits:
         check_info_length(self, info, length, self.info_length(length))
         words = to_words(info)
-        restored = []
+        restored = np.empty(-(-length // WORD_BITS), np.uint32)
         for block in self.blocks(length):
             first_word = self.info_length(block.start) // WORD_BITS
-            restored.append(_generate(self.graph(block.stop - block.start), words[first_word:]))
-        return from_words(np.concatenate(restored), length)
+            graph = self.graph(block.stop - block.start)
+            _generate(graph, words[first_word:], restored[block.start // WORD_BITS :])
+        return from_words(restored, length)
 
 
-@kernel
-def _generate(graph: Graph, info: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    restored = np.empty(len(graph.places), np.uint32)
+@hot_kernel
+def _generate(graph: Graph, info: NDArray[np.uint32], restored: NDArray[np.uint32]) -> None:
     check = edge = 0
     for group, degree in enumerate(graph.degrees):
         for _ in range(graph.counts[group]):
@@ -76,4 +76,3 @@ def _generate(graph: Graph, info: NDArray[np.uint32]) -> NDArray[np.uint32]:
                 word ^= doubled >> unsigned(graph.rotations[unsigned(at)])
             restored[graph.places[check]] = word
             check, edge = check + 1, edge + degree
-    return restored

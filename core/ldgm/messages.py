@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.ldgm.graph import Graph
-from core.simd.jit import hot_kernel, inline, signed, unsigned
+from core.simd.jit import inline, signed, unsigned, vector_kernel
 from core.simd.primitives import (
     add_saturating,
     aligned,
@@ -96,7 +96,7 @@ def start(graph: Graph, pushes: NDArray[np.int16]) -> State:
     return state
 
 
-@hot_kernel
+@vector_kernel
 def sweep(
     graph: Graph,
     state: State,
@@ -194,7 +194,7 @@ def _update_wide(
         after = multiply_rounded(after, load_row(scratch, 3 * j + 1))
 
 
-@hot_kernel
+@vector_kernel
 def reinforce(state: State, stage: Stage) -> None:
     """Push each variable further the way that it leans."""
     steered = stage.bias_gain + (stage.steering * (stage.target - _certainty(state)) >> 15)
@@ -211,7 +211,7 @@ def reinforce(state: State, stage: Stage) -> None:
         store(state.totals, variable, add_saturating(total, grown - push))
 
 
-@hot_kernel
+@vector_kernel
 def decide(state: State, info: NDArray[np.uint32]) -> None:
     for variable in range(len(info)):
         info[variable] = less_word(_total(state, unsigned(variable), 0), everywhere(0))

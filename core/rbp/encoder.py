@@ -10,6 +10,7 @@ from core.code import SearchCounts, StopFlag, Weights
 from core.rbp.code import RbpCode
 from core.rbp.messages import NAT, allocate
 from core.rbp.parameters import Parameters
+from core.rbp.repair import allocate_walks
 from core.rbp.search import Schedule, search_blocks
 from core.shannon import shannon_slope
 from core.simd.vector_types import Lanes
@@ -49,19 +50,22 @@ class RbpEncoder:
     ) -> tuple[NDArray[np.uint8], SearchCounts, float]:
         """The codewords, one a row, their counts, and the work done, in full iterations."""
         code, parameters = self.code, self.parameters
-        words = code.to_symbols(source, code.block_count(len(source)), code.n).astype(np.uint8)
+        sources = code.to_symbols(source, code.block_count(len(source)), code.n).astype(np.uint8)
+        words = sources.copy()
         if weights is None and len(source) % code.n:
             weights = np.ones(len(source))
         iterations, trials, repairs, updates, repair_steps = search_blocks(
             Lanes(code.matrix.q),
             code.matrix.graph,
             allocate(code.matrix, weighted=weights is not None),
+            allocate_walks(code.matrix.graph),
             Schedule(
                 parameters.gammas(),
                 float(parameters.rest),
                 parameters.min_trials,
                 parameters.max_trials,
             ),
+            sources,
             words,
             self._costs(weights, len(words)),
             seed % 2**63,

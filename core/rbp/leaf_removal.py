@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
 from core.rbp.matrix import Graph, Matrix
-from core.simd.jit import kernel
+from core.simd.jit import hot_kernel
 
 
 class Elimination(NamedTuple):
@@ -57,13 +57,21 @@ def eliminate(matrix: Matrix) -> Elimination:
     return Elimination(pivot_edges.astype(np.uint32), information.astype(np.uint32))
 
 
-@kernel
 def back_substitute(
     graph: Graph, elimination: Elimination, info: NDArray[np.uint16]
 ) -> NDArray[np.uint16]:
     """The codewords with these information symbols, one a row, in linear time."""
     pivot_edges, information = elimination
     words = np.zeros((len(info), len(information) + len(pivot_edges)), np.uint16)
+    _substitute(graph, elimination, info, words)
+    return words
+
+
+@hot_kernel
+def _substitute(
+    graph: Graph, elimination: Elimination, info: NDArray[np.uint16], words: NDArray[np.uint16]
+) -> None:
+    pivot_edges, information = elimination
     for block in range(len(info)):
         word = words[block]
         for i in range(len(information)):
@@ -76,4 +84,3 @@ def back_substitute(
                 )
             pivot = pivot_edges[check]
             word[graph.variable[pivot]] = graph.quotient[total, graph.label[pivot]]
-    return words

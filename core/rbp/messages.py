@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from core.field import field
 from core.rbp.matrix import Graph, Matrix
-from core.simd.jit import hot_kernel, inline, unsigned
+from core.simd.jit import inline, unsigned, vector_kernel
 from core.simd.primitives import (
     add_saturating,
     aligned,
@@ -59,6 +59,8 @@ class Messages(NamedTuple):
     doubts: NDArray[np.float32]
     flips: NDArray[np.uint8]
     """The likeliest value of each variable."""
+    order: NDArray[np.uint32]
+    """Of the checks, in this trial."""
     awake: NDArray[np.uint32]
     spectra: NDArray[np.float32]
     prefixes: NDArray[np.float32]
@@ -81,6 +83,7 @@ def allocate(matrix: Matrix, weighted: bool) -> Messages:
         syndromes=np.zeros(checks, np.uint8),
         doubts=np.zeros(checks, np.float32),
         flips=np.zeros(matrix.column_count, np.uint8),
+        order=np.zeros(checks, np.uint32),
         awake=np.zeros(checks, np.uint32),
         spectra=aligned((widest, q), np.float32),
         prefixes=aligned((widest, q), np.float32),
@@ -100,7 +103,7 @@ def _tables(q: int) -> tuple[NDArray[np.int16], NDArray[np.float32]]:
     return multiples, characters
 
 
-@hot_kernel
+@vector_kernel
 def set_priors(q: Lanes, graph: Graph, state: Messages, costs: NDArray[np.int16]) -> None:
     """prior(x) = exp(-sum of the costs of the bits set in x). The highest bit's cost is first."""
     bits = costs.shape[1]
@@ -113,17 +116,19 @@ def set_priors(q: Lanes, graph: Graph, state: Messages, costs: NDArray[np.int16]
         store(state.priors, state.prior_row[edge], maximum(prior, splat(PRIOR_FLOOR, x)))
 
 
-@hot_kernel
+@vector_kernel
 def reset(q: Lanes, state: Messages) -> None:
     """Start every message from its prior."""
     for edge in range(len(state.prior_row)):
         prior = load(state.priors, state.prior_row[edge], q)
         store(state.to_check, edge, prior + splat(ONE, prior))
-    state.flips[:] = 0
-    state.doubts[:] = 1
+    for variable in range(len(state.flips)):
+        state.flips[variable] = 0
+    for check in range(len(state.doubts)):
+        state.doubts[check] = 1
 
 
-@hot_kernel
+@vector_kernel
 def sweep(
     q: Lanes,
     graph: Graph,

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from core.rbp.matrix import Graph
 from core.rbp.messages import LONGEST_REST, Messages, reset, set_priors, sweep
-from core.rbp.repair import check_sum, flip_cost, is_solution, repair
-from core.simd.jit import inline, kernel, unsigned
+from core.rbp.repair import Walks, check_sum, flip_cost, is_solution, repair
+from core.simd.jit import inline, signed, unsigned, vector_kernel
 from core.simd.vector_types import Lanes
 
 
@@ -20,51 +20,52 @@ class Schedule(NamedTuple):
     max_trials: int
 
 
-@kernel
+@vector_kernel
 def search_blocks(
     q: Lanes,
     graph: Graph,
     state: Messages,
+    walks: Walks,
     schedule: Schedule,
+    sources: NDArray[np.uint8],
     words: NDArray[np.uint8],
     costs: NDArray[np.int16],
     seed: int,
     stop: NDArray[np.uint8],
 ) -> tuple[int, int, int, int, int]:
-    """Replace each row of `words` by a nearby codeword.
+    """Fill each row of `words` with a codeword near that row of `sources`.
 
     `costs` is indexed by block, variable and bit; with one block's worth, all blocks share it.
     Returns the numbers of iterations, trials, repairs, check updates and repair steps.
     """
     iterations = trials = repairs = updates = repair_steps = 0
-    order = np.empty(len(state.syndromes), np.uint32)
     for block in range(len(words)):
         block_costs = costs[block % len(costs)]
         if block < len(costs):
             set_priors(q, graph, state, block_costs)
-        source = words[block].copy()
-        for check in range(len(order)):
+        source = sources[block]
+        for check in range(len(state.syndromes)):
             state.syndromes[check] = check_sum(graph, source, check)
 
         lowest_cost = 1 << 60
         for trial in range(schedule.max_trials):
             trials += 1
-            _shuffle(order, seed + block, trial)
-            trial_iterations, trial_updates = _iterate(q, graph, state, schedule, order, stop)
+            _shuffle(state.order, seed + block, trial)
+            trial_iterations, trial_updates = _iterate(q, graph, state, schedule, stop)
             iterations += trial_iterations
             updates += trial_updates
             if stop[0]:
                 return iterations, trials, repairs, updates, repair_steps
 
-            paths, steps = repair(graph, state.syndromes, block_costs, state.flips)
+            paths, steps = repair(graph, walks, state.syndromes, block_costs, state.flips)
             repairs += paths
             repair_steps += steps
             cost = 0
             for variable in range(len(source)):
-                cost += flip_cost(block_costs, variable, state.flips[variable])
+                cost += flip_cost(block_costs, variable, signed(state.flips[variable]))
             if cost < lowest_cost:
                 lowest_cost = cost
-                for variable in range(len(source)):  # A slice would double the time to compile.
+                for variable in range(len(source)):
                     words[block, variable] = source[variable] ^ state.flips[variable]
             if not paths and trial + 1 >= schedule.min_trials:
                 break
@@ -77,11 +78,11 @@ def _iterate(
     graph: Graph,
     state: Messages,
     schedule: Schedule,
-    order: NDArray[np.uint32],
     stop: NDArray[np.uint8],
 ) -> tuple[int, int]:
     """One trial. Returns the numbers of iterations and check updates."""
     reset(q, state)
+    order = state.order
     iteration, updates, awake = 0, 0, len(order)
     while (
         iteration < len(schedule.gammas)

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from core.bits import Bits, byte_count
 from core.code import check_info_length
-from core.simd.jit import kernel, unsigned
+from core.simd.jit import hot_kernel, unsigned
 
 BLOCK_BITS = 64_000
 
@@ -101,7 +101,8 @@ class TrellisCode:
     def _decode_blocks(self, info: Bits, total: int) -> Bits:
         length = min(total, self.n)
         blocks = total // length
-        emitted = _convolve(info.array().reshape(blocks, -1), *self._byte_tables, length)
+        emitted = np.zeros((blocks, length // 64 + 4), np.uint64)
+        _convolve(info.array().reshape(blocks, -1), *self._byte_tables, emitted)
         scattered = emitted.astype(">u8").view(np.uint8)
         return Bits.prefix(
             scattered.take(_gather_order(length), axis=1, mode="clip").ravel(), total
@@ -125,12 +126,14 @@ def _gather_order(length: int) -> NDArray[np.intp]:
     return np.argsort(scatter_order(length))
 
 
-@kernel
+@hot_kernel
 def _convolve(
-    info: NDArray[np.uint8], outputs: NDArray[np.uint64], widths: NDArray[np.uint64], length: int
-) -> NDArray[np.uint64]:
+    info: NDArray[np.uint8],
+    outputs: NDArray[np.uint64],
+    widths: NDArray[np.uint64],
+    emitted: NDArray[np.uint64],
+) -> None:
     """What each row of packed information bits emits, from a register of zeros."""
-    emitted = np.zeros((len(info), length // 64 + 4), np.uint64)
     for block in range(len(info)):
         row = emitted[block]
         newest = middle = np.uint8(0)
@@ -148,4 +151,3 @@ def _convolve(
                 row[word + unsigned(1)] = bits << unsigned(1) << unsigned(63) - offset
                 position += widths[phase, half]
             phase = unsigned(0) if phase == len(outputs) - 1 else phase + unsigned(1)
-    return emitted

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import hot_kernel, inline, signed, unsigned
+from core.simd.jit import inline, signed, unsigned, vector_kernel
 from core.simd.primitives import (
     add_saturating,
     interleave,
@@ -66,7 +66,7 @@ class Workspace(NamedTuple):
     weighted_costs: NDArray[np.uint8]
 
 
-@hot_kernel
+@vector_kernel
 def search(
     lanes: Lanes,
     states: Lanes,
@@ -105,8 +105,8 @@ def _search_block(
     """
     kept, leg_steps = space.decisions.shape[:2]
     last = (len(words) - 1) // leg_steps
-    space.checkpoints[0, :] = 255
-    space.checkpoints[0, 0] = 0
+    for state in range(lane_count(states)):
+        space.checkpoints[0, state] = 255 if state else 0
     for leg in range(last + 1):
         if stop[0]:
             return
@@ -125,7 +125,7 @@ def _search_block(
                 space.entries[leg] = state
 
 
-@hot_kernel
+@vector_kernel
 def _run_leg(
     lanes: Lanes,
     states: Lanes,
@@ -138,7 +138,10 @@ def _run_leg(
     decisions = space.decisions[leg % len(space.decisions)]
     first, period = leg * len(decisions), len(tables.widths)
     words = words[first : first + len(decisions)]
-    phase, position = unsigned(first % period), first * signed(tables.widths.sum()) // period
+    period_bits = 0
+    for width in tables.widths:
+        period_bits += width
+    phase, position = unsigned(first % period), first * period_bits // period
     old, new = space.metrics[0], space.metrics[1]
     _lower_metrics(lanes, space.checkpoints[leg], old)
     rise = 0

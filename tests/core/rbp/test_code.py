@@ -13,7 +13,7 @@ from core.field import field
 from core.rbp.code import RbpCode
 from core.rbp.leaf_removal import eliminate, in_removal_order
 from core.rbp.matrix import Matrix
-from core.rbp.repair import repair
+from core.rbp.repair import allocate_walks, repair
 from tests.core.rbp.test_messages import syndromes
 from tests.support import REGISTRY, random_bits
 
@@ -90,7 +90,9 @@ def test_repair_mends_any_word(q):
     word = np.random.default_rng(0).integers(0, q, matrix.column_count).astype(np.uint8)
     flips = np.zeros_like(word)
     costs = np.full((len(word), field(q).p), 100, np.int16)
-    paths, _ = repair(matrix.graph, syndromes(matrix, word), costs, flips)
+    paths, _ = repair(
+        matrix.graph, allocate_walks(matrix.graph), syndromes(matrix, word), costs, flips
+    )
     assert paths > 0
     assert not syndromes(matrix, word ^ flips).any()
 
@@ -100,7 +102,13 @@ def test_one_broken_check_costs_a_few_bits():
     for check in range(0, len(matrix.row_weights), 50):
         wanted, flips = np.zeros(len(matrix.row_weights), np.uint8), np.zeros(2000, np.uint8)
         wanted[check] = 1 + check % 63
-        repair(matrix.graph, wanted, np.full((2000, 6), 100, np.int16), flips)
+        repair(
+            matrix.graph,
+            allocate_walks(matrix.graph),
+            wanted,
+            np.full((2000, 6), 100, np.int16),
+            flips,
+        )
         assert (syndromes(matrix, flips) == wanted).all()
         costs.append(np.bitwise_count(flips).sum())
     assert np.mean(costs) < 12
