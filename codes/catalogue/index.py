@@ -12,13 +12,23 @@ from core.errors import UnknownCodeError
 _ID = re.compile(r"[a-z]{1,12}(-[a-z][0-9.e-]{1,12}){1,3}-[0-9a-f]{8,16}")
 
 
+def looks_like_id(text: str) -> bool:
+    """Only such text is safe in a message, or as the name of a file."""
+    return bool(_ID.fullmatch(text))
+
+
 class Catalogue:
     """Where two codes share a key, the later one compresses. Both always decompress."""
 
     def __init__(self, entries: Iterable[Entry]) -> None:
-        self._entries: dict[str, Entry] = {}
+        self._index(entries)
+
+    def _index(self, entries: Iterable[Entry]) -> None:
+        """The tables are replaced and never changed, so other threads may go on reading them."""
+        by_id: dict[str, Entry] = {}
         for entry in entries:
-            self._entries.setdefault(entry.id, entry)
+            by_id.setdefault(entry.id, entry)
+        self._entries = by_id
         self._by_key = {
             family: {entry.key: entry for entry in self.find(family)} for family in Family
         }
@@ -50,7 +60,7 @@ class Catalogue:
 
     def entry(self, code_id: str) -> Entry:
         if code_id not in self._entries:
-            named = f"the id {code_id}" if _ID.fullmatch(code_id) else "this id"
+            named = f"the id {code_id}" if looks_like_id(code_id) else "this id"
             raise UnknownCodeError(
                 f"no code here has {named}. Put a code of your own into NEARCODE_CODES_DIR; a code"
                 " of a later release needs an upgrade"

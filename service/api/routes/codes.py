@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse
 
 from codes.catalogue.entry import Entry
@@ -18,11 +19,17 @@ from service.option_fields import KeyFields
 router = APIRouter(prefix="/codes", tags=["Codes"])
 
 
-def named_entry(registry: Registry, code_id: str) -> Entry:
+VectorCodeId = Annotated[
+    str, Path(alias="id", openapi_examples={"toy": {"value": examples.VECTOR_CODE}})
+]
+
+
+async def find_entry(registry: Registry, code_id: str) -> Entry:
+    """A look into the folder may read files, so it is kept off the event loop."""
     try:
-        return registry.entry(code_id)
-    except UnknownCodeError:
-        raise HTTPException(404, "no code has this id; GET /codes lists them") from None
+        return registry.at_hand(code_id) or await run_in_threadpool(registry.entry, code_id)
+    except UnknownCodeError as error:
+        raise HTTPException(404, f"{error}. GET /codes lists the codes") from None
 
 
 async def _entry(
@@ -31,7 +38,7 @@ async def _entry(
     ],
     service: CurrentService,
 ) -> Entry:
-    return named_entry(service.registry, code_id)
+    return await find_entry(service.registry, code_id)
 
 
 NamedEntry = Annotated[Entry, Depends(_entry)]
@@ -46,6 +53,7 @@ NamedEntry = Annotated[Entry, Depends(_entry)]
 )
 def list_codes(key: Annotated[KeyFields, Query()], service: CurrentService) -> CodeList:
     """The codes that match every filter given."""
+    service.registry.look_again()
     return CodeList(codes=[entry.describe() for entry in service.registry.find(**key.given())])
 
 

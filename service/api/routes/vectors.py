@@ -29,7 +29,7 @@ from service.api.reading.vector_schemas import (
     EncodeRequest,
 )
 from service.api.routes import examples, openapi
-from service.api.routes.codes import named_entry
+from service.api.routes.codes import find_entry
 from service.api.state import CurrentService
 from service.report_headers import report_headers
 from service.text_forms import parse_json
@@ -46,7 +46,7 @@ async def _code(
     ],
     service: CurrentService,
 ) -> VectorCode:
-    entry = named_entry(service.registry, code_id)
+    entry = await find_entry(service.registry, code_id)
     if not isinstance(entry, VectorEntry):
         raise HTTPException(404, "only vector codes take bare rows; `nearcode codes fit` makes one")
     return entry.code

@@ -80,12 +80,12 @@ def test_an_altered_code_file_is_refused(own_code, name, change, cause):
     arrays = dict(np.load(io.BytesIO(own_code.read_bytes())))
     np.savez(own_code, **arrays | {name: change(arrays[name])})
     with pytest.raises(InvalidInputError, match=f"own.npz.*{cause}"):
-        Registry(own_code.parent)
+        Registry(own_code.parent).entry("rbp-q64-r0.5-n1200-00000000")
 
 
 def test_a_cut_code_file_or_a_missing_folder_is_refused(own_code):
     own_code.write_bytes(own_code.read_bytes()[:-30])
     with pytest.raises(InvalidInputError, match="damaged"):
-        Registry(own_code.parent)
+        Registry(own_code.parent).entry("rbp-q64-r0.5-n1200-00000000")
     with pytest.raises(InvalidInputError, match="does not exist"):
         Registry(own_code.parent / "missing")

@@ -1,0 +1,146 @@
+"""The folder of codes, as several processes share it."""
+
+import fcntl
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+from codes.catalogue import folder, store
+from codes.catalogue.store import CannotWriteError, NameTakenError, Quota, add_file
+from codes.rbp.code_file import CodeFile
+from codes.rbp.construction import build_matrix
+from codes.registry import Registry
+from core.code import StopFlag
+from core.errors import InvalidInputError, StoppedError, TooLargeError, UnknownCodeError
+from core.stopping import stopped_by
+from core.vector.code import load_code
+from tests.support import GOLDEN
+
+FILE = (GOLDEN / "codes" / "vector.ncv").read_bytes()
+ID = load_code(FILE).id
+OTHER_ID = f"vector-d8-b4-{'0' * 16}"
+ROOMY = Quota(99, 1 << 30)
+
+
+def names_in(path):
+    return [each.name for each in path.iterdir()]
+
+
+@pytest.mark.parametrize("name", [ID, "any-name"])
+def test_a_file_that_comes_later_is_found(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(folder, "_LISTING_SECONDS", 99 if name == ID else 0)
+    registry, before = Registry(tmp_path), tmp_path.stat()
+    with pytest.raises(UnknownCodeError):
+        registry.entry(ID)
+    (tmp_path / f"{name}.ncv").write_bytes(FILE)
+    os.utime(tmp_path, ns=(before.st_atime_ns, before.st_mtime_ns))  # As a cached mount may show.
+    assert registry.code(ID).file == FILE
+    assert [entry.id for entry in registry.find("vector")] == [ID]
+
+
+def test_unknown_ids_cause_no_listing_and_no_reading(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder, "_LISTING_SECONDS", 99)
+    (tmp_path / f"{OTHER_ID}.ncv").write_bytes(FILE[:-1])
+    registry = Registry(tmp_path)
+    for costly in ("iterdir", "open"):
+        monkeypatch.setattr(Path, costly, None)
+    for code_id in (OTHER_ID, ID, "../" + ID, "x" * 999, "\0"):
+        with pytest.raises(InvalidInputError):
+            registry.entry(code_id)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda path: path.write_bytes(FILE[:999]), "damaged or cut short"),
+        (lambda path: path.with_suffix(".npz").write_bytes(b"PK"), "damaged"),
+        (lambda path: path.write_bytes(FILE), "another code"),
+        (os.mkfifo, "no file"),
+        (Path.mkdir, "no file"),
+    ],
+)
+def test_a_bad_file_is_named_and_harms_no_other(tmp_path, make, cause):
+    running = Registry(tmp_path)
+    (tmp_path / "good.ncv").write_bytes(FILE)
+    make(tmp_path / f"{OTHER_ID}.ncv")
+    for registry in (running, Registry(tmp_path)):
+        with pytest.raises(InvalidInputError, match=f"{OTHER_ID}.*{cause}"):
+            registry.entry(OTHER_ID)
+        assert registry.code(ID).file == FILE
+
+
+def test_a_file_that_was_being_copied_is_read_again(tmp_path, caplog):
+    (path := tmp_path / f"{ID}.ncv").write_bytes(FILE[:99])
+    registry = Registry(tmp_path)
+    assert path.name in caplog.text
+    with pytest.raises(NameTakenError, match="remove"):
+        registry.add(ID, ".ncv", FILE, ROOMY)
+    assert path.read_bytes() == FILE[:99]
+    path.write_bytes(FILE)
+    assert registry.code(ID).file == FILE
+
+
+def test_a_later_code_for_bits_takes_its_key_as_after_a_restart(tmp_path):
+    registry, key = Registry(tmp_path), (4, Fraction(1, 2), 240)
+    file = CodeFile(build_matrix(*key, 2, seed=7), key[1], 2)
+    (tmp_path / f"{file.id}.npz").write_bytes(file.to_bytes())
+    assert registry.entry(file.id) is registry.rbp[key]
+
+
+def test_adding_twice_is_harmless_even_when_the_folder_is_full(tmp_path):
+    quota = Quota(1, len(FILE))
+    assert [Registry(tmp_path).add(ID, ".ncv", FILE, quota) for _ in range(2)] == [True, False]
+    (tmp_path / f"{ID}.ncv").rename(tmp_path / "renamed.ncv")
+    assert not Registry(tmp_path).add(ID, ".ncv", FILE, quota)
+    assert names_in(tmp_path) == ["renamed.ncv"]
+
+
+@pytest.mark.parametrize(
+    ("quota", "setting"), [(Quota(3, 999), "NEARCODE_MAX_CODES"), (Quota(9, 39), "CODES_BYTES")]
+)
+def test_writers_who_race_keep_to_the_quota(tmp_path, quota, setting):
+    with ThreadPoolExecutor(8) as writers:
+        tries = [
+            writers.submit(add_file, tmp_path / f"{i}.ncv", bytes(10), [".ncv"], quota)
+            for i in range(8)
+        ]
+    refusals = [each.exception() for each in tries if each.exception()]
+    assert (len(names_in(tmp_path)), len(refusals)) == (3, 5)
+    assert all(isinstance(each, TooLargeError) and setting in str(each) for each in refusals)
+
+
+def test_a_writer_that_is_killed_leaves_no_code_and_no_lock(tmp_path):
+    program = f"""
+import os, pathlib
+from {store.__name__} import Quota, add_file
+os.fsync = lambda _: os.kill(os.getpid(), 9)
+add_file(pathlib.Path({str(tmp_path)!r}, "{ID}.ncv"), b"half", [], Quota(9, 99))"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == -signal.SIGKILL
+    assert [path.suffix for path in tmp_path.iterdir()] == [".part"]
+    assert Registry(tmp_path).add(ID, ".ncv", FILE, ROOMY)
+    assert names_in(tmp_path) == [f"{ID}.ncv"]
+
+
+def test_a_full_disk_is_named_and_leaves_nothing(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(CannotWriteError, match="No space"):
+        add_file(tmp_path / "a.ncv", FILE, [], ROOMY)
+    assert not names_in(tmp_path)
+
+
+def test_the_wait_for_another_writer_ends_with_the_request(tmp_path):
+    other, stop = os.open(tmp_path, os.O_RDONLY), StopFlag()
+    fcntl.flock(other, fcntl.LOCK_EX)
+    with ThreadPoolExecutor(1) as timer, stopped_by(stop), pytest.raises(StoppedError):
+        timer.submit(stop.set)
+        add_file(tmp_path / "a.ncv", FILE, [], ROOMY)
+    os.close(other)
