@@ -1,9 +1,10 @@
 """The settings of `nearcode serve`, apart from where they are read, which help does not need."""
 
+import os
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 MIB = 1 << 20
 
@@ -58,6 +59,11 @@ class SettingFields(BaseModel):
     codes_dir: Path | None = Field(
         None, description="Folder of further codes, from `nearcode codes`."
     )
+    codes_writable: bool = Field(
+        False, description="Let callers fit and add codes, which are kept in that folder."
+    )
+    max_codes: int = Field(256, ge=1, description="Most codes that callers may fill it with.")
+    max_codes_bytes: int = Field(256 * MIB, ge=1, description="Largest size of those together.")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="Least severe messages to log."
     )
@@ -68,3 +74,14 @@ class SettingFields(BaseModel):
         """Kubernetes sets NEARCODE_PORT=tcp://… for a Service of that name. It is not our port."""
         is_link = isinstance(port, str) and port.startswith("tcp://")
         return cls.model_fields["port"].default if is_link else port
+
+    @model_validator(mode="after")
+    def _check_writable(self) -> Self:
+        """Better now than after a caller's fit."""
+        is_writable = self.codes_dir and os.access(self.codes_dir, os.W_OK | os.X_OK)
+        if self.codes_writable and not is_writable:
+            raise ValueError(
+                "NEARCODE_CODES_WRITABLE needs NEARCODE_CODES_DIR, a folder that exists and that"
+                " this user may write to"
+            )
+        return self

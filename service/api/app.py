@@ -17,7 +17,7 @@ from service.api.docs_page import add_docs
 from service.api.head import HeadAsGet
 from service.api.problems import answer_errors_as_problems
 from service.api.request_log import RequestLog, log_as_json
-from service.api.routes import codes, compress, decompress, openapi, status, vectors
+from service.api.routes import code_files, codes, compress, decompress, openapi, status, vectors
 from service.api.state import Service
 from service.settings import Settings
 
@@ -42,7 +42,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=service.running,
     )
     app.state.service = service
-    for module in (compress, decompress, codes, vectors, status):
+    for module in (compress, decompress, codes, code_files, vectors, status):
         app.include_router(module.router)
     add_docs(app)
     answer_errors_as_problems(app)

@@ -9,6 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
+from codes.catalogue.store import CannotWriteError, NameTakenError
 from core.errors import NearcodeError, TooLargeError, UnknownCodeError
 from service.validation import describe
 
@@ -17,14 +18,18 @@ CLIENT_CLOSED = 499  # nginx's code. Nobody receives it, but it is logged and co
 
 _MEANINGS = {
     401: "The bearer token is missing or wrong.",
+    403: "This service takes no new codes.",
     404: "There is no such code.",
     408: "The upload did not finish before the deadline.",
+    409: "A damaged file in the folder of codes has the name of this code.",
     413: "The request is over a limit of size or work.",
     415: "The content type or encoding is not one that this route takes.",
     422: "The input is invalid, or the compressed data is damaged.",
     503: "The service is full or not ready. Try again after Retry-After.",
     504: "The deadline passed, and the work was stopped.",
+    507: "The folder of codes cannot be written.",
 }
+_STATUSES = {NameTakenError: 409, TooLargeError: 413, CannotWriteError: 507}
 
 
 class Problem(BaseModel):
@@ -55,9 +60,8 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(NearcodeError)
     async def _ours(_: Request, error: NearcodeError) -> Response:
         nearest = error.nearest if isinstance(error, UnknownCodeError) else None
-        return problem(
-            413 if isinstance(error, TooLargeError) else 422, str(error), nearest=nearest
-        )
+        status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
+        return problem(status, str(error), nearest=nearest)
 
     @app.exception_handler(RequestValidationError)
     async def _invalid(_: Request, error: RequestValidationError) -> Response:

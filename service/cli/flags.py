@@ -32,7 +32,8 @@ Command = Callable[..., None]
 def with_flags_of(model: type[BaseModel], env_prefix: str = "") -> Callable[[Command], Command]:
     """Replace a command's `**fields` by one flag for each field of `model`.
 
-    The flags are text and default to None, so the model alone checks them and supplies defaults.
+    The flags are text or switches and default to None, so the model alone checks them and supplies
+    defaults.
     """
 
     def decorate(command: Command) -> Command:
@@ -41,21 +42,20 @@ def with_flags_of(model: type[BaseModel], env_prefix: str = "") -> Callable[[Com
             each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD
         ]
         for name, field in model.model_fields.items():
-            default = (
-                ""
-                if field.default is None or field.default_factory
-                else f" Default: {field.default}."
-            )
+            is_switch, flag = field.annotation is bool, name.replace("_", "-")
+            has_default = not (field.default is None or field.default_factory or is_switch)
+            default = f" Default: {field.default}." if has_default else ""
             option = typer.Option(
                 None,
-                f"--{name.replace('_', '-')}",
+                f"--{flag}/--no-{flag}" if is_switch else f"--{flag}",
                 help=" ".join(f"{field.description}{default}".split()),
                 metavar=_choices(field.annotation) or "VALUE",
                 envvar=f"{env_prefix}{name.upper()}" if env_prefix else None,
             )
+            kind = bool | None if is_switch else str | None
             parameters.append(
                 inspect.Parameter(
-                    name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=str | None
+                    name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind
                 )
             )
         command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]

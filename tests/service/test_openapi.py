@@ -65,10 +65,13 @@ def test_every_example_runs_behind_a_prefix_with_no_internet(server, tmp_path):
         )
         page.goto(str(proxy.base_url))
         routes = page.locator(".opblock")
-        expect(routes).to_have_count(
-            len(proxy.get("/openapi.json").json()["paths"]), timeout=60_000
-        )
-        for route in routes.all():
+        paths = proxy.get("/openapi.json").json()["paths"]
+        operations = [each for methods in paths.values() for each in methods.values()]
+        expect(routes).to_have_count(len(operations), timeout=60_000)
+        for operation in operations:
+            if "403" in operation["responses"]:  # This server takes no codes.
+                continue
+            route = routes.filter(has_text=operation["summary"])
             route.locator(".opblock-summary-control").click()
             route.get_by_role("button", name="Try it out").click()
             execute(route)

@@ -41,6 +41,7 @@ COMPRESS_BODY = _body(
 DECOMPRESS_BODY = _body(Compressed, {"An answer": examples.COMPRESS_ANSWER}, [BYTES], ["file"])
 ENCODE_BODY = _body(EncodeRequest, {"One vector": examples.ENCODE_REQUEST}, [NPY])
 DECODE_BODY = _body(DecodeRequest, {"One row": examples.DECODE_REQUEST}, [NPY])
+CODE_FILE_BODY = {"requestBody": {"required": True, "content": {BYTES: {"schema": _FILE}}}}
 
 _REPORT_HEADERS = {
     "Nearcode-Distortion": _header("number", "the distortion, as in a JSON answer"),
@@ -64,6 +65,7 @@ FILE_ANSWER = {
     "description": "The restored data.",
     "content": {BYTES: {"schema": _FILE}, NPY: {"schema": _FILE}},
 }
+CODE_FILE_ANSWER = {"description": "The `.ncv` file.", "content": {BYTES: {"schema": _FILE}}}
 ROWS_ANSWER = {
     "description": "The bytes of each row.",
     "content": {NPY: {"schema": _FILE}},

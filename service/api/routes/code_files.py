@@ -1,0 +1,86 @@
+"""A code's life over HTTP: it is fitted, downloaded, and added to another service."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+
+from codes.catalogue.store import Quota
+from codes.vector.entry import SUFFIX, VectorCodeInfo, VectorEntry
+from core.errors import InvalidInputError
+from core.vector.code import load_code
+from service.api.admission.gate import Ticket
+from service.api.problems import documented
+from service.api.reading.body import BYTES, JSON
+from service.api.routes import openapi
+from service.api.routes.codes import VectorCodeId, find_entry
+from service.api.state import CurrentService, Service
+from service.validation import Closed
+
+router = APIRouter(prefix="/codes", tags=["Codes"])
+_WRITING_ERRORS = documented(403, 408, 409, 413, 415, 422, 503, 504, 507)
+_ZIP_MAGIC = b"PK\x03\x04"
+
+
+async def _refuse_unless_writable(service: CurrentService) -> None:
+    if not service.settings.codes_writable:
+        raise HTTPException(
+            403,
+            "this service takes no new codes. Its operator can allow them with"
+            " NEARCODE_CODES_WRITABLE=true; a code such as vector-d384-b96 needs no fit",
+        )
+
+
+def _keep(service: Service, code_id: str, file: bytes) -> bool:
+    quota = Quota(service.settings.max_codes, service.settings.max_codes_bytes)
+    return service.registry.add(code_id, SUFFIX, file, quota)
+
+
+@router.get(
+    "/{id}/file",
+    operation_id="get_code_file",
+    summary="Download the file of a fitted code",
+    response_class=Response,
+    responses={200: openapi.CODE_FILE_ANSWER} | documented(404, 422, 503),
+)
+async def get_code_file(
+    request: Request, code_id: VectorCodeId, service: CurrentService
+) -> Response:
+    """Keep a copy: what the code compressed opens only where this file is."""
+    entry = await find_entry(service.registry, code_id)
+    if not (isinstance(entry, VectorEntry) and entry.code.file):
+        raise HTTPException(404, "only a fitted vector code has a file to download")
+    download = {"Content-Disposition": f'attachment; filename="{entry.id}{SUFFIX}"'}
+    answer = Response(entry.code.file, headers=download, media_type=BYTES)
+    # It may be megabytes, so it keeps to the limits on answers that wait to be read.
+    return await service.decompress_gate.run(request, lambda *_: answer)
+
+
+@router.put(
+    "/{id}/file",
+    operation_id="add_code",
+    summary="Add a fitted code from its file",
+    status_code=201,
+    response_model=VectorCodeInfo,
+    responses={200: {"description": "The code was here already.", "model": VectorCodeInfo}}
+    | _WRITING_ERRORS,
+    openapi_extra=openapi.CODE_FILE_BODY,
+    dependencies=[Depends(_refuse_unless_writable)],
+)
+async def add_code(
+    request: Request, code_id: VectorCodeId, _: Annotated[Closed, Query()], service: CurrentService
+) -> Response:
+    """The body is a `.ncv` file. Adding a code twice is harmless, and none is ever replaced."""
+
+    def work(file: bytes, _: Ticket) -> Response:
+        if file.startswith(_ZIP_MAGIC):
+            raise InvalidInputError(
+                "only vector codes can be added here. An RBP code changes what other requests get,"
+                " so the operator must put it into NEARCODE_CODES_DIR"
+            )
+        if (found := load_code(file).id) != code_id:
+            raise InvalidInputError(f"this is the file of {found}, not of the code in the path")
+        status = 201 if _keep(service, code_id, file) else 200
+        info = service.registry.entry(code_id).describe()
+        return Response(info.model_dump_json(), status, media_type=JSON)
+
+    return await service.compress_gate.run(request, work)
