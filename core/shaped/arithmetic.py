@@ -9,6 +9,7 @@ A chance is the probability of a 1, in units of 2^-24. Streams have one element 
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
 from core.simd.jit import inline, kernel, signed, unsigned
@@ -17,10 +18,14 @@ CHANCE_BITS = 24
 LONGEST_CODE = 18
 """The most bits that one decision can take, since no chance is below 2^-17."""
 _WINDOW = 32
-_WHOLE, _HALF, _QUARTER = 1 << _WINDOW, 1 << _WINDOW - 1, 1 << _WINDOW - 2
+_WHOLE, _QUARTER = 1 << _WINDOW, 1 << _WINDOW - 2
 
 Coder = tuple[int, int, int]
-"""The interval's low end, or a reader's offset into it; its width; the place in the stream."""
+"""The interval's low end, or a reader's offset into it; its width; the place in the stream.
+
+The stream is touched eight bits at a time, which spares most mispredicted branches. So the first
+number also holds the bits between the place and a multiple of eight.
+"""
 
 
 @inline
@@ -31,11 +36,14 @@ def start_writing() -> Coder:
 @inline
 def write(stream: NDArray[np.uint8], coder: Coder, bit: int, chance: int) -> Coder:
     low, width, at = coder
-    split = width * chance >> CHANCE_BITS
-    low, width = (low, split) if bit else (_carried(stream, at, low + split), width - split)
-    while width <= _HALF:
-        stream[unsigned(at)] = low >> _WINDOW - 1
-        low, width, at = low << 1 & _WHOLE - 1, width << 1, at + 1
+    split, if_zero = width * chance >> CHANCE_BITS, signed(bit) - 1
+    low, width = low + (split & if_zero), split + (width - 2 * split & if_zero)
+    written, shift = at & -8, _doublings(width)
+    low, width, at = low << shift, width << shift, at + shift
+    while written + 8 <= at:
+        below = _WINDOW + at - written - 8
+        _put(stream, written, low >> below, 8)
+        low, written = low & (1 << below) - 1, written + 8
     return low, width, at
 
 
@@ -43,24 +51,25 @@ def write(stream: NDArray[np.uint8], coder: Coder, bit: int, chance: int) -> Cod
 def finish_writing(stream: NDArray[np.uint8], coder: Coder) -> int:
     """Two more bits name a quarter that lies inside the interval. Returns the stream's length."""
     low, _, at = coder
-    low = _carried(stream, at, low + _QUARTER - 1)
-    stream[at], stream[at + 1] = low >> _WINDOW - 1, low >> _WINDOW - 2 & 1
+    _put(stream, at & -8, low + _QUARTER - 1 >> _WINDOW - 2, (at & 7) + 2)
     return at + 2
 
 
 @inline
-def _carried(stream: NDArray[np.uint8], at: int, low: int) -> int:
-    if low >= _WHOLE:
+def _put(stream: NDArray[np.uint8], at: int, value: int, count: int) -> None:
+    """What overflows `count` bits is carried into those before them."""
+    for i in range(count):
+        stream[unsigned(at + i)] = value >> count - 1 - i & 1
+    if value >> count:
         while stream[at - 1]:
             stream[at - 1], at = 0, at - 1
         stream[at - 1] = 1
-    return low & _WHOLE - 1
 
 
 @inline
 def start_reading(stream: NDArray[np.uint8], start: int) -> Coder:
     offset = 0
-    for at in range(start, start + _WINDOW):
+    for at in range(start, start + _WINDOW + 7 & -8):
         offset = offset << 1 | _bit_at(stream, at)
     return offset, _WHOLE, start + _WINDOW
 
@@ -69,17 +78,27 @@ def start_reading(stream: NDArray[np.uint8], start: int) -> Coder:
 def read(stream: NDArray[np.uint8], coder: Coder, chance: int) -> tuple[int, Coder]:
     offset, width, at = coder
     split = width * chance >> CHANCE_BITS
-    bit = offset < split
-    offset, width = (offset, split) if bit else (offset - split, width - split)
-    while width <= _HALF:
-        offset, width, at = offset << 1 | _bit_at(stream, at), width << 1, at + 1
-    return signed(bit), (offset, width, at)
+    boundary = split << (-at & 7)
+    if_zero = ~(offset - boundary >> 63)
+    offset, width = offset - (boundary & if_zero), split + (width - 2 * split & if_zero)
+    taken, shift = at + 7 & -8, _doublings(width)
+    while taken < at + shift:
+        for i in range(8):
+            offset = offset << 1 | _bit_at(stream, taken + i)
+        taken += 8
+    return if_zero + 1, (offset, width << shift, at + shift)
 
 
 @inline
 def finish_reading(coder: Coder) -> int:
     """Where the stream ends. That is past the end of the array if the data is damaged."""
     return coder[2] - _WINDOW + 2
+
+
+@inline
+def _doublings(width: int) -> int:
+    """How often a width must be doubled to be above half of the whole."""
+    return signed(leading_zeros(width - 1)) - (64 - _WINDOW)
 
 
 @inline
