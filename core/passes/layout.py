@@ -1,0 +1,116 @@
+"""Which positions each pass holds, and which earlier ones it may be predicted from.
+
+The bits lie on a flat canvas with margins, so that a neighbour is at one offset from every place
+of a pass. With L levels, the first pass takes every 2^L-th bit, and each level fills the gaps:
+
+>>> canvas = Columns(levels=(2,)).canvas(8)
+>>> [(each.places() - canvas.homes()[0]).tolist() for each in canvas.passes]
+[[0, 4], [2, 6], [1, 3, 5, 7]]
+>>> canvas.passes[1].neighbours[:2]
+(2, 6)
+"""
+
+from dataclasses import dataclass
+from functools import cache, reduce
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+MOST_NEIGHBOURS = 16
+"""Pairs of them, at opposite offsets."""
+_PICTURE_REACH = 5
+_CORNERS = (1, 1), (0, 1), (1, 0)
+
+
+@dataclass(frozen=True)
+class Pass:
+    axes: tuple[range, ...]
+    """A place is the sum of one number from each."""
+    neighbours: tuple[int, ...] = ()
+    """The offset of each pair, nearest first."""
+    partners: range = range(0)
+    """The offset of the same row in each earlier column."""
+
+    def places(self) -> NDArray[np.int64]:
+        return _sums(self.axes)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    size: int
+    axes: tuple[range, ...]
+    passes: list[Pass]
+
+    def homes(self) -> NDArray[np.int64]:
+        """The place of each bit, and then of those that complete the last row or picture."""
+        return _sums(self.axes)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One column after another, each with its own levels. A sequence is a single column."""
+
+    levels: tuple[int, ...]
+
+    def canvas(self, length: int) -> Canvas:
+        rows = -(-length // len(self.levels))
+        margin = min(rows, MOST_NEIGHBOURS * ((1 << max(self.levels)) - 1 << 1))
+        pitch, passes = rows + margin, []
+        tops = range(margin, margin + len(self.levels) * pitch, pitch)
+        for top, levels in zip(tops, self.levels, strict=True):
+            partners = range(margin - top, 0, pitch)
+            passes.append(Pass((range(top, top + rows, 1 << levels),), (), partners))
+            for step in (1 << level for level in reversed(range(levels))):
+                pairs = tuple(min(step * (2 * i + 1), rows) for i in range(MOST_NEIGHBOURS))
+                passes.append(Pass((range(top + step, top + rows, 2 * step),), pairs, partners))
+        return Canvas(tops.stop, (range(rows), tops), passes)
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """Each level takes the centres of the squares that are known, and then their sides."""
+
+    width: int
+    height: int
+    levels: int
+
+    def canvas(self, length: int) -> Canvas:
+        width, height = self.width, self.height
+        reach = _PICTURE_REACH * (1 << self.levels >> 1)
+        pitch = width + min(reach, width)
+        area, first = (height + min(reach, height)) * pitch, (min(reach, height) + 1) * pitch
+        pictures = range(first, first + -(-length // (width * height)) * area, area)
+
+        def lattice(row: int, column: int, step: int) -> tuple[range, ...]:
+            rows = range(row * pitch, height * pitch, step * pitch)
+            return pictures, rows, range(column, width, step)
+
+        passes = [Pass(lattice(0, 0, 1 << self.levels))]
+        for level, corner in product(reversed(range(self.levels)), _CORNERS):
+            # An offset that leaves every picture is cut short, so that it ends in the margin.
+            pairs = tuple(
+                min(down << level, height) * pitch + max(min(right << level, width), -width)
+                for down, right in _known_around(corner)
+            )
+            passes.append(Pass(lattice(corner[0] << level, corner[1] << level, 2 << level), pairs))
+        return Canvas(pictures.stop + pitch, lattice(0, 0, 1), passes)
+
+
+Layout = Columns | Pictures
+
+
+@cache
+def _known_around(corner: tuple[int, int]) -> list[tuple[int, int]]:
+    known = (0, 0), *_CORNERS[: _CORNERS.index(corner)]
+    offsets = [
+        (down, right)
+        for down, right in product(range(-_PICTURE_REACH, _PICTURE_REACH + 1), repeat=2)
+        if (down, right) > (0, 0) and ((corner[0] + down) % 2, (corner[1] + right) % 2) in known
+    ]
+    return sorted(offsets, key=lambda offset: offset[0] ** 2 + offset[1] ** 2)[:MOST_NEIGHBOURS]
+
+
+def _sums(axes: tuple[range, ...]) -> NDArray[np.int64]:
+    ranges = (np.arange(axis.start, axis.stop, axis.step) for axis in axes)
+    return reduce(np.add.outer, ranges).ravel()

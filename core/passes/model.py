@@ -1,0 +1,220 @@
+"""The start of a segment: its layout, and for each pass the weights of a logistic prediction.
+
+With restored bits as -1 and 1, a position's log-odds of a 1, in 32nds of a bit, are
+
+    2^shift * (bias + sum of weight * partner + sum of weight * (neighbour + opposite neighbour))
+
+plus a correction for some patterns of the nearest neighbours, such as those of a thin stroke.
+
+>>> gaps = Predictor(60, shift=3, neighbours=(9, 0, -1), pairs=1, corrections=((3, 0),))
+>>> model = Model(memory=8, outside=0, layout=Columns((1,)), predictors=(Predictor(64), gaps))
+>>> read, _, end = read_model(model.bits(100), 100)
+>>> read == model, end
+(True, 63)
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.bits import Bits
+from core.errors import DamagedDataError
+from core.passes.gates import MOST_OPENNESS
+from core.passes.layout import Canvas, Columns, Layout, Pass, Pictures
+
+MAX_LENGTH = 1 << 20
+MOST_COLUMNS, MOST_PASSES, MOST_LEVELS, MOST_PARTNERS = 2048, 4096, 12, 16
+MOST_SHIFT, MOST_WEIGHT, MOST_PAIRS = 5, 1023, 6
+CORRECTIONS = 16 * np.array([-16, -11, -8, -6, -4, -3, -2, -1, 1, 2, 3, 4, 6, 8, 11, 16])
+_CORRECTION_BITS = 4
+_LONGEST_NUMBER = 24
+
+
+class Terms(NamedTuple):
+    """A predictor as kernels take it."""
+
+    offsets: NDArray[np.int64]
+    weights: NDArray[np.int64]
+    biases: NDArray[np.int64]
+    """One for each pattern. The first offsets give a pattern's bits, the lowest first."""
+
+
+@dataclass(frozen=True)
+class Predictor:
+    openness: int
+    """How closely the pass can follow the source. See `gates`."""
+    shift: int = 0
+    bias: int = 0
+    partners: tuple[tuple[int, int], ...] = ()
+    """Some earlier columns, and their weights."""
+    neighbours: tuple[int, ...] = ()
+    """The weights of the nearest pairs."""
+    pairs: int = 0
+    """How many of the nearest pairs make a pattern."""
+    corrections: tuple[tuple[int, int], ...] = ()
+    """Some patterns in rising order, and the index of each one's value in `CORRECTIONS`."""
+
+    def terms(self, where: Pass) -> Terms:
+        offsets, weights = [], []
+        for pair in range(max(self.pairs, len(self.neighbours))):
+            weight = self.neighbours[pair] if pair < len(self.neighbours) else 0
+            if weight or pair < self.pairs:
+                offsets += [where.neighbours[pair], -where.neighbours[pair]]
+                weights += [weight << self.shift] * 2
+        offsets += [where.partners[column] for column, _ in self.partners]
+        weights += [weight << self.shift for _, weight in self.partners]
+        biases = np.full(1 << 2 * self.pairs, self.bias << self.shift)
+        for pattern, index in self.corrections:
+            biases[pattern] += CORRECTIONS[index]
+        return Terms(np.array(offsets, np.int64), np.array(weights, np.int64), biases)
+
+    def text(self, where: Pass, before: "Predictor") -> str:
+        """Its bits in a model, as zeros and ones."""
+        text = _signed(self.openness - before.openness, 3) + _signed(self.shift - before.shift, 0)
+        text += _signed(self.bias, 2)
+        if where.partners:
+            text += _number(len(self.partners), 1)
+            for column, weight in self.partners:
+                text += _fixed(column, column_bits(where)) + _signed(weight, 2)
+        if where.neighbours:
+            text += _number(len(self.neighbours), 1)
+            text += "".join(_signed(weight, 2) for weight in self.neighbours)
+            text += _number(self.pairs, 0)
+        if self.pairs:
+            text, last = text + _number(len(self.corrections), 2), -1
+            for pattern, index in self.corrections:
+                gap, last = pattern - last - 1, pattern
+                text += _number(gap, _gap_order(self.pairs, len(self.corrections)))
+                text += _fixed(index, _CORRECTION_BITS)
+        return text
+
+
+BEFORE_ALL = Predictor(openness=64)
+"""What the first pass's openness and shift are counted from."""
+
+
+def column_bits(where: Pass) -> int:
+    return max(len(where.partners) - 1, 0).bit_length()
+
+
+def layout_text(layout: Layout) -> str:
+    if isinstance(layout, Pictures):
+        sizes = _number(layout.width - 1, 5) + _number(layout.height - 1, 5)
+        return "1" + sizes + _number(layout.levels, 0)
+    levels = "".join(_number(each, 0) for each in layout.levels)
+    return "0" + _number(len(layout.levels) - 1, 0) + levels
+
+
+@dataclass(frozen=True)
+class Model:
+    memory: int
+    """The bits of the stream's state."""
+    outside: int
+    """What a neighbour beyond the edge counts as: -1, 0 or 1."""
+    layout: Layout
+    predictors: tuple[Predictor, ...]
+
+    def bits(self, length: int) -> Bits:
+        passes, before = self.layout.canvas(length).passes, (BEFORE_ALL, *self.predictors)
+        text = _fixed(self.memory, 4) + _fixed(self.outside + 1, 2) + layout_text(self.layout)
+        text += "".join(map(Predictor.text, self.predictors, passes, before))
+        return Bits.pack(np.frombuffer(text.encode(), np.uint8) & 1)
+
+
+def _gap_order(pairs: int, count: int) -> int:
+    """Patterns come in clusters, so most gaps are shorter than the mean."""
+    return max(2 * pairs - count.bit_length() - 1, 0)
+
+
+def _fixed(value: int, width: int) -> str:
+    return f"{value:0{width}b}" if width else ""
+
+
+def _number(value: int, order: int) -> str:
+    """An exponential Golomb code."""
+    digits = f"{value + (1 << order):b}"
+    return "0" * (len(digits) - 1 - order) + digits
+
+
+def _signed(value: int, order: int) -> str:
+    return _number(2 * value if value >= 0 else -2 * value - 1, order)
+
+
+def read_model(info: Bits, length: int) -> tuple[Model, Canvas, int]:
+    """From information bits that may hold anything. Also returns where the model ends."""
+    _require(length <= MAX_LENGTH)
+    reader = _Reader((info.unpack() + ord("0")).tobytes())
+    memory, outside = reader.fixed(4), reader.fixed(2) - 1
+    _require(outside <= 1)
+    layout = reader.pictures(length) if reader.fixed(1) else reader.columns(length)
+    canvas = layout.canvas(length)
+    predictors = tuple(reader.predictors(canvas.passes))
+    return Model(memory, outside, layout, predictors), canvas, reader.at
+
+
+@dataclass
+class _Reader:
+    text: bytes
+    at: int = 0
+
+    def fixed(self, width: int) -> int:
+        self.at += width
+        _require(self.at <= len(self.text))
+        return int(self.text[self.at - width : self.at] or b"0", 2)
+
+    def number(self, order: int, most: int) -> int:
+        zeros = self.text.find(b"1", self.at, self.at + _LONGEST_NUMBER) - self.at
+        _require(zeros >= 0)
+        value = self.fixed(2 * zeros + order + 1) - (1 << order)
+        _require(value <= most)
+        return value
+
+    def signed(self, order: int, most: int) -> int:
+        value = self.number(order, 2 * most)
+        return -(value + 1 >> 1) if value & 1 else value >> 1
+
+    def pictures(self, length: int) -> Pictures:
+        width = self.number(5, length - 1) + 1
+        height = self.number(5, (length - 1) // width) + 1
+        return Pictures(width, height, self.number(0, MOST_LEVELS))
+
+    def columns(self, length: int) -> Columns:
+        width = self.number(0, min(length, MOST_COLUMNS) - 1) + 1
+        levels = tuple(self.number(0, MOST_LEVELS) for _ in range(width))
+        _require(width + sum(levels) <= MOST_PASSES)
+        return Columns(levels)
+
+    def predictors(self, passes: list[Pass]) -> Iterator[Predictor]:
+        openness, shift = BEFORE_ALL.openness, BEFORE_ALL.shift
+        for where in passes:
+            openness += self.signed(3, MOST_OPENNESS)
+            shift += self.signed(0, MOST_SHIFT)
+            _require(0 <= openness <= MOST_OPENNESS and 0 <= shift <= MOST_SHIFT)
+            bias = self._weight()
+            count = self.number(1, MOST_PARTNERS) if where.partners else 0
+            partners = tuple((self.fixed(column_bits(where)), self._weight()) for _ in range(count))
+            _require(all(column < len(where.partners) for column, _ in partners))
+            count = self.number(1, len(where.neighbours)) if where.neighbours else 0
+            neighbours = tuple(self._weight() for _ in range(count))
+            pairs = self.number(0, MOST_PAIRS) if where.neighbours else 0
+            corrections = tuple(self._corrections(pairs)) if pairs else ()
+            yield Predictor(openness, shift, bias, partners, neighbours, pairs, corrections)
+
+    def _corrections(self, pairs: int) -> Iterator[tuple[int, int]]:
+        count, pattern = self.number(2, 1 << 2 * pairs), -1
+        for _ in range(count):
+            pattern += 1 + self.number(_gap_order(pairs, count), (1 << 2 * pairs) - pattern - 2)
+            yield pattern, self.fixed(_CORRECTION_BITS)
+
+    def _weight(self) -> int:
+        return self.signed(2, MOST_WEIGHT)
+
+
+def _require(is_possible: bool) -> None:
+    if not is_possible:
+        raise DamagedDataError(
+            "the compressed data is damaged: its model of the source is impossible"
+        )

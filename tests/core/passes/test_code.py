@@ -1,0 +1,141 @@
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from core.bits import Bits
+from core.errors import DamagedDataError
+from core.passes.code import PassesCode
+from core.passes.layout import Columns, Pictures
+from core.passes.model import MAX_LENGTH, Model, Predictor, read_model
+from tests.reference import passes as reference
+from tests.reference.bits import to_text
+from tests.support import random_bits
+
+LAYOUTS = [
+    (Columns((0,)), 1),
+    (Columns((3,)), 301),
+    (Columns((12,)), 40),
+    (Columns((0, 2, 0, 1, 0)), 298),
+    (Pictures(23, 14, 2), 322),
+    (Pictures(7, 5, 4), 200),
+    (Pictures(1, 50, 2), 50),
+    (Pictures(50, 1, 1), 150),
+]
+
+
+def any_predictor(where, rng):
+    def weights(most):
+        return rng.integers(-6, 7, rng.integers(most + 1)).tolist()
+
+    partners = weights(16 if where.partners else 0)
+    pairs = int(rng.integers(7)) if where.neighbours else 0
+    patterns = np.flatnonzero(rng.random(4**pairs) < (pairs and 1 / pairs)).tolist()
+    return Predictor(
+        openness=int(rng.choice([0, 30, 60, 64, 80, 120, 255])),
+        shift=int(rng.integers(6)),
+        bias=int(rng.integers(-9, 9)),
+        partners=tuple((int(rng.integers(len(where.partners))), each) for each in partners),
+        neighbours=tuple(weights(len(where.neighbours))),
+        pairs=pairs,
+        corrections=tuple((pattern, int(rng.integers(16))) for pattern in patterns),
+    )
+
+
+def any_model(layout, length, seed):
+    rng = np.random.default_rng(seed)
+    predictors = tuple(any_predictor(where, rng) for where in layout.canvas(length).passes)
+    return Model(int(rng.integers(16)), seed % 3 - 1, layout, predictors)
+
+
+def longest_stream(head, length, seed):
+    """Any bits are a stream, as far as the passes read them."""
+    for size in range(length, -1, -1 - length // 30):
+        with suppress(DamagedDataError):
+            info = Bits.join([head, random_bits(size, seed)])
+            return info, PassesCode().decode(info, length)
+    return head, PassesCode().decode(head, length)
+
+
+@pytest.mark.parametrize(("layout", "length"), LAYOUTS)
+@pytest.mark.parametrize("seed", range(6))
+def test_any_model_and_stream_decode_as_the_format_says(layout, length, seed):
+    model = any_model(layout, length, seed)
+    info, restored = longest_stream(model.bits(length), length, seed)
+    assert read_model(info, length)[0] == model
+    expected = reference.decode("passes", to_text(info.data)[: len(info)], length, None)
+    assert to_text(restored.data)[:length] == expected
+
+
+@pytest.mark.parametrize(("layout", "length"), LAYOUTS)
+def test_any_damage_is_refused_or_decodes_to_the_stated_length(layout, length):
+    info, _ = longest_stream(any_model(layout, length, 0).bits(length), length, 0)
+    rng, refused = np.random.default_rng(length), 0
+    for trial in range(60):
+        bits = info.unpack()[: len(info) if trial % 4 else rng.integers(len(info))]
+        bits[:80] ^= rng.random(len(bits[:80])) < 0.03
+        stated = length if trial % 3 else int(rng.integers(1, 2 * length + 1))
+        try:
+            assert len(PassesCode().decode(Bits.pack(bits), stated)) == stated
+        except DamagedDataError:
+            refused += 1
+    assert refused
+
+
+def plain(layout, length, outside=0, **last):
+    count = len(layout.canvas(length).passes)
+    predictors = (*[Predictor(64)] * (count - 1), Predictor(**{"openness": 64} | last))
+    return Model(8, outside, layout, predictors).bits(length)
+
+
+@pytest.mark.parametrize(
+    ("info", "length"),
+    [
+        (Bits(b"", 0), 100),
+        (Bits.from_bytes(bytes(1000)), 100),
+        (plain(Columns((0,)), 100), MAX_LENGTH + 1),
+        (plain(Columns((0,)), 100, outside=2), 100),
+        (plain(Columns((0,)), 100, openness=256), 100),
+        (plain(Columns((0,)), 100, openness=-1), 100),
+        (plain(Columns((0,)), 100, shift=6), 100),
+        (plain(Columns((0,)), 100, bias=1024), 100),
+        (plain(Columns((13,)), 100), 100),
+        (plain(Columns((0,) * 101), 101), 100),
+        (plain(Columns((0,) * 2049), 5000), 5000),
+        (plain(Columns((2,) * 1366), 5000), 5000),
+        (plain(Columns((0,) * 4), 100, partners=((3, 1),)), 100),
+        (plain(Columns((0,) * 4), 100, partners=((0, 1),) * 17), 100),
+        (plain(Columns((1,)), 100, neighbours=(1,) * 17), 100),
+        (plain(Columns((1,)), 100, pairs=7), 100),
+        (plain(Columns((1,)), 100, pairs=1, corrections=((4, 0),)), 100),
+        (plain(Columns((1,)), 100, pairs=1, corrections=((3, 0), (4, 0))), 100),
+        (plain(Pictures(101, 1, 1), 101), 100),
+        (plain(Pictures(10, 11, 1), 110), 100),
+        (plain(Pictures(10, 10, 13), 100), 100),
+        (plain(Pictures(10, 10, 1), 100)[:-1], 100),
+    ],
+)
+def test_an_impossible_model_is_refused(info, length):
+    with pytest.raises(DamagedDataError, match="model of the source is impossible"):
+        PassesCode().decode(info, length)
+
+
+def test_bits_that_no_pass_reads_are_refused():
+    info = Bits.join([plain(Columns((0,)), 100), random_bits(100)])
+    with pytest.raises(DamagedDataError, match="more than 100 bits"):
+        PassesCode().decode(info, 100)
+
+
+@pytest.mark.parametrize(("layout", "length"), LAYOUTS)
+def test_passes_hold_each_bit_once_and_see_only_earlier_ones_or_the_margin(layout, length):
+    canvas = layout.canvas(length)
+    is_pending = np.zeros(canvas.size, bool)
+    is_pending[canvas.homes()] = True
+    for where in canvas.passes:
+        places = where.places()
+        offsets = [*where.partners, *where.neighbours, *(-each for each in where.neighbours)]
+        seen = np.add.outer(places, np.array(offsets, int))
+        assert seen.min(initial=0) >= 0 and not is_pending[seen].any()
+        assert is_pending[places].all()
+        is_pending[places] = False
+    assert not is_pending.any()

@@ -1,0 +1,138 @@
+from itertools import product
+from math import gcd
+
+from tests.reference.shaped import Stream
+
+CORRECTIONS = [-256, -176, -128, -96, -64, -48, -32, -16, 16, 32, 48, 64, 96, 128, 176, 256]
+CORNERS = [(1, 1), (0, 1), (1, 0)]
+POWERS = [2**32]
+while len(POWERS) <= 1020:
+    POWERS.append(POWERS[-1] * 64132 // 2**16)
+
+
+def number(stream, order):
+    zeros = 0
+    while not stream.take(1):
+        zeros += 1
+        assert zeros < 24
+    return 2 ** (zeros + order) + stream.take(zeros + order) - 2**order
+
+
+def signed(stream, order):
+    value = number(stream, order)
+    return -(value + 1) // 2 if value % 2 else value // 2
+
+
+def read_columns(stream, length):
+    """The cells in the source's order, and each pass's cells, pairs and earlier columns."""
+    width = number(stream, 0) + 1
+    rows, passes = -(-length // width), []
+    for column in range(width):
+        levels = number(stream, 0)
+        passes.append(([(0, row, column) for row in range(0, rows, 2**levels)], [], column))
+        for step in (2**level for level in reversed(range(levels))):
+            cells = [(0, row, column) for row in range(step, rows, 2 * step)]
+            passes.append((cells, [(step * (2 * i + 1), 0) for i in range(16)], column))
+    return list(product([0], range(rows), range(width))), passes
+
+
+def read_pictures(stream, length):
+    width, height, levels = number(stream, 5) + 1, number(stream, 5) + 1, number(stream, 0)
+    pictures = range(-(-length // (width * height)))
+
+    def cells(row, column, step):
+        return list(product(pictures, range(row, height, step), range(column, width, step)))
+
+    passes = [(cells(0, 0, 2**levels), [], 0)]
+    for step in (2**level for level in reversed(range(levels))):
+        known = [(0, 0)]
+        for a, b in CORNERS:
+            near = sorted(
+                (y * y + x * x, y, x)
+                for y, x in product(range(-5, 6), repeat=2)
+                if (y, x) > (0, 0) and ((a + y) % 2, (b + x) % 2) in known
+            )
+            pairs = [(step * y, step * x) for _, y, x in near[:16]]
+            passes.append((cells(step * a, step * b, 2 * step), pairs, 0))
+            known.append((a, b))
+    return cells(0, 0, 1), passes
+
+
+def read_predictor(stream, pairs, earlier, before):
+    fields = {
+        "openness": before["openness"] + signed(stream, 3),
+        "shift": before["shift"] + signed(stream, 0),
+        "bias": signed(stream, 2),
+        "partners": [],
+        "weights": [],
+        "pairs": 0,
+        "corrections": {},
+    }
+    if earlier:
+        for _ in range(number(stream, 1)):
+            fields["partners"].append((stream.take((earlier - 1).bit_length()), signed(stream, 2)))
+    if pairs:
+        fields["weights"] = [signed(stream, 2) for _ in range(number(stream, 1))]
+        fields["pairs"] = number(stream, 0)
+    if fields["pairs"]:
+        count, pattern = number(stream, 2), -1
+        for _ in range(count):
+            pattern += 1 + number(stream, max(2 * fields["pairs"] - count.bit_length() - 1, 0))
+            fields["corrections"][pattern] = CORRECTIONS[stream.take(4)]
+    return fields
+
+
+def log_odds(fields, pairs, cell, sign_at):
+    picture, row, column = cell
+    around = [
+        sign_at((picture, row + side * y, column + side * x))
+        for y, x in pairs[: max(len(fields["weights"]), fields["pairs"])]
+        for side in (1, -1)
+    ]
+    total = fields["bias"]
+    total += sum(w * sign_at((0, row, other)) for other, w in fields["partners"])
+    total += sum(w * (around[2 * i] + around[2 * i + 1]) for i, w in enumerate(fields["weights"]))
+    pattern = sum(2**i for i in range(2 * fields["pairs"]) if around[i] == 1)
+    return total * 2 ** fields["shift"] + fields["corrections"].get(pattern, 0)
+
+
+def gate(odds, openness):
+    power = POWERS[min(abs(odds), 511)]
+    rarity = 2**24 * power // (2**32 + power)
+    spread = rarity * (2**24 - rarity) // 2**22
+    opened = -(-(2**16) * spread // (spread + POWERS[4 * openness]))
+    forced = max(rarity // 2**8 - (opened + 1) // 2, 0)
+    return opened, forced, min(2**16 * rarity // opened, 2**23)
+
+
+def dice(turn, memory):
+    x = (turn + 1) * 0x9E3779B97F4A7C15 % 2**64
+    x = (x ^ x >> 32) * 0x9E3779B97F4A7C15 % 2**64
+    return x >> 48 | 1, (x >> 32) % 2**16, (x >> 16 | 1) * 2 ** (16 - memory) % 2**16
+
+
+def decode(code, info, length, get):
+    stream = Stream(info)
+    memory, outside = stream.take(4), stream.take(2) - 1
+    homes, passes = (read_pictures if stream.take(1) else read_columns)(stream, length)
+    predictors = [{"openness": 64, "shift": 0}]
+    for _, pairs, earlier in passes:
+        predictors.append(read_predictor(stream, pairs, earlier, predictors[-1]))
+    signs = {}
+    stream.start()
+    for (cells, pairs, _), fields in zip(passes, predictors[1:], strict=True):
+        stride, state = len(cells) * 40503 // 2**16, 0
+        while gcd(stride, len(cells)) != 1:
+            stride += 1
+        for turn in range(len(cells)):
+            cell, rare = cells[turn * stride % len(cells)], 0
+            odds = log_odds(fields, pairs, cell, lambda at: signs.get(at, outside))
+            if stream.at - 30 <= len(info):
+                opened, forced, chance = gate(odds, fields["openness"])
+                multiplier, offset, jump = dice(turn, memory)
+                label = (state * multiplier + offset) % 2**16
+                rare = stream.decide(chance) if label < opened else label >= 2**16 - forced
+                state += jump if label < opened and rare else 0
+            signs[cell] = 1 if (odds > 0) != rare else -1
+    assert stream.at - 30 >= len(info)
+    return "".join("01"[signs[cell] > 0] for cell in homes[:length])
