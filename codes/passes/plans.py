@@ -1,0 +1,94 @@
+"""The plan for a source with memory: a segment for each piece, and all at one slope.
+
+Then a bit that is moved from one piece to another gains nothing. So the pieces are probed at a
+slope, and each gets what it would take once that slope is corrected to fill the whole budget.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from codes.options import Effort, Family
+from codes.passes.pieces import bands_of, pieces_of
+from codes.passes.probes import probe_pieces
+from core.bits import Bits
+from core.geometry import Part
+from core.jobs import Job, Runner, Workload
+from core.passes.encoder import LEAST_BUDGET, PassesEncoder
+from core.passes.slope import Forecast, first_slope, steeper, weight_counts
+from core.passes.stage import Search
+from core.plan import Plan
+from core.source import Source
+
+SEARCHES = {
+    Effort.FAST: Search(memory=8, rounds=2, samples=1 << 12, features=6, pairs=4, pulls=4),
+    Effort.BALANCED: Search(memory=11, rounds=6, samples=1 << 13, features=10, pairs=5, pulls=10),
+    Effort.BEST: Search(memory=14, rounds=20, samples=1 << 15, features=14, pairs=6, pulls=16),
+}
+_THINNINGS = {Effort.FAST: 8, Effort.BALANCED: 3, Effort.BEST: 1}
+_PROBE_ROUNDS = 3
+_MOST_PROBES = 4
+_TRUSTED_CHANGE = 0.3  # Of the slope's logarithm. A forecast holds only near where it was made.
+_WEIGHT_THINNING = 8
+
+
+@dataclass(frozen=True)
+class PassesPlan(Plan):
+    pieces: list[Part]
+    budgets: list[int]
+    slope: float
+    search: Search
+    family = Family.TRELLIS
+
+    @classmethod
+    def within(
+        cls, source: Source, parts: Sequence[Part], rate: float, effort: Effort, runner: Runner
+    ) -> "PassesPlan | None":
+        """None if even the plainest models do not fit. A single piece needs no probe."""
+        pieces, search = [piece for part in parts for piece in pieces_of(part)], SEARCHES[effort]
+        # One model comes out of the 256 bits that the bound on the size has to spare.
+        budget = int(rate * source.length) + LEAST_BUDGET
+        if not pieces or budget < LEAST_BUDGET * len(pieces):
+            return None
+        slope = _first_slope(source, pieces, budget)
+        if len(pieces) == 1:
+            return cls(pieces, [budget], slope, search)
+        quick = replace(SEARCHES[Effort.FAST], rounds=_PROBE_ROUNDS, memory=0)
+        for _ in range(_MOST_PROBES):
+            forecasts = probe_pieces(source, pieces, slope, quick, _THINNINGS[effort], runner)
+            change = sum(forecasts, Forecast()).change_for(budget)
+            slope = steeper(slope, change)
+            if abs(change) < _TRUSTED_CHANGE:
+                break
+        change = max(min(change, _TRUSTED_CHANGE), -_TRUSTED_CHANGE)
+        return cls(
+            pieces, _shares(budget, [f.after(change).bits for f in forecasts]), slope, search
+        )
+
+    def workload(self) -> Workload:
+        length = sum(piece.length for piece in self.pieces)
+        return Workload(length, self.search.seconds(length))
+
+    def jobs(self, source: Source, seed: int) -> Iterator[Job]:
+        for piece, budget in zip(self.pieces, self.budgets, strict=True):
+            span = piece.start, piece.stop
+            weights = source.read_weights(*span) if source.read_weights else None
+            encoder = PassesEncoder(piece.geometry, self.search, budget, self.slope)
+            # An empty header keeps each piece in a segment of its own.
+            yield Job(encoder, source.read(*span), weights, 0, header=Bits(b"", 0))
+
+
+def _first_slope(source: Source, pieces: list[Part], budget: int) -> float:
+    counts = weight_counts(None)
+    if source.read_weights:
+        for piece in pieces:
+            for band in bands_of(piece, _WEIGHT_THINNING):
+                counts += weight_counts(source.read_weights(*band))
+    return first_slope(counts, budget / (1 + round(math.fsum(p.exact_bits for p in pieces))))
+
+
+def _shares(budget: int, wanted: list[float]) -> list[int]:
+    """The least for each, and the rest in proportion to what they want beyond it."""
+    beyond = [max(int(bits) - LEAST_BUDGET, 0) + 1 for bits in wanted]
+    rest, total = budget - LEAST_BUDGET * len(wanted), sum(beyond)
+    return [LEAST_BUDGET + rest * each // total for each in beyond]

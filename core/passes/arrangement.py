@@ -1,0 +1,139 @@
+"""Looks at the bits, to choose a layout and the partners that each column might be predicted from.
+
+A column that repeats another gets it as a partner, and columns of noise need no levels:
+
+>>> noise = np.random.default_rng(0).random((500, 2)) < 0.5
+>>> (only,) = arrangements(Bits.pack(noise[:, [0, 1, 0]]), Geometry(Kind.TABLE, 3), 4)
+>>> only.layout.levels, only.partners
+((0, 0, 0), ((), (), (0,)))
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.bits import Bits
+from core.geometry import Geometry, Kind
+from core.passes.layout import Columns, Layout, Pictures
+from core.passes.model import MOST_COLUMNS, MOST_LEVELS, MOST_PASSES
+from core.simd.jit import hot_kernel
+
+_LEVEL_EVIDENCE = 40  # In units of chi-squared, of which 1.4 are worth a bit.
+_PARTNER_EVIDENCE = 25
+_EDGE_MAJORITY = 0.8
+_LEAST_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    layout: Layout
+    outside: int = 0
+    partners: tuple[tuple[int, ...], ...] = ((),)
+    """For each column, some before it. The best is first."""
+
+
+PLAINEST = Arrangement(Columns((0,)))
+"""One pass, with nothing but a bias."""
+
+
+def arrangements(source: Bits, geometry: Geometry, most_partners: int) -> list[Arrangement]:
+    """Those that are worth trying."""
+    bits, width = source.unpack(), geometry.width
+    if geometry.kind == Kind.PICTURE and 0 < width <= len(bits):
+        return [_pictures(bits, width, geometry.height)]
+    if not 1 < width <= min(MOST_COLUMNS, len(bits) // _LEAST_ROWS):
+        return [_columns(bits, 1, 0)]
+    table = _columns(bits, width, most_partners)
+    return [table] if geometry.kind == Kind.TABLE else [table, _columns(bits, 1, 0)]
+
+
+def _pictures(bits: NDArray[np.uint8], width: int, height: int) -> Arrangement:
+    rows = len(bits) // width
+    height = height if 0 < height <= rows else rows
+    stack = bits[: rows // height * height * width].reshape(-1, height, width)
+    levels = 0
+    for level in range(min(MOST_LEVELS, (max(width, height) - 1).bit_length())):
+        grid = stack[:, :: 1 << level, :: 1 << level]
+        evidence = _evidence(grid[:, 1:], grid[:, :-1]) + _evidence(grid[..., 1:], grid[..., :-1])
+        levels = level + 1 if evidence > 3 * _LEVEL_EVIDENCE else levels
+    edges = np.concatenate([stack[:, [0, -1]].ravel(), stack[..., [0, -1]].ravel()])
+    ones = int(np.count_nonzero(edges)) / len(edges)
+    outside = (ones > _EDGE_MAJORITY) - (1 - ones > _EDGE_MAJORITY)
+    return Arrangement(Pictures(width, height, levels), outside)
+
+
+def _evidence(a: NDArray[np.uint8], b: NDArray[np.uint8]) -> float:
+    """Chi-squared, against the two being independent."""
+    size, in_a, in_b, in_both = a.size, *(int(np.count_nonzero(x)) for x in (a, b, a & b))
+    spread = in_a * (size - in_a) * in_b * (size - in_b)
+    return size * (size * in_both - in_a * in_b) ** 2 / spread if spread else 0
+
+
+def _columns(bits: NDArray[np.uint8], width: int, most_partners: int) -> Arrangement:
+    rows = len(bits) // width
+    columns = bits[: rows * width].reshape(rows, width).T.copy()
+    levels = [min(_levels(column), MOST_PASSES // width - 1) for column in columns]
+    if width == 1:
+        return Arrangement(Columns(tuple(levels)))
+    covariances = _covariances(columns)
+    axes, chosen = np.empty((most_partners + 2, width)), np.empty(most_partners, np.int64)
+    partners = tuple(
+        tuple(chosen[: _choose_partners(covariances, rows, column, axes, chosen)].tolist())
+        for column in range(width)
+    )
+    return Arrangement(Columns(tuple(levels)), 0, partners)
+
+
+def _levels(column: NDArray[np.uint8]) -> int:
+    """Enough that the bits of the first pass say next to nothing about each other."""
+    levels = 0
+    while levels < MOST_LEVELS:
+        grid = column[:: 1 << levels]
+        if all(_evidence(grid[lag:], grid[:-lag]) < _LEVEL_EVIDENCE for lag in (1, 2, 3, 4)):
+            break
+        levels += 1
+    return levels
+
+
+def _covariances(columns: NDArray[np.uint8]) -> NDArray[np.float64]:
+    width, rows = columns.shape
+    words = np.packbits(np.pad(columns, ((0, 0), (0, -rows % 64))), 1).view(np.uint64).T.copy()
+    both = np.empty((width, width), np.int64)
+    for column in range(width):
+        counts = np.bitwise_count(words[:, column, None] & words[:, : column + 1])
+        both[column, : column + 1] = both[: column + 1, column] = counts.sum(0, np.int32)
+    ones = both.diagonal()
+    covariances: NDArray[np.float64] = (rows * both - np.outer(ones, ones)) / (rows * rows)
+    return covariances
+
+
+@hot_kernel
+def _choose_partners(
+    covariances: NDArray[np.float64],
+    rows: int,
+    column: int,
+    axes: NDArray[np.float64],
+    chosen: NDArray[np.int64],
+) -> int:
+    """Greedily, the earlier columns that explain most of what is left. Returns their number."""
+    shared, own, variance = axes[-1], axes[-2], covariances[column, column]
+    for other in range(column + 1):
+        shared[other], own[other] = covariances[column, other], covariances[other, other]
+    for count in range(len(chosen)):
+        best, most = -1, _PARTNER_EVIDENCE * (shared[column] + variance / 8) / rows
+        for other in range(column):
+            if shared[other] * shared[other] > most * (own[other] + 1e-9):
+                best, most = other, shared[other] * shared[other] / (own[other] + 1e-9)
+        if best < 0:
+            return count
+        chosen[count], axis, scale = best, axes[count], 1 / np.sqrt(own[best] + 1e-9)
+        for other in range(column + 1):
+            axis[other] = covariances[best, other]
+            for earlier in range(count):
+                axis[other] -= axes[earlier, best] * axes[earlier, other]
+            axis[other] *= scale
+        for other in range(column + 1):
+            shared[other] -= axis[column] * axis[other]
+            own[other] = max(own[other] - axis[other] * axis[other], 0.0)
+    return len(chosen)

@@ -1,0 +1,172 @@
+"""Fits a pass's weights, so that the gain of `ideal` is greatest, and rounds them for storing.
+
+If a position has the chances q before its wish and r after it, the gradient is the sum of
+(r - q) * feature. Near the best weights the curvature is the sum of (r - q)^2 * feature * feature,
+which is never negative. A step of Newton's method with it is halved until it gains.
+
+Weights are in nats here. Sums are of integers or in a fixed order, so all processors agree.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.passes.gates import BIT, SUREST
+from core.passes.logistic import CHANCES, LN2, SURPRISES, ZERO, field
+from core.passes.model import MOST_SHIFT, MOST_WEIGHT
+from core.simd.jit import hot_kernel, inline, signed, unsigned
+
+MOST_SAMPLES = 1 << 15
+"""So many terms add up inside an int32."""
+_UNIT = 1 << 13
+_NAT = BIT / LN2
+_RIDGE = 0.5
+_DAMPING = 0.05
+_HALVINGS = 4
+_LARGEST_DROPPED = 1.0  # Further from the fit, its curvature says nothing.
+_LAST_NEIGHBOUR_BITS = 4
+
+
+class Sample(NamedTuple):
+    """Some positions of a pass, and room to work on them."""
+
+    features: NDArray[np.int8]
+    """A row for each weight."""
+    fields: NDArray[np.int32]
+    corrections: NDArray[np.int32]
+    odds: NDArray[np.float32]
+    errors: NDArray[np.int32]
+    curvatures: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, features: int, size: int) -> "Sample":
+        rows, odds = np.empty((features, size), np.int8), np.empty(size, np.float32)
+        fields, corrections, errors, curvatures = np.empty((4, size), np.int32)
+        return cls(rows, fields, corrections, odds, errors, curvatures)
+
+
+@hot_kernel
+def gather(
+    canvas: NDArray[np.int8],
+    places: NDArray[np.int64],
+    wishes: NDArray[np.float32],
+    slope: float,
+    offsets: NDArray[np.int64],
+    partners: int,
+    corrections: NDArray[np.int64],
+    turn: int,
+    sample: Sample,
+) -> None:
+    """Takes evenly spaced positions. The bias is followed by `partners`, and those by pairs."""
+    size = len(sample.fields)
+    spacing = (len(places) << 16) // size
+    for i in range(size):
+        at = unsigned(i * spacing + (turn * 40503 & 0xFFFF) * (spacing - 0x10000 >> 16) >> 16)
+        sample.fields[i], sample.features[0, i] = field(wishes[at], slope), 1
+        place, pattern = places[at], 0
+        for k in range(partners):
+            sample.features[k + 1, i] = canvas[unsigned(place + offsets[k])]
+        for pair in range(len(offsets) - partners):
+            k = unsigned(partners + pair)
+            ahead, behind = (
+                canvas[unsigned(place + offsets[k])],
+                canvas[unsigned(place - offsets[k])],
+            )
+            sample.features[unsigned(partners + pair + 1), i] = ahead + behind
+            pattern |= (signed(ahead > 0) | signed(behind > 0) << 1) << 2 * pair
+        sample.corrections[i] = corrections[unsigned(pattern & len(corrections) - 1)]
+
+
+@hot_kernel
+def improve(
+    sample: Sample, share: float, weights: NDArray[np.float64], factor: NDArray[np.float64]
+) -> None:
+    """One step, on a sample that is this share of the pass.
+
+    `factor` gets the Cholesky factor of the whole pass's curvature. It has one more row, for work.
+    """
+    count, gain = len(weights), _gain(sample, share, weights)
+    step = factor[count]
+    for k in range(count):
+        row, scale = sample.features[k], 1 / (_UNIT * share)
+        step[k] = _dot(sample.errors, row, sample.features[0]) * scale - _RIDGE * weights[k]
+        for j in range(k + 1):
+            total = _dot(sample.curvatures, row, sample.features[j]) * scale + _RIDGE * (j == k)
+            for i in range(j):
+                total -= factor[k, i] * factor[j, i]
+            factor[k, j] = total / factor[j, j] if j < k else math.sqrt(total)
+            step[k] = step[k] - factor[k, j] * step[j] if j < k else step[k] / factor[k, k]
+    for k in range(count - 1, -1, -1):
+        for j in range(k + 1, count):
+            step[k] -= factor[j, k] * step[j]
+        step[k] /= factor[k, k]
+    length = 1.0
+    for halving in range(_HALVINGS + 1):
+        for k in range(count):
+            weights[k] += length * step[k]
+        if halving == _HALVINGS or _gain(sample, share, weights) >= gain:
+            return
+        length = -abs(length) / (2 if halving < _HALVINGS - 1 else 1)
+
+
+@hot_kernel
+def _gain(sample: Sample, share: float, weights: NDArray[np.float64]) -> float:
+    """In nats, for the whole pass. Leaves each position's error and curvature in the sample."""
+    odds, gain, penalty = sample.odds, 0.0, 0.0
+    for i in range(len(odds)):
+        odds[i] = sample.corrections[i]
+    for k in range(len(weights)):
+        row, weight = sample.features[k], np.float32(weights[k] * _NAT)
+        penalty += _RIDGE / 2 * weights[k] * weights[k]
+        for i in range(len(odds)):
+            odds[i] += weight * np.float32(row[i])
+    for i in range(len(odds)):
+        before = ZERO + signed(np.rint(max(min(odds[i], SUREST), -SUREST)))
+        after, chance = unsigned(before + sample.fields[i]), CHANCES[unsigned(before)]
+        gain += SURPRISES[after] - SURPRISES[unsigned(before)]
+        error = CHANCES[after] - chance
+        sample.errors[i] = np.rint(_UNIT * error)
+        sample.curvatures[i] = _UNIT * (error * error + _DAMPING * chance * (1 - chance)) + 0.5
+    return gain * LN2 / share - penalty
+
+
+@inline
+def _dot(values: NDArray[np.int32], a: NDArray[np.int8], b: NDArray[np.int8]) -> int:
+    total = np.int32(0)
+    for i in range(len(values)):
+        total = np.int32(total + values[i] * a[i] * b[i])
+    return signed(total)
+
+
+@hot_kernel
+def round_weights(
+    weights: NDArray[np.float64],
+    factor: NDArray[np.float64],
+    partners: int,
+    partner_bits: int,
+    rounded: NDArray[np.int64],
+) -> int:
+    """Fills `rounded` with multiples of the step at which storing and rounding cost least together.
+
+    The last weight goes first, and the earlier ones make up for its error (Babai's nearest plane).
+    One that gains less than it takes to store becomes 0. Returns the shift that gives the step.
+    """
+    count, curvature, shift, is_last = len(weights), 0.0, 0, True
+    for k in range(count):
+        curvature += factor[k, k] * factor[k, k] / count
+    while shift < MOST_SHIFT and curvature * (1 << 2 * shift) < 6 * _NAT * _NAT:
+        shift += 1
+    step = (1 << shift) / _NAT
+    for k in range(count - 1, -1, -1):
+        wanted = weights[k]
+        for j in range(k + 1, count):
+            wanted -= factor[j, k] / factor[k, k] * (rounded[j] * step - weights[j])
+        rounded[k] = max(min(np.rint(wanted / step), MOST_WEIGHT), -MOST_WEIGHT)
+        price = partner_bits if k <= partners else _LAST_NEIGHBOUR_BITS * is_last
+        worth = wanted * wanted * factor[k, k] * factor[k, k] / (2 * LN2)
+        if k and worth < price and abs(wanted) < _LARGEST_DROPPED:
+            rounded[k] = 0
+        is_last = is_last and not rounded[k]
+    return shift

@@ -1,0 +1,74 @@
+"""What an ideal code would do with a pass, which is quick to work out and needs no search.
+
+A position with the log-odds z, whose wish for a 1 is worth h bits, becomes a 1 with the log-odds
+z + h. That takes the divergence between the two in bits. What the position gains, rate and
+distortion together, is log2(1 + 2^(z + h)) - log2(1 + 2^z), which depends on its neighbours through
+z. So each neighbour has a reason of its own to be a 1 or a 0, and `pull` adds those up.
+
+Fair coins that are worth 3.02 bits each are kept at rate 0.5:
+
+>>> signs = np.empty(100, np.int8)
+>>> bits, *_ = draw(np.zeros(100, np.int16), np.ones(100, np.float32), 3.02, 0, signs)
+>>> round(bits), int((signs < 0).sum())
+(50, 12)
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.passes.gates import BIT
+from core.passes.logistic import CHANCES, ENTROPIES, LN2, SURPRISES, ZERO, field
+from core.passes.stream import clipped, dice
+from core.simd.jit import hot_kernel, signed, unsigned
+
+
+@hot_kernel
+def draw(
+    odds: NDArray[np.int16],
+    wishes: NDArray[np.float32],
+    slope: float,
+    seed: int,
+    signs: NDArray[np.int8],
+) -> tuple[float, float, float]:
+    """Fills `signs` with restored bits.
+
+    Returns their rate, the entropy that is left in them, and the rate's derivative by ln(slope).
+    """
+    surprise = entropy = growth = 0.0
+    for i in range(len(odds)):
+        wish = field(wishes[i], slope)
+        after = unsigned(ZERO + odds[i] + wish)
+        one, zero = CHANCES[after], CHANCES[unsigned(ZERO - odds[i] - wish)]
+        surprise += (
+            one * SURPRISES[unsigned(ZERO - odds[i])] + zero * SURPRISES[unsigned(ZERO + odds[i])]
+        )
+        entropy += ENTROPIES[after]
+        growth += one * zero * np.float32(wish * wish)
+        signs[i] = 1 if dice(seed + i, 0)[1] + 0.5 < one * 65536 else -1
+    return max(surprise - entropy, 0.0), entropy, growth * LN2 / BIT / BIT
+
+
+@hot_kernel
+def pull(
+    canvas: NDArray[np.int8],
+    places: NDArray[np.int64],
+    offsets: NDArray[np.int64],
+    weights: NDArray[np.int64],
+    biases: NDArray[np.int64],
+    odds: NDArray[np.int16],
+    patterns: NDArray[np.uint16],
+    wishes: NDArray[np.float32],
+    slope: float,
+    pulls: NDArray[np.float32],
+) -> None:
+    """Adds to each neighbour in `pulls` what the pass gains if it is a 1 and not a 0, in bits."""
+    for i in range(len(places)):
+        wish, place, pattern = field(wishes[i], slope), places[i], signed(patterns[i])
+        gain = SURPRISES[unsigned(ZERO + odds[i] + wish)] - SURPRISES[unsigned(ZERO + odds[i])]
+        unbiased = odds[i] - biases[unsigned(pattern)]
+        for term in range(len(offsets)):
+            at = unsigned(place + offsets[term])
+            bias = biases[unsigned(pattern ^ 1 << term & len(biases) - 1)]
+            other = ZERO + clipped(unbiased + bias - 2 * weights[term] * canvas[at])
+            otherwise = SURPRISES[unsigned(other + wish)] - SURPRISES[unsigned(other)]
+            pulls[at] += np.float32(canvas[at]) * (gain - otherwise)

@@ -1,0 +1,92 @@
+"""Rounds with the ideal code, which settle a segment's predictors, its wishes and its slope.
+
+A round goes forward to fit each pass to what the earlier ones restored, and backward to tell them
+what they should have restored. It is the alternation of Blahut and Arimoto, for a code in passes.
+
+>>> from core.passes.layout import Columns
+>>> runs = Bits.pack(np.arange(4000) // 50 % 2)
+>>> search = Search(memory=6, rounds=2, samples=500, features=2, pairs=0, pulls=2)
+>>> rehearsal = Rehearsal(runs, None, Arrangement(Columns((4,))), search, StopFlag())
+>>> rehearsal.run(slope=4.0)
+>>> rehearsal.forecast.bits < 1000, rehearsal.lost_bits(slope=1.0) < 40
+(True, True)
+"""
+
+import math
+
+import numpy as np
+
+from core.bits import Bits
+from core.code import StopFlag, Weights
+from core.passes.arrangement import Arrangement
+from core.passes.model import BEFORE_ALL, layout_text
+from core.passes.slope import Forecast, floored
+from core.passes.stage import Search, Stage
+
+_FIXED_BITS = 8  # The memory, the outside, and the end of the stream.
+_OPENNESS_BITS = 2  # What a change of openness usually takes beyond no change.
+_FIRST_BOOST, _MOST_BOOSTS = 0.6, 5
+_FIRST_REVISION, _LEAST_REVISION = 0.8, 0.2
+
+
+class Rehearsal:
+    def __init__(
+        self,
+        source: Bits,
+        weights: Weights | None,
+        arrangement: Arrangement,
+        search: Search,
+        stop: StopFlag,
+    ) -> None:
+        self.arrangement, self.rounds, self._stop = arrangement, 0, stop
+        canvas = arrangement.layout.canvas(len(source))
+        self.canvas = np.full(canvas.size, arrangement.outside, np.int8)
+        signs, own = 2 * source.unpack().view(np.int8) - 1, np.zeros(canvas.size, np.float32)
+        own[canvas.homes()[: len(source)]] = signs if weights is None else signs * floored(weights)
+        self.stages = []
+        for where in canvas.passes:
+            stop.pause()
+            self.stages.append(Stage(where, own, arrangement.partners[len(where.partners)], search))
+        self._layout_bits = len(layout_text(arrangement.layout)) + _FIXED_BITS
+        # Before any round has shown it, a bit matters the more, the more finer passes lean on it.
+        finer = 0
+        for stage in reversed(self.stages):
+            stage.wishes *= np.float32(1 + _FIRST_BOOST * min(finer, _MOST_BOOSTS))
+            finer = finer + 1 if stage.where.neighbours else 0
+
+    @property
+    def model_bits(self) -> int:
+        return self._layout_bits + sum(stage.model_bits for stage in self.stages)
+
+    @property
+    def forecast(self) -> Forecast:
+        """For the whole segment, by the last round."""
+        return sum((stage.forecast for stage in self.stages), Forecast(self.model_bits))
+
+    def lost_bits(self, slope: float) -> float:
+        """What the flips of the last round are worth."""
+        losses = (
+            np.clip(each.own * each.signs * (-256 * slope), 0, 1 << 24) for each in self.stages
+        )
+        return sum(int(each.astype(np.int64).sum()) for each in losses) / 256
+
+    def run(self, slope: float) -> None:
+        """Forward: fits each pass in turn, and restores it as the ideal code would."""
+        before = BEFORE_ALL
+        for number, stage in enumerate(self.stages):
+            self._stop.pause()
+            stage.fit(self.canvas, slope, self.rounds)
+            stage.forecast = stage.draw(slope, (self.rounds << 12 | number) << 21)
+            stage.model_bits = len(stage.predictor.text(stage.where, before)) + _OPENNESS_BITS
+            self.canvas[stage.places], before = stage.signs, stage.predictor
+        self.rounds += 1
+
+    def revise_wishes(self, slope: float) -> None:
+        """Backward. A round is one random draw, so what it shows is averaged with the others."""
+        pulls = np.zeros(len(self.canvas), np.float32)
+        share = np.float32(max(_FIRST_REVISION / math.sqrt(self.rounds), _LEAST_REVISION))
+        for stage in reversed(self.stages):
+            self._stop.pause()
+            wishes = stage.own + pulls.take(stage.places) * np.float32(1 / slope)
+            stage.wishes += share * (wishes - stage.wishes)
+            stage.pull(self.canvas, slope, pulls)

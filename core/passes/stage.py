@@ -1,0 +1,122 @@
+"""A pass, and what the encoder has found out about it so far.
+
+A position's *wish* is how much better a 1 is than a 0 there, in flips of weight 1: for its own
+sake, and for that of the later positions which it helps to predict. So a bit of a coarse pass comes
+to stand for its surroundings, even where it differs from them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.passes.corrections import best_corrections
+from core.passes.fitting import Sample, gather, improve, round_weights
+from core.passes.ideal import draw, pull
+from core.passes.layout import Pass
+from core.passes.model import BEFORE_ALL, Predictor, column_bits
+from core.passes.slope import Forecast
+from core.passes.stream import predict
+
+_FIRST_STEPS = 3
+_PARTNER_WEIGHT_BITS = 5
+_SECONDS_PER_ROUND, _SECONDS_PER_FEATURE, _SECONDS_PER_STATE = 30e-9, 2e-9, 5e-11
+
+
+@dataclass(frozen=True)
+class Search:
+    """How hard the encoder tries."""
+
+    memory: int
+    rounds: int
+    samples: int
+    """The most positions of a pass that its weights are fitted to."""
+    features: int
+    """The most partners, and the most pairs of neighbours."""
+    pairs: int
+    """The most of them in a pattern."""
+    pulls: int
+    """How many neighbours and partners learn what a position wishes of them."""
+
+    def seconds(self, length: int) -> float:
+        """Roughly, on one fast core."""
+        per_round = _SECONDS_PER_ROUND + (self.features + self.pulls) * _SECONDS_PER_FEATURE
+        return length * ((self.rounds + 1) * per_round + (_SECONDS_PER_STATE * (1 << self.memory)))
+
+
+class Stage:
+    def __init__(
+        self, where: Pass, own: NDArray[np.float32], partners: tuple[int, ...], search: Search
+    ) -> None:
+        """`own` is a canvas with each bit's weight, negative for a 0."""
+        self.where, self.places = where, where.places()
+        self.own = own.take(self.places)
+        self.wishes = self.own.copy()
+        self.predictor, self.forecast, self.model_bits = BEFORE_ALL, Forecast(), 0
+        self.odds = np.empty(len(self.places), np.int16)
+        self.signs = np.empty(len(self.places), np.int8)
+        self.open_share = 0.0
+        """What the pass should take, as a share of the entropy of its restored bits."""
+        self._search, self._partners = search, partners
+        offsets = [where.partners[column] for column in partners]
+        self._offsets = np.array([*offsets, *where.neighbours[: search.features]], np.int64)
+        self._weights = np.zeros(1 + len(self._offsets))
+        self._terms = self.predictor.terms(where)
+        self._patterns = np.empty(len(self.places), np.uint16)
+
+    def fit(self, canvas: NDArray[np.int8], slope: float, turn: int) -> None:
+        """Improves the predictor for the bits that are on the canvas, and fills in the odds."""
+        if not len(self.places):
+            return
+        predictor = self._weighed(canvas, slope, turn)
+        if turn and self.where.neighbours and (most := self._search.pairs):
+            self._predict(canvas, replace(predictor, pairs=most))
+            pairs, found = best_corrections(self.odds, self._patterns, most, self.wishes, slope)
+            if not pairs:
+                self.predictor, self._terms = predictor, predictor.terms(self.where)
+                self._patterns.fill(0)
+                return
+            predictor = replace(predictor, pairs=pairs, corrections=found)
+        self._predict(canvas, predictor)
+
+    def draw(self, slope: float, seed: int = 0) -> Forecast:
+        """Fills in the signs as the ideal code would, and foresees what the real one will take."""
+        rate, entropy, growth = draw(self.odds, self.wishes, slope, seed, self.signs)
+        # A finite search needs more choices than the ideal code, the more the nearer to exact.
+        entropy += 1e-9
+        favoured = rate * math.sqrt(math.sqrt(1 + rate / entropy))
+        self.open_share = favoured / (favoured + entropy)
+        bits = self.open_share * (rate + entropy)
+        return Forecast(bits, growth * (rate + entropy) / (favoured + entropy))
+
+    def pull(self, canvas: NDArray[np.int8], slope: float, pulls: NDArray[np.float32]) -> None:
+        """Tells the bits of the pattern, and then those that weigh most, what this pass wishes."""
+        offsets, weights, biases = self._terms
+        ranks, in_pattern = -abs(weights), 2 * self.predictor.pairs
+        ranks[:in_pattern] = -np.iinfo(np.int32).max
+        chosen = ranks.argsort(kind="stable")[: max(self._search.pulls, in_pattern)]
+        terms = offsets[chosen], weights[chosen], biases
+        pull(canvas, self.places, *terms, self.odds, self._patterns, self.wishes, slope, pulls)
+
+    def _predict(self, canvas: NDArray[np.int8], predictor: Predictor) -> None:
+        self.predictor, self._terms = predictor, predictor.terms(self.where)
+        predict(canvas, self.places, *self._terms, self.odds, self._patterns)
+
+    def _weighed(self, canvas: NDArray[np.int8], slope: float, turn: int) -> Predictor:
+        """New weights, beside the corrections that there are. Each turn takes another sample."""
+        count, partners, size = len(self._weights), len(self._partners), len(self.places)
+        sample = Sample.of(count, min(size, self._search.samples))
+        corrections = self._terms.biases - (self.predictor.bias << self.predictor.shift)
+        wanted = self.places, self.wishes, slope
+        gather(canvas, *wanted, self._offsets, partners, corrections, turn, sample)
+        factor, rounded = np.empty((count + 1, count)), np.empty(count, np.int64)
+        for _ in range(1 if turn else _FIRST_STEPS):
+            improve(sample, len(sample.odds) / size, self._weights, factor)
+        price = column_bits(self.where) + _PARTNER_WEIGHT_BITS
+        shift = round_weights(self._weights, factor, partners, price, rounded)
+        bias, *weights = rounded.tolist()
+        while len(weights) > partners and not weights[-1]:
+            weights.pop()
+        used = tuple(each for each in zip(self._partners, weights, strict=False) if each[1])
+        return Predictor(BEFORE_ALL.openness, shift, bias, used, tuple(weights[partners:]))
