@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import kernel
+from core.simd.jit import hot_kernel
 
 Ends = NDArray[np.int64]
 """One row for each variable: the two checks that it joins."""
@@ -56,7 +56,6 @@ def peg_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
     return np.concatenate([np.column_stack([path[:-1], path[1:]]) for path in paths])
 
 
-@kernel
 def _grow_edges(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
     """Each new edge closes the longest cycle it can, between checks of unlike degree if it can."""
     checks = len(degrees)
@@ -65,18 +64,16 @@ def _grow_edges(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
     high_is_rare = (degrees == degrees.max()).sum() * degrees.max() < degrees.sum() // 2
     is_rare = degrees == (degrees.max() if high_is_rare else degrees.min())
     ends = np.zeros((degrees.sum() // 2, 2), np.int64)
+    queue = np.empty(checks, np.int64)
     for variable in range(len(ends)):
         chance = rng.random(checks)
         a = int(np.argmax(np.where(free > 0, is_rare * 1e9 + free + chance, -1.0)))
-        merit = (
-            (degrees != degrees[a]) * 1e12
-            + free * 1e6
-            + _distances(neighbours, degrees - free, a)
-            + chance
-        )
+        distances = np.full(checks, checks)
+        _find_distances(neighbours, degrees - free, a, distances, queue)
+        merit = (degrees != degrees[a]) * 1e12 + free * 1e6 + distances + chance
         merit[free == 0] = -2.0
         merit[a] = -1.0
-        b = np.argmax(merit)
+        b = int(np.argmax(merit))
         ends[variable] = a, b
         for here, there in ((a, b), (b, a)):
             neighbours[here, degrees[here] - free[here]] = there
@@ -84,12 +81,16 @@ def _grow_edges(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
     return ends
 
 
-@kernel
-def _distances(
-    neighbours: NDArray[np.int64], counts: NDArray[np.int64], origin: int
-) -> NDArray[np.int64]:
+@hot_kernel
+def _find_distances(
+    neighbours: NDArray[np.int64],
+    counts: NDArray[np.int64],
+    origin: int,
+    distances: NDArray[np.int64],
+    queue: NDArray[np.int64],
+) -> None:
+    """Every distance must start at the number of checks, which is further than any path."""
     far = len(counts)
-    distances, queue = np.full(far, far), np.empty(far, np.int64)
     distances[origin], queue[0] = 0, origin
     head, tail = 0, 1
     while head < tail:
@@ -100,7 +101,6 @@ def _distances(
             if distances[neighbour] == far:
                 distances[neighbour], queue[tail] = distances[check] + 1, neighbour
                 tail += 1
-    return distances
 
 
 def _without_loops(ends: Ends, rng: np.random.Generator) -> Ends:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from core.field import field
 from core.rbp.matrix import Graph, Matrix
-from core.simd.jit import kernel, signed
+from core.simd.jit import hot_kernel, inline, signed
 
 _CANDIDATES = 400
 _KEPT = 20
@@ -39,10 +39,10 @@ def select_labels(matrix: Matrix, rng: np.random.Generator) -> Matrix:
         [rng.permutation(rng.choice(good[degree])) for degree in matrix.row_weights.tolist()]
     )
     from_checks = np.ones((len(labels), q))
+    scratch = np.empty((3, int(matrix.row_weights.max()), q))
     for _ in range(_ROUNDS):
-        _improve_in_place(
-            matrix.graph, labels, prior, from_checks, rng.permutation(len(matrix.row_weights))
-        )
+        order = rng.permutation(len(matrix.row_weights))
+        _improve_in_place(matrix.graph, labels, prior, from_checks, order, scratch)
     return replace(matrix, labels=labels)
 
 
@@ -57,51 +57,72 @@ def _good_tuples(
     return tuples[np.argsort(spectra[tuples].prod(axis=1).sum(axis=1))[:_KEPT]]
 
 
-@kernel
+@hot_kernel
 def _improve_in_place(
     graph: Graph,
     labels: NDArray[np.int64],
     prior: NDArray[np.float64],
     from_checks: NDArray[np.float64],
     order: NDArray[np.int64],
+    scratch: NDArray[np.float64],
 ) -> None:
     """A round of belief propagation around the zero word, where each edge takes its best label."""
-    q = len(prior)
+    q, incoming, others = len(prior), scratch[0], scratch[2, 0]
     for check in order:
         start = signed(graph.starts[check])
-        degree = signed(graph.starts[check + 1] - graph.starts[check])
-        incoming, spectra = np.empty((degree, q)), np.empty((degree, q))
-        for j in range(degree):
-            twin = graph.twin[start + j]
-            incoming[j] = prior if twin == start + j else prior * from_checks[twin]
-            incoming[j] /= incoming[j].sum()
-            spectra[j, graph.product[labels[start + j]]] = incoming[j]
-            _transform(spectra[j])
-        for j in range(degree):
-            others, scores = _convolve_others(spectra, j), np.zeros(q)
-            for label in range(1, q):
-                for a in range(q):
-                    scores[label] += incoming[j, a] * others[graph.product[label, a]]
-            labels[start + j] = 1 + np.argmin(scores[1:])
-            spectra[j, graph.product[labels[start + j]]] = incoming[j]
-            _transform(spectra[j])
-        for j in range(degree):
-            from_checks[start + j] = np.maximum(_convolve_others(spectra, j), 1e-12)[
-                graph.product[labels[start + j]]
-            ]
+        spectra = scratch[1, : signed(graph.starts[check + 1]) - start]
+        for j in range(len(spectra)):
+            twin, total = signed(graph.twin[start + j]), 0.0
+            for a in range(q):
+                incoming[j, a] = prior[a] if twin == start + j else prior[a] * from_checks[twin, a]
+                total += incoming[j, a]
+            for a in range(q):
+                incoming[j, a] /= total
+            _set_spectrum(spectra[j], incoming[j], graph.product[labels[start + j]])
+        for j in range(len(spectra)):
+            _convolve_others(spectra, j, others)
+            labels[start + j] = _best_label(graph, incoming[j], others)
+            _set_spectrum(spectra[j], incoming[j], graph.product[labels[start + j]])
+        for j in range(len(spectra)):
+            _convolve_others(spectra, j, others)
+            for a in range(q):
+                from_checks[start + j, a] = max(others[graph.product[labels[start + j], a]], 1e-12)
 
 
-@kernel
-def _convolve_others(spectra: NDArray[np.float64], left_out: int) -> NDArray[np.float64]:
-    product = np.ones(spectra.shape[1])
-    for j in range(len(spectra)):
-        if j != left_out:
-            product *= spectra[j]
-    _transform(product)
-    return product
+@inline
+def _best_label(graph: Graph, message: NDArray[np.float64], others: NDArray[np.float64]) -> int:
+    best, lowest = 1, np.inf
+    for label in range(1, len(message)):
+        score = 0.0
+        for a in range(len(message)):
+            score += message[a] * others[graph.product[label, a]]
+        if score < lowest:
+            best, lowest = label, score
+    return best
 
 
-@kernel
+@inline
+def _set_spectrum(
+    spectrum: NDArray[np.float64], message: NDArray[np.float64], multiples: NDArray[np.uint8]
+) -> None:
+    for a in range(len(message)):
+        spectrum[multiples[a]] = message[a]
+    _transform(spectrum)
+
+
+@inline
+def _convolve_others(
+    spectra: NDArray[np.float64], left_out: int, result: NDArray[np.float64]
+) -> None:
+    for a in range(len(result)):
+        result[a] = 1
+        for j in range(len(spectra)):
+            if j != left_out:
+                result[a] *= spectra[j, a]
+    _transform(result)
+
+
+@inline
 def _transform(x: NDArray[np.float64]) -> None:
     """The Walsh-Hadamard transform, in place."""
     bit = 1
