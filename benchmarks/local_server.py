@@ -31,7 +31,8 @@ def wait_until(condition: Callable[[], object], seconds: float = 180) -> None:
 
 def answers(url: str) -> bool:
     try:
-        return httpx.get(url, trust_env=False).is_success
+        # Loading the certificates, of no use here, would take a core from the starting server.
+        return httpx.get(url, trust_env=False, verify=False).is_success
     except httpx.TransportError:
         return False
 
