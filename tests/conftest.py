@@ -1,7 +1,12 @@
+from contextlib import nullcontext
+
 import pytest
 from hypothesis import settings
 
 from benchmarks.local_server import local_server
+from service.precompile.filling import cached_variants
+from service.precompile.samples import EVERY
+from tests.kernels import nothing_more_compiled
 from tests.support import GOLDEN
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -9,8 +14,13 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def server():
-    with local_server("--workers", 2, "--codes-dir", GOLDEN / "codes") as running:
+def server(tmp_path_factory):
+    """After `nearcode compile`, as in `make test`, no request of any test may compile anything."""
+    watch = nothing_more_compiled if cached_variants(EVERY) else lambda _: nullcontext({})
+    with (
+        watch(tmp_path_factory.mktemp("kernels")) as env,
+        local_server("--workers", 2, "--codes-dir", GOLDEN / "codes", env=env) as running,
+    ):
         yield running
 
 

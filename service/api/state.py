@@ -1,7 +1,5 @@
 """What the routes of one running service share."""
 
-import logging
-import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Annotated
@@ -11,11 +9,9 @@ from fastapi import Depends, Request
 from codes.registry import Registry
 from service.api.admission.gate import Gate
 from service.api.metrics import Metrics
-from service.api.warm_up import compile_usual_kernels, slowness
+from service.api.warm_up import WarmUp
 from service.pool import WorkerPool
 from service.settings import Settings, available_cpus
-
-log = logging.getLogger("nearcode")
 
 
 class Service:
@@ -27,28 +23,22 @@ class Service:
         # Two gates, so that decompression never waits behind encoding.
         self.compress_gate, self.decompress_gate = Gate(settings), Gate(settings)
         self.metrics = Metrics(lambda: self.compress_gate.admitted, lambda: self.pool.waiting_jobs)
-        self.is_ready = False
-        self.slowness = 1.0
+        self.warm_up = WarmUp(self.registry)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.warm_up.is_ready
+
+    @property
+    def slowness(self) -> float:
+        return self.warm_up.slowness
 
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
-        warm_up = threading.Thread(target=self._warm_up, name="warm-up")
-        warm_up.start()
-        with self.pool:
+        with self.warm_up.running(), self.pool:
             yield
             self.compress_gate.close()
             self.decompress_gate.close()
-        warm_up.join()
-
-    def _warm_up(self) -> None:
-        try:
-            compile_usual_kernels(self.registry)
-            self.slowness = slowness(self.registry)
-        except Exception:
-            log.exception("the default kernels failed, so the service will not become ready")
-            return
-        self.is_ready = True
-        log.info("ready")
 
 
 async def _service_of(request: Request) -> Service:

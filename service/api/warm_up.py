@@ -1,36 +1,84 @@
-"""Runs small requests at the start, so that callers do not wait for the compiler."""
+"""What the service does behind its first requests: compile, load, and time this machine.
 
-import io
+A request compiles what it needs and finds no cache for. All else is left to child processes, so
+that no request waits for a kernel that it does not call.
+"""
+
+import gc
+import logging
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from codes.compression import compress
 from codes.families import definition_of, planner_for
 from codes.options import DEFAULT_RATE, Family, Options
 from codes.registry import Registry
 from core.bits import Bits
-from core.jobs import run_inline
-from core.source import Source, open_source
-from core.vector.code import FLOAT_BITS
+from core.simd.kernel_cache import writable_folder
+from core.source import Source
+from service.precompile.compilers import CompilerError, Compilers
+from service.precompile.filling import cached_variants, fill
+from service.precompile.samples import EVERY, USUAL, Sample
+from service.settings import available_cpus
+
+log = logging.getLogger("nearcode")
+
+_MOST_COMPILERS = 2  # Each takes about as much memory as the idle service.
+_BEFORE_READY, _AFTER_READY = 5, 19  # Niceness. A busy machine must still let it become ready.
 
 
-def compile_usual_kernels(registry: Registry) -> None:
-    """Those that model a source, and those of any fitted code. `slowness` runs the families'."""
-    rng = np.random.default_rng(0)
-    requests: list[tuple[ArrayLike, Options]] = [
-        (rng.random((2000, 3)) < [0.03, 0.3, 0.4], Options())
-    ]
-    for entry in registry.find(Family.VECTOR)[:1]:
-        requests.append(
-            (rng.normal(size=(2, entry.n // FLOAT_BITS)), Options(Family.VECTOR, code=entry.id))
-        )
-    for array, options in requests:
-        np.save(file := io.BytesIO(), array)
-        compress(open_source(file), options, registry, run_inline, io.BytesIO())
-    open_source(io.BytesIO(rng.bytes(99)))  # Loads the signatures of files.
+class WarmUp:
+    def __init__(self, registry: Registry) -> None:
+        self.is_ready = False
+        self.slowness = 1.0
+        self._registry = registry
+        self._compilers = Compilers(max(1, min(available_cpus() - 1, _MOST_COMPILERS)))
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        gc.freeze()  # A full collection of all that was imported would hold up /health.
+        thread = threading.Thread(target=self._run, name="warm-up")
+        thread.start()
+        try:
+            yield
+        finally:
+            self._compilers.stop()
+            thread.join()
+
+    def _run(self) -> None:
+        try:
+            self._compile_aside(USUAL, _BEFORE_READY)
+            for sample in USUAL:  # Loads them, or compiles them where no child could.
+                if self._compilers.is_stopped:
+                    return
+                sample()
+            self.slowness = slowness(self._registry)  # While no child competes for the core.
+        except Exception:
+            log.exception("the default kernels failed, so the service will not become ready")
+            return
+        gc.collect()
+        gc.freeze()
+        self.is_ready = True
+        log.info("ready")
+        if self._compile_aside(EVERY, _AFTER_READY):
+            log.info("every kernel is compiled")
+
+    def _compile_aside(self, samples: Sequence[Sample], niceness: int) -> bool:
+        """Whether the cache now holds what they need."""
+        if cached_variants(samples):
+            return True
+        try:
+            if not writable_folder():
+                raise CompilerError("no folder for the cache is writable; set NUMBA_CACHE_DIR")
+            fill(samples, self._compilers, niceness)
+        except (CompilerError, OSError) as error:
+            if not self._compilers.is_stopped:
+                log.warning("kernels will be compiled when first used, because %s", error)
+            return False
+        return True
 
 
 def slowness(registry: Registry) -> float:

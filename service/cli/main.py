@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from core.errors import InvalidInputError, NearcodeError
 from service.cli import code_commands, file_commands
+from service.cli.compile_command import compile_kernels
 from service.cli.flags import with_flags_of
 from service.setting_fields import SettingFields
 from service.validation import describe, without_none
@@ -66,6 +67,7 @@ def serve(**fields: str | None) -> None:
 
 for command in (file_commands.compress, file_commands.decompress, file_commands.inspect):
     app.command()(command)
+app.command("compile")(compile_kernels)
 app.add_typer(code_commands.app, name="codes")
 
 

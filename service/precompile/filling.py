@@ -1,0 +1,54 @@
+"""Fills the cache with what a list of samples needs, and notes there that it has."""
+
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Sequence
+from functools import cache, partial
+from pathlib import Path
+
+from core.simd import inventory, kernel_cache
+from core.simd.inventory import Variant
+from core.simd.processors import Processor
+from service.precompile import samples
+from service.precompile.compilers import Compilers
+from service.precompile.samples import EVERY, Sample
+
+
+def cached_variants(wanted: Sequence[Sample]) -> set[Variant] | None:
+    """What these samples need, if the cache is known to hold all of it."""
+    return inventory.recorded(_name(wanted)) or inventory.recorded(_name(EVERY))
+
+
+def fill(wanted: Sequence[Sample], compilers: Compilers, niceness: int = 0) -> set[Variant]:
+    variants = compilers.run(wanted, niceness)
+    inventory.record(_name(wanted), variants)
+    return variants
+
+
+def fill_portable(variants: set[Variant], compilers: Compilers) -> None:
+    """Compile them for each class of processor, even those whose code cannot run here."""
+    shutil.rmtree(kernel_cache.PORTABLE, ignore_errors=True)
+    kernel_cache.PORTABLE.mkdir()
+    tasks: list[Sample] = [each.compile for each in sorted(variants, key=str)]
+    tasks.append(partial(inventory.record, _name(EVERY), variants))
+    with tempfile.TemporaryDirectory() as folder:
+        for processor in Processor.current().relatives():
+            compilers.run(tasks, environment=processor.environment() | {"NUMBA_CACHE_DIR": folder})
+        # Only now, or one class's kernels would pass for those of a faster class.
+        for file in Path(folder).rglob("*.nbc"):
+            shutil.copy(file, kernel_cache.PORTABLE)
+
+
+def _name(wanted: Sequence[Sample]) -> str:
+    return f"{len(wanted)} samples of {_sources()}"
+
+
+@cache
+def _sources() -> str:
+    """Any change to these could change which kernels the samples call."""
+    root = kernel_cache.ROOT
+    files = sorted(
+        [*root.glob("core/**/*.py"), *root.glob("codes/**/*.py"), Path(samples.__file__)]
+    )
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()

@@ -1,0 +1,110 @@
+"""Small requests that between them call every kernel, with every set of argument types.
+
+tests/service/test_precompile.py fails when a kernel or a request is not covered here.
+"""
+
+import io
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codes.compression import compress
+from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Options
+from codes.rbp.construction import build_matrix
+from codes.rbp.default_parameters import default_parameters
+from codes.registry import Registry
+from codes.vector.fitting import fit
+from core.bits import Bits
+from core.code import StopFlag
+from core.container import read_frames
+from core.field import POLYNOMIALS
+from core.jobs import run_inline
+from core.rbp.code import RbpCode
+from core.rbp.encoder import RbpEncoder
+from core.rbp.matrix import Matrix
+from core.restore import restore_file
+from core.shaped.model import estimate
+from core.source import open_source
+from core.source.flat_array import FlatArray
+
+Sample = Callable[[], object]
+
+_registry = cache(Registry)
+
+
+def _coins(*shape: int, ones: Any = 0.5) -> NDArray[np.bool_]:
+    bits: NDArray[np.bool_] = np.random.default_rng(0).random(shape) < ones
+    return bits
+
+
+def _round_trip(array: NDArray[Any], options: Options, is_weighted: bool = False) -> None:
+    np.save(file := io.BytesIO(), array)
+    source = open_source(file)
+    if is_weighted:
+        source = source.weighted(FlatArray.of_values(np.arange(source.length) % 5))
+    compress(source, options, _registry(), run_inline, container := io.BytesIO())
+    container.seek(0)
+    list(restore_file(read_frames(container), _registry().code))
+
+
+def _fair(family: Family | None, effort: Effort, is_weighted: bool = False) -> None:
+    _round_trip(_coins(12_800), Options(family, effort=effort), is_weighted)
+
+
+def _biased(effort: Effort) -> None:
+    columns = _coins(2000, 3, ones=[0.002, 0.1, 0.4])
+    _round_trip(columns, Options(rate=Fraction(1, 4), effort=effort))
+    _round_trip(columns, Options(rate=Fraction(1, 4), effort=effort), is_weighted=True)
+    _round_trip(columns, Options(max_distortion=0, effort=effort))
+
+
+def _vectors(effort: Effort) -> None:
+    rows = np.random.default_rng(0).normal(size=(100, 16)).astype(np.float32)
+    _round_trip(rows, Options(Family.VECTOR, bytes=6, effort=effort))
+
+
+def _fit() -> None:
+    """With enough rows for centroids."""
+    fit(np.random.default_rng(0).normal(size=(1500, 8)).astype(np.float32), 2, 0, lambda *_: None)
+
+
+def _rbp_search(q: int) -> None:
+    """No code ships for some fields, so this one has a single check."""
+    code = RbpCode("sample", Matrix(q, 3, np.array([3]), np.arange(3), np.ones(3, np.int64)))
+    encoder = RbpEncoder(code, default_parameters(q, code.k / code.n, code.n, Effort.FAST))
+    encoder.encode(Bits.pack(_coins(code.n)), None, 0, StopFlag())
+
+
+def _default_without_its_search() -> None:
+    """A server's first caller may be waiting for the search. This is what comes after it."""
+    entry = _registry().find(Family.RBP, q=DEFAULT_Q)[0]
+    estimate(entry.code.decode(Bits.pack(_coins(entry.k)), entry.n))
+
+
+USUAL: list[Sample] = [
+    _default_without_its_search,
+    partial(_fair, Family.LDGM, Effort.BALANCED),
+    partial(_fair, Family.TRELLIS, Effort.BALANCED),
+    partial(_vectors, Effort.BALANCED),
+    partial(_biased, Effort.BALANCED),
+    partial(_fair, None, Effort.BALANCED),
+]
+"""What most callers need."""
+
+EVERY: list[Sample] = [
+    *USUAL,
+    *(
+        partial(_fair, family, effort, is_weighted)
+        for is_weighted in (False, True)
+        for family in (Family.TRELLIS, Family.LDGM)
+        for effort in Effort
+    ),
+    *(partial(sample, effort) for sample in (_biased, _vectors) for effort in Effort),
+    _fit,
+    partial(build_matrix, 4, DEFAULT_RATE, 48, 1),
+    *(partial(_rbp_search, q) for q in POLYNOMIALS),
+]
