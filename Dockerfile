@@ -6,15 +6,17 @@ COPY codes codes
 COPY service service
 RUN python -m venv /opt/nearcode \
     && /opt/nearcode/bin/pip install --no-cache-dir --constraint constraints.txt .
+# Kernels for the common classes of processor go into the package, so that nothing compiles later.
+RUN NUMBA_CACHE_DIR=/tmp/kernels /opt/nearcode/bin/nearcode compile --portable
 
 FROM python:3.11-slim
 COPY --from=build /opt/nearcode /opt/nearcode
 RUN useradd --uid 10001 --no-create-home nearcode \
-    && install -d -o nearcode -g nearcode /var/cache/nearcode
+    && install -d -o nearcode -g nearcode /var/cache/nearcode /codes
 ENV PATH=/opt/nearcode/bin:$PATH \
     NEARCODE_HOST=0.0.0.0 \
     NUMBA_CACHE_DIR=/var/cache/nearcode
-# Kernels are compiled for the processor that runs them, so they are cached here, not in the image.
+# Only a processor of none of those classes writes here.
 VOLUME /var/cache/nearcode
 USER 10001
 EXPOSE 8000
