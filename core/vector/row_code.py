@@ -1,0 +1,144 @@
+"""What all vector codes share: a row of floats is a fixed number of bytes, and decodes alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.bits import Bits
+from core.code import SearchCounts, StopFlag, Weights
+from core.container import MAX_SEGMENT_BITS
+from core.errors import DamagedDataError
+from core.simd.jit import hot_kernel, unsigned
+from core.simd.lanes import LANES
+
+Rows = NDArray[np.float32]
+Coded = NDArray[np.uint8]
+Scores = tuple[NDArray[np.float64], NDArray[np.float64]]
+"""Each restored row's dot product with each query, and its squared norm."""
+Scorer = Callable[[Coded], Scores]
+
+FLOAT_BITS = 32
+_VALUES_AT_ONCE = MAX_SEGMENT_BITS // FLOAT_BITS
+_JOB_SECONDS = 0.025
+
+
+class RowCode(ABC):
+    id: str
+    dimensions: int
+    size: int
+    """Of a row, in bytes."""
+    file: bytes
+    """Empty if the id says all."""
+    expected_distortion: float
+
+    @property
+    def n(self) -> int:
+        """A block is one row of float32, the least significant byte first."""
+        return FLOAT_BITS * self.dimensions
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int:
+        """Roughly what it holds in memory."""
+
+    @abstractmethod
+    def decode_rows(self, rows: Coded) -> Rows:
+        """Any bytes are a row."""
+
+    @abstractmethod
+    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
+        """Turns the queries into the code's own axes, so that no row need be turned back."""
+
+    def rows_in(self, info: Bits, length: int) -> Coded:
+        """The rows of a segment that stands for `length` bits."""
+        count, rest = divmod(length, self.n)
+        if rest or len(info) != 8 * count * self.size:
+            raise DamagedDataError(
+                f"the compressed data is damaged: it is not whole rows of {self.id}"
+            )
+        return info.array().reshape(count, self.size)
+
+    def decode(self, info: Bits, length: int) -> Bits:
+        return as_bits(self.decode_rows(self.rows_in(info, length)))
+
+
+class RowEncoder(ABC):
+    """A row's bytes depend on that row alone."""
+
+    code: RowCode
+    rows_together = 1
+    """So many take no longer than one."""
+
+    @abstractmethod
+    def seconds(self, length: int) -> float: ...
+
+    @abstractmethod
+    def encode_rows(self, rows: Rows) -> Coded: ...
+
+    @property
+    def rows_in_a_job(self) -> int:
+        rows = int(_JOB_SECONDS / self.seconds(self.code.n))
+        rows = min(rows, _VALUES_AT_ONCE // self.code.dimensions)
+        return max(rows // self.rows_together, 1) * self.rows_together
+
+    def encode(
+        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
+    ) -> tuple[Bits, SearchCounts]:
+        rows = as_rows(source, self.code.dimensions)
+        return Bits.from_bytes(self.encode_rows(rows).tobytes()), SearchCounts()
+
+
+def batches(rows: int, dimensions: int) -> Iterator[slice]:
+    """Each is whole vectors of lanes, and small enough for the processor's cache."""
+    step = max(_VALUES_AT_ONCE // dimensions // LANES, 1) * LANES
+    return (slice(at, min(at + step, rows)) for at in range(0, rows, step))
+
+
+def as_rows(bits: Bits, dimensions: int) -> Rows:
+    return np.frombuffer(bits.data, "<f4").astype(np.float32, copy=False).reshape(-1, dimensions)
+
+
+def as_bits(rows: Rows) -> Bits:
+    return Bits.from_bytes(rows.astype("<f4", copy=False).tobytes())
+
+
+def row_sums(rows: Rows) -> NDArray[np.float64]:
+    """The sum of each row, and of its squares. They do not depend on the batch or the processor.
+
+    >>> row_sums(np.float32([[3, 4], [1, -1]])).tolist()
+    [[7.0, 0.0], [25.0, 2.0]]
+    """
+    sums = np.empty((2, len(rows)))
+    _sum(read_only(rows), sums)
+    return sums
+
+
+def row_norms(rows: Rows) -> NDArray[np.float64]:
+    norms: NDArray[np.float64] = np.sqrt(row_sums(rows)[1])
+    return norms
+
+
+def read_only(rows: NDArray[np.floating]) -> Rows:
+    """The one type of array that kernels take rows as, so that each is compiled once."""
+    view = np.ascontiguousarray(rows, np.float32).view()
+    view.flags.writeable = False
+    return view
+
+
+@hot_kernel
+def _sum(rows: Rows, sums: NDArray[np.float64]) -> None:
+    """Four sums at once, so that none waits for the last addition."""
+    for i in range(len(rows)):
+        row, whole = rows[i], rows.shape[1] // 4
+        a = b = c = d = aa = bb = cc = dd = 0.0
+        for k in range(whole):
+            w, x = np.float64(row[unsigned(4 * k)]), np.float64(row[unsigned(4 * k + 1)])
+            y, z = np.float64(row[unsigned(4 * k + 2)]), np.float64(row[unsigned(4 * k + 3)])
+            a, b, c, d = a + w, b + x, c + y, d + z
+            aa, bb, cc, dd = aa + w * w, bb + x * x, cc + y * y, dd + z * z
+        for k in range(4 * whole, len(row)):
+            w = np.float64(row[unsigned(k)])
+            a, aa = a + w, aa + w * w
+        sums[0, i], sums[1, i] = a + b + c + d, aa + bb + cc + dd
