@@ -9,13 +9,26 @@ from numpy.typing import NDArray
 
 from core.simd.jit import inline, kernel
 from core.simd.words import WORD_BITS, everywhere, lane_sum, load_row, pair_products
+from core.vector.row_code import read_only, row_norms
 
 _CACHED_ELEMENTS = 1 << 14
+_ROW_NORM = 16_000
 
 
 def products(left: NDArray[np.int16], right: NDArray[np.int16]) -> NDArray[np.int32]:
     """Each row of `left` times each row of `right`, modulo 2^32."""
     return _products(padded(left), padded(right))
+
+
+def projections(rows: NDArray[np.floating], axes: NDArray[np.int16]) -> NDArray[np.float64]:
+    """Rows of floats, kept to 22 bits, times axes whose norms are below 2^17."""
+    norms = row_norms(read_only(rows))[:, None]
+    units = np.where(norms, norms, 1) / _ROW_NORM
+    scaled = rows / units
+    high = np.rint(scaled)
+    sums = products(np.vstack([high, np.rint((scaled - high) * 256)]).astype(np.int16), axes)
+    projected: NDArray[np.float64] = (sums[: len(rows)] + sums[len(rows) :] / 256) * units
+    return projected
 
 
 def padded(rows: NDArray[np.int16]) -> NDArray[np.int16]:

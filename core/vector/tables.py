@@ -1,10 +1,12 @@
-"""What a fitted code consists of, and its file, as docs/format.md gives it."""
+"""What a fitted code consists of, and its file, as docs/format/vector.md gives it."""
 
 import hashlib
 import math
 import struct
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +25,7 @@ AXIS_BITS, AMPLITUDE_BITS, SCALE_BITS, LEVEL_BITS = 14, 8, 8, 12
 
 _HEAD = struct.Struct(">5sHHHBBBB?fff")
 _DIGEST_BYTES = 32
+Parsed = TypeVar("Parsed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +63,7 @@ class Tables:
             MAGIC, self.size, *counts, *widths, self.memory, self.axes.ndim == 2, *reals
         )
         arrays = (getattr(self, name).astype(dtype) for name, dtype in _DTYPES.items())
-        content = head + b"".join(array.tobytes() for array in arrays)
-        return content + hashlib.sha256(content).digest()
+        return sealed(head, *arrays)
 
 
 _DTYPES = {
@@ -78,18 +80,29 @@ _DTYPES = {
 }
 
 
-def read_tables(file: bytes) -> Tables:
-    """From a file that may hold anything."""
+def sealed(head: bytes, *arrays: NDArray[Any]) -> bytes:
+    """A code's file of either kind ends in the hash of its content."""
+    content = b"".join([head, *(array.tobytes() for array in arrays)])
+    return content + hashlib.sha256(content).digest()
+
+
+def unsealed(file: bytes, parse: Callable[[bytes], Parsed | None]) -> Parsed:
+    """From a file that may hold anything. `parse` gives None for what it cannot use."""
     content = file[:-_DIGEST_BYTES]
     if hashlib.sha256(content).digest() != file[-_DIGEST_BYTES:]:
         raise DamagedDataError("the vector code is damaged or cut short: it fails its hash")
-    try:
-        tables = _parse(content)
-    except (ValueError, struct.error):
-        tables = None
-    if not (tables and _is_sound(tables)):
-        raise DamagedDataError("the vector code is malformed, or needs a later release of nearcode")
-    return tables
+    with suppress(ValueError, struct.error):
+        if parsed := parse(content):
+            return parsed
+    raise DamagedDataError("the vector code is malformed, or needs a later release of nearcode")
+
+
+def id_of(file: bytes, dimensions: int, size: int) -> str:
+    return f"vector-d{dimensions}-b{size}-{file[-_DIGEST_BYTES:][:8].hex()}"
+
+
+def read_tables(file: bytes) -> Tables:
+    return unsealed(file, _parse)
 
 
 def _parse(content: bytes) -> Tables | None:
@@ -111,8 +124,8 @@ def _parse(content: bytes) -> Tables | None:
         stored = np.frombuffer(content, dtype, math.prod(shape), at)
         arrays[name] = stored.astype(stored.dtype.newbyteorder("=")).reshape(shape)
         at += stored.nbytes
-    is_whole = magic == MAGIC and at == len(content)
-    return Tables(size, memory, spread, sharpness, expected, **arrays) if is_whole else None
+    tables = Tables(size, memory, spread, sharpness, expected, **arrays)
+    return tables if magic == MAGIC and at == len(content) and _is_sound(tables) else None
 
 
 def _is_sound(tables: Tables) -> bool:
