@@ -16,6 +16,7 @@ VERSION = 1
 MAX_SEGMENT_BITS = 1 << 23
 MAX_FRAME_BYTES = 1 << 21
 DIGEST_BYTES = 16
+_MAX_NOTES_BYTES = 1 << 14  # Longer notes are skipped: parsing them would hold up other threads.
 _ARRAY_TYPES: tuple[ArrayType, ...] = get_args(ArrayType)
 
 
@@ -164,7 +165,11 @@ def _parse(kind: bytes, payload: bytes, is_first: bool) -> Frame | None:
         )
     if kind == b"C":
         return CodePart(payload)
-    if kind == b"n" and isinstance(values := json.loads(payload), dict):
+    if (
+        kind == b"n"
+        and len(payload) <= _MAX_NOTES_BYTES
+        and isinstance(values := json.loads(payload), dict)
+    ):
         return Notes(values)
     if kind == b"E":
         return End(*struct.unpack(f">Q{DIGEST_BYTES}s", payload))
