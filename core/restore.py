@@ -10,8 +10,9 @@ from core.bits import Bits, byte_count
 from core.code import Code
 from core.container import DIGEST_BYTES, MAX_SEGMENT_BITS, CodePart, End, Frame, Segment, serialise
 from core.container.layout import ArrayLayout
-from core.errors import DamagedDataError
+from core.errors import DamagedDataError, InvalidInputError
 from core.vector.code import load_code
+from core.vector.row_code import Coded, RowCode
 from core.vector.tables import MAX_FILE_BYTES
 
 CodeLookup = Callable[[str], Code]
@@ -92,6 +93,20 @@ def restore_file(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[bytes]
             yield layout.npy_header()
         else:
             yield layout.npy_data(piece) if layout else piece.data
+
+
+def coded_rows(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[tuple[RowCode, Coded]]:
+    """The vectors of each segment, still as bytes. With no decoding, only the CRCs guard them."""
+    codes = _Codes(lookup)
+    for frame in frames:
+        if isinstance(frame, CodePart):
+            codes.carry(frame)
+        elif isinstance(frame, Segment):
+            if not isinstance(code := codes.named(frame.code_id), RowCode):
+                raise InvalidInputError(
+                    "the container holds bits, not vectors; compress with family=vector"
+                )
+            yield code, code.rows_in(frame.info, frame.length)
 
 
 def is_restored_file(frames: Iterable[Frame], file: IO[bytes]) -> bool:

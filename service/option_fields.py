@@ -51,11 +51,12 @@ class OptionFields(KeyFields):
     seed: Annotated[int, Field(ge=0, lt=2**64), NUMBER] | None = None
     """The same request and seed give the same answer. The default is 0."""
     max_distortion: Share | None = None
-    """In place of rate: use the lowest rate that flips at most this share of the bits."""
+    """In place of rate: use the lowest rate that flips at most this share of the bits. With
+    family=vector, in place of bytes: the fewest whose squared error is within this share."""
     code: Annotated[str, Field(max_length=100)] | None = None
-    """With family=vector: the id of a fitted code."""
+    """With family=vector: the id of a code, such as vector-d384-b192, or of a fitted one."""
     bytes: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
-    """With family=vector and no code: fit one that takes this many bytes a row, and carry it."""
+    """With family=vector: the size of each row. A code is fitted and carried only if that pays."""
     read_as: Annotated[ReadAs, ANY_CASE] | None = None
     """How to read the source, if not as it looks: any file as its bytes, integers as packed bits,
     numbers as their signs, or text as lines of digits."""

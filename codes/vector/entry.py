@@ -1,5 +1,6 @@
-"""A fitted code in the registry."""
+"""A vector code in the registry, and its encoder for each effort."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,18 +10,30 @@ from typing import Literal
 from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.tables import DATA
 from codes.options import Effort, Family
-from core.errors import DamagedDataError, InvalidInputError
-from core.vector.code import VectorCode
+from codes.vector.sizes import code_without_fit
+from core.ectq.encoder import EctqEncoder
+from core.ectq.fitted import FittedCode
+from core.ectq.quantiser import Search
+from core.ectq.rotated import RotatedCode
+from core.errors import DamagedDataError, InvalidInputError, UnknownCodeError
+from core.vector.code import VectorCode, load_code
 from core.vector.encoder import VectorEncoder
-from core.vector.tables import MAX_FILE_BYTES, read_tables
+from core.vector.row_code import RowCode, RowEncoder
+from core.vector.tables import MAX_FILE_BYTES
 
 SUFFIX = ".ncv"
+_SPELT_ID = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
+# Which trellis, and how many gains are tried.
+_SEARCHES = {Effort.FAST: Search(0, 1), Effort.BALANCED: Search(1, 3), Effort.BEST: Search(2, 6)}
 # The beam over the centroids, and how many of its sums and of the scales are tried.
-_SEARCHES = {Effort.FAST: (2, 1, 1), Effort.BALANCED: (6, 1, 1), Effort.BEST: (64, 6, 2)}
+_BEAMS = {Effort.FAST: (2, 1, 1), Effort.BALANCED: (6, 1, 1), Effort.BEST: (64, 6, 2)}
 
 
-def encoder_of(code: VectorCode, effort: Effort) -> VectorEncoder:
-    return VectorEncoder(code, *_SEARCHES[effort])
+def encoder_of(code: RowCode, effort: Effort) -> RowEncoder:
+    if isinstance(code, VectorCode):
+        return VectorEncoder(code, *_BEAMS[effort])
+    assert isinstance(code, RotatedCode | FittedCode)
+    return EctqEncoder(code, _SEARCHES[effort])
 
 
 class VectorCodeInfo(CodeInfo):
@@ -33,38 +46,50 @@ class VectorCodeInfo(CodeInfo):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VectorEntry(Entry):
     family = Family.VECTOR
-    loaded: VectorCode
+    loaded: RowCode
 
     @property
     def key(self) -> str:
         return self.id
 
     @property
-    def code(self) -> VectorCode:
+    def code(self) -> RowCode:
         return self.loaded
 
     def describe(self) -> VectorCodeInfo:
         dimensions = self.code.dimensions
         common = self._common_info() | {"shannon_distortion": 4 ** -(self.k / dimensions)}
-        return VectorCodeInfo(**common, dimensions=dimensions, bytes=self.code.tables.size)
+        return VectorCodeInfo(**common, dimensions=dimensions, bytes=self.code.size)
+
+
+def entry_of(code: RowCode, is_listed: bool = True) -> VectorEntry:
+    return VectorEntry(
+        id=code.id,
+        rate=Fraction(8 * code.size, code.n),
+        n=code.n,
+        expected_distortion=float(f"{code.expected_distortion:.4g}"),
+        is_listed=is_listed,
+        loaded=code,
+    )
 
 
 def read_entry(path: Path, is_listed: bool = True) -> VectorEntry:
     try:
         with path.open("rb") as opened:
-            file = opened.read(MAX_FILE_BYTES)
-        code = VectorCode(file, read_tables(file))
+            return entry_of(load_code(opened.read(MAX_FILE_BYTES)), is_listed)
     except (DamagedDataError, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise InvalidInputError(f"cannot use the code file {path.name}: {cause}") from None
-    return VectorEntry(
-        id=code.id,
-        rate=Fraction(8 * code.tables.size, code.n),
-        n=code.n,
-        expected_distortion=round(code.tables.expected_distortion, 6),
-        is_listed=is_listed,
-        loaded=code,
-    )
+
+
+def spelt_entry(code_id: str) -> VectorEntry | None:
+    """Of a code that needs no fit."""
+    if not (spelt := _SPELT_ID.fullmatch(code_id)):
+        return None
+    try:
+        return entry_of(code_without_fit(*map(int, spelt.groups())), is_listed=False)
+    except InvalidInputError as error:
+        raise UnknownCodeError(f"there is no code {code_id}: {error}") from None
 
 
 def example_entries() -> Iterator[VectorEntry]:

@@ -1,208 +1,140 @@
-"""Fits a vector code to a sample. It is as simple as the sample allows or the data deserves.
+"""Fits a vector code to a sample: makes one by each method, and keeps the one that measures best.
 
-Most rows train the centroids and the axes. Some others say whether each of those pays, and how
-large residuals really are. The last few, which nothing was fitted to, measure the finished code.
+| method | suits |
+| --- | --- |
+| the mean alone | rows with no preferred axes, and more than 4,096 dimensions |
+| principal axes, graded | most rows, from about 2 bits a dimension |
+| centroids and a shaped trellis | large samples at few bits |
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from codes.options import Effort
-from codes.vector.centroids import ROUNDS, learn_centroids
+from codes.vector import graded, staged
+from codes.vector.caveats import about_sample
+from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of
-from codes.vector.residual import LEVELS, Axes, plain_axes, principal_axes, water_filling
-from core.errors import InvalidInputError
-from core.trellis.labels import LEAST_MEMORY
-from core.vector.code import Rows, load_code
-from core.vector.stages import TYPICAL_NORM, Stages, centred, row_norms
-from core.vector.tables import AMPLITUDE_BITS, CENTROIDS, DIMENSIONS, SCALE_BITS, Tables
+from codes.vector.sizes import check_key, code_without_fit
+from codes.vector.spectrum import WHOLE_DIMENSIONS, Pause, Spectrum, spectrum_seconds
+from codes.vector.staged import Progress
+from core.ectq.fitted import FittedTables
+from core.errors import Caveat, InvalidInputError
+from core.vector.code import load_code
+from core.vector.row_code import RowCode, Rows, row_norms
+from core.vector.tables import DIMENSIONS, Tables
 
-Progress = Callable[[str, float], None]
-"""Is told often what is being done, and what share of the whole is done."""
+__all__ = ["LEAST_ROWS", "Fit", "Progress", "check_key", "fit", "fit_code", "fitting_seconds"]
 
 LEAST_ROWS = 32
-_MOST_HELD_OUT = 500
-_MOST_STAGES, _ROWS_PER_STAGE = 6, 400
-_MEMORY = 10
+_MOST_TESTED = 500
 _WORTH_IT = 0.98  # A larger code must leave no more than this share of a simpler one's error.
-# An error counts the rows' variance along it, to this power, because queries lie there too.
-_IMPORTANCE = 0.45
-_AMPLITUDE = 1.12  # A short trellis wants its levels spread wider than an ideal code does.
-_SHARE_UNITS = 4096
+_MOST_CARRIED_BITS = 2  # For each value. No fit is hoped to gain more.
+_MEASURING_SECONDS = 0.1
+
+Candidate = FittedTables | Tables
 
 
-def check_key(dimensions: int, size: int) -> None:
-    if dimensions not in DIMENSIONS:
-        raise InvalidInputError(
-            f"a vector code takes {DIMENSIONS[0]} to {DIMENSIONS[-1]} dimensions, not {dimensions}"
-        )
-    least, most = -(-dimensions // 64), dimensions // 2
-    if not least <= size <= most:
-        raise InvalidInputError(
-            f"bytes must be from {least} to {most} for {dimensions} dimensions, which is 1/8 to 4"
-            " bits for each"
-        )
+@dataclass(frozen=True)
+class Fit:
+    code: RowCode
+    rows: int
+    distinct_rows: int
+    caveats: tuple[Caveat, ...]
+
+
+@dataclass(frozen=True)
+class Methods:
+    """Those that are tried, besides the mean alone."""
+
+    axes: int
+    has_stages: bool
+
+    @classmethod
+    def of(cls, dimensions: int, size: int, carried_by: int | None) -> "Methods":
+        """A code that some rows must carry cannot have a file much larger than they are."""
+        room = carried_by * _MOST_CARRIED_BITS / 8 if carried_by else np.inf  # For each dimension.
+        axes = min(dimensions, graded.AXES_PER_BYTE * size)
+        has_axes = dimensions in DIMENSIONS and size >= graded.LEAST_SIZE and 2 * axes <= room
+        has_stages = dimensions in DIMENSIONS and 2 * size <= dimensions
+        has_stages &= size < graded.LEAST_SIZE or staged.centroid_bytes(size) <= room
+        return cls(axes * has_axes, has_stages)
+
+    def seconds(self, rows: int, dimensions: int) -> float:
+        spectrum = spectrum_seconds(rows, dimensions, self.axes)
+        return spectrum + self.has_stages * staged.seconds(rows, dimensions)
 
 
 def fitting_seconds(rows: int, dimensions: int) -> float:
-    rounds = ROUNDS * (0.05 + rows * (15 + dimensions / 25) * 1e-6)
-    return rounds * (rows > _ROWS_PER_STAGE) + 5e-10 * dimensions**3 * (rows > dimensions)
+    """At most, whatever the size."""
+    return Methods.of(dimensions, dimensions // 2, None).seconds(rows, dimensions)
 
 
 def fit(sample: Rows, size: int, seed: int, progress: Progress) -> bytes:
     """The file of a code that takes `size` bytes a row."""
-    check_key(sample.shape[1], size)
+    return fit_code(sample, size, seed, progress).code.file
+
+
+def fit_code(
+    sample: Rows, size: int, seed: int, progress: Progress, carried_by: int | None = None
+) -> Fit:
+    """With `carried_by`, a code's file counts as if its bytes were taken from that many rows."""
+    dimensions = sample.shape[1]
+    check_key(dimensions, size)
     threadpool_limits(1, "blas")  # Its sums would depend on the number of threads.
-    rng, norms = np.random.default_rng(seed), row_norms(sample)
-    order = rng.permutation(np.flatnonzero(norms))
-    if len(order) < LEAST_ROWS:
+    rng, methods = np.random.default_rng(seed), Methods.of(dimensions, size, carried_by)
+
+    def doing(step: str, share: float) -> Pause:
+        return lambda: progress(step, share)
+
+    usable = np.flatnonzero(row_norms(sample))
+    if len(usable) < LEAST_ROWS:
         raise InvalidInputError(
             f"the sample is too small: fitting needs at least {LEAST_ROWS} rows that are not zero,"
-            f" and does best with 10,000, but there are {len(order)}"
+            f" and does best with 10,000, but there are {len(usable)}. The code"
+            f" vector-d{dimensions}-b{size} needs no fit"
         )
-    measuring, checking = (min(len(order) // part, _MOST_HELD_OUT) for part in (10, 5))
-    tested, fitted = order[:measuring], order[measuring:]
-    mean, spread, integers = _centred(sample, norms, fitted)
-    unseen, seen = integers[:checking], integers[checking:]
+    distinct = distinct_rows(sample, rng, doing("Looking for copies", 0))
+    is_measurable = len(distinct) >= LEAST_ROWS
+    rows = sample[distinct if is_measurable else rng.permutation(usable)]
+    tested, trained = np.split(rows, [min(len(rows) // 10, _MOST_TESTED)])
 
-    shapes = _shapes(seen, unseen, size, rng, progress)
-    shape = next(shapes)
-    for larger in shapes:
-        shape = larger if larger.error < _WORTH_IT * shape.error else shape
-    norm_table = _norm_table(norms[fitted], shape, shape.error * spread**2)
-    tables = _tables(shape, size, mean, spread, norm_table, unseen)
+    def candidates() -> Iterator[Candidate]:
+        if size >= graded.LEAST_SIZE:
+            spectrum = Spectrum.of(trained, methods.axes, rng, doing("Finding axes", 0.02))
+            yield graded.with_mean_alone(spectrum, size)
+            if methods.axes:
+                yield graded.with_axes(spectrum, size)
+        if methods.has_stages:
+            yield staged.fit_stages(trained, size, rng, progress)
 
-    progress("Measuring", 0.95)
-    rows, code = sample[tested], load_code(tables.to_file())
-    errors = row_norms(code.decode_rows(encoder_of(code, Effort.BALANCED).encode_rows(rows)) - rows)
-    return replace(
-        tables, expected_distortion=errors @ errors / (norms[tested] @ norms[tested])
-    ).to_file()
-
-
-def _centred(
-    sample: Rows, norms: NDArray[np.float64], chosen: NDArray[np.intp]
-) -> tuple[NDArray[np.float32], float, NDArray[np.int16]]:
-    """The mean direction, the spread around it, and the chosen rows as integers."""
-
-    def directions() -> Iterator[Rows]:
-        for part in np.array_split(chosen, 1 + len(chosen) // 1024):
-            yield (sample[part] / norms[part, None]).astype(np.float32)
-
-    total = sum(part.sum(axis=0, dtype=np.float64) for part in directions())
-    mean = np.array(total / len(chosen), np.float32)
-    squares = sum(np.square(row_norms(part - mean)).sum() for part in directions()) / len(chosen)
-    spread = float(np.float32(max(np.sqrt(squares), 1e-4) / TYPICAL_NORM))
-    return mean, spread, np.vstack([centred(part, mean, spread) for part in directions()])
+    best, least = None, np.inf
+    for tables in candidates():
+        code = load_code(tables.to_file())
+        error = distortion_of(code, tested, Effort.BALANCED, doing("Measuring", 0.95))
+        carried_bits = 8 * len(code.file) / (carried_by * dimensions) if carried_by else 0
+        if (cost := error * 4**carried_bits) < _WORTH_IT * least:
+            best, least = replace(tables, expected_distortion=error), cost
+    assert best
+    expected = best.expected_distortion
+    if isinstance(best, FittedTables) and len(best.axes) and dimensions <= WHOLE_DIMENSIONS:
+        # A small sample cannot spare the rows that were held out.
+        spectrum = Spectrum.of(rows, methods.axes, rng, doing("Finding axes", 0.97))
+        best = graded.with_axes(spectrum, size)
+    if not is_measurable:
+        expected = max(expected, code_without_fit(dimensions, size).expected_distortion)
+    code = load_code(replace(best, expected_distortion=expected).to_file())
+    caveats = about_sample(tested, len(usable), len(distinct), code)
+    return Fit(code, len(sample), len(distinct), tuple(caveats))
 
 
-@dataclass(frozen=True)
-class _Shape:
-    """Centroids or none, with principal axes or without."""
-
-    units: NDArray[np.uint8]
-    centroids: NDArray[np.int8]
-    axes: Axes
-    residuals: NDArray[np.int16]
-    """Of the unseen rows."""
-    bits: int
-    """That the centroids leave."""
-
-    @property
-    def error(self) -> float:
-        return self.axes.error_with(self.bits)
-
-
-def _shapes(
-    seen: NDArray[np.int16],
-    unseen: NDArray[np.int16],
-    size: int,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Iterator[_Shape]:
-    """Simpler ones first."""
-    units, centroids = np.zeros(0, np.uint8), np.zeros((0, CENTROIDS, seen.shape[1]), np.int8)
-    for stages in sorted({0, min(_MOST_STAGES, size // 2, len(seen) // _ROWS_PER_STAGE)}):
-        if stages:
-            units, centroids = learn_centroids(
-                seen, stages, rng, lambda done: progress("Learning centroids", 0.05 + 0.8 * done)
-            )
-            found = Stages(centroids * units.astype(np.int16)[:, None, None])
-            seen, unseen = (_residuals(found, rows) for rows in (seen, unseen))
-        progress("Finding axes", 0.85 if stages else 0)
-        bits = 8 * (size - stages)
-        yield _Shape(units, centroids, plain_axes(seen, unseen, is_fitted=stages > 0), unseen, bits)
-        if len(seen) >= seen.shape[1]:
-            yield _Shape(units, centroids, principal_axes(seen, unseen), unseen, bits)
-
-
-def _residuals(stages: Stages, rows: NDArray[np.int16]) -> NDArray[np.int16]:
-    parts = np.array_split(rows, 1 + len(rows) // 1024)
-    count = len(stages.centroids)
-    return np.vstack(
-        [stages.residuals(part, stages.nearest(part, count, 16)[:, 0]) for part in parts]
-    )
-
-
-def _norm_table(norms: NDArray[np.float64], shape: _Shape, error: float) -> NDArray[np.float32]:
-    """Evenly spaced logarithms, as many as gain more than their bits would in the trellis.
-
-    The rows beyond them spell out their norms.
-    """
-    logs = np.log(norms)
-    low, high = np.quantile(logs, [0.01, 0.99])
-    per_bit = np.log(4) * error / np.count_nonzero(water_filling(shape.axes.variances, shape.bits))
-    widths = np.arange(min(shape.bits - LEAST_MEMORY, 10) + 1)
-    count = 1 << int(np.argmin(((high - low) / 2.0**widths) ** 2 / 12 + per_bit * widths))
-    return np.array(np.exp(low + (high - low) * (np.arange(count) + 0.5) / count), np.float32)
-
-
-def _tables(
-    shape: _Shape,
-    size: int,
-    mean: NDArray[np.float32],
-    spread: float,
-    norms: NDArray[np.float32],
-    unseen: NDArray[np.int16],
-) -> Tables:
-    steps = shape.bits - (len(norms).bit_length() - 1)
-    scale_bits = min(max((steps // 24).bit_length() - 1, 0), 3)
-    steps -= scale_bits
-    axes = shape.axes
-    importance = (
-        np.maximum(np.square(axes.project(unseen)).mean(axis=0), axes.variances) ** _IMPORTANCE
-    )
-    shares = water_filling(importance * axes.variances, steps)
-    coded = _scattered(np.flatnonzero(shares), shares)
-    shares, variances = shares[coded], axes.variances[coded]
-    weights = importance[coded] / (importance[coded] @ variances)
-    amplitudes = _AMPLITUDE * np.sqrt(variances * (1 - 4**-shares))
-    sizes = np.sqrt(np.square(axes.project(shape.residuals)[:, coded]) @ weights)
-    scales = np.quantile(sizes, (np.arange(1 << scale_bits) + 0.5) / (1 << scale_bits))
-    return Tables(
-        size=size,
-        memory=max(LEAST_MEMORY, min(_MEMORY, steps // 3)),
-        spread=spread,
-        sharpness=1 / np.max(weights * variances * 4**-shares),
-        expected_distortion=shape.error * spread**2,
-        mean=mean,
-        norms=norms,
-        stage_units=shape.units,
-        centroids=shape.centroids,
-        scales=np.rint(scales * (1 << SCALE_BITS)).clip(1, 65535).astype(np.uint16),
-        levels=LEVELS.astype(np.int16),
-        shares=np.ceil(shares * _SHARE_UNITS).astype(np.uint16),
-        amplitudes=np.rint(amplitudes * (1 << AMPLITUDE_BITS)).astype(np.uint32),
-        weights=weights.astype(np.float32),
-        axes=coded.astype(np.int16) if axes.basis is None else axes.basis[coded],
-    )
-
-
-def _scattered(axes: NDArray[np.intp], shares: NDArray[np.float64]) -> NDArray[np.intp]:
-    """So that every part of the trellis has axes of many bits and axes of few."""
-    ranked = axes[np.argsort(shares[axes], kind="stable")]
-    return ranked[np.argsort(np.arange(len(axes)) * 0.618034 % 1, kind="stable")]
+def distortion_of(code: RowCode, rows: Rows, effort: Effort, pause: Callable[[], None]) -> float:
+    encoder, error = encoder_of(code, effort), 0.0
+    parts = 1 + int(encoder.seconds(len(rows) * code.n) / _MEASURING_SECONDS)
+    for part in np.array_split(rows, parts):
+        pause()
+        error += np.square(row_norms(code.decode_rows(encoder.encode_rows(part)) - part)).sum()
+    return float(error / np.square(row_norms(rows)).sum())

@@ -1,16 +1,43 @@
-"""An array of floats, read as rows of float32 along its last axis."""
+"""An array of numbers, read as rows of float32 along its last axis."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray
-from core.vector.code import Rows, VectorCode
-from core.vector.stages import row_norms
+from core.vector.row_code import RowCode, Rows, batches, row_norms
 from core.vector.tables import GREATEST_NORM
 
 _LEAST_SAMPLE_ROWS, _MOST_SAMPLE_ROWS = 8192, 65_536
+_LEAST_VALUE = 2.0**-126  # Below it, a float32 loses digits.
+_ROWS_WORTH_SKIPPING = 8
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """An array with no values can still have axes too long for NumPy to make it as float32."""
+    if 4 * math.prod(filter(None, shape)) >= 2**63:
+        raise InvalidInputError(f"no array of float32 can have the shape {shape}")
+
+
+class FaintRows:
+    """Those read so far that are too small for float32."""
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self.count, self.first, self.lost = 0, 0, 0.0
+
+    def note(self, numbers: NDArray[np.intp], values: NDArray[Any], rows: Rows) -> None:
+        """`lost` sums the squares that rounding took. It is above 0 even if they underflow."""
+        if len(numbers := numbers[values.any(axis=1)]):
+            self.first = self.first if self.count else int(numbers[0])
+            self.count += len(numbers)
+            self.lost += max(float(np.square((values - rows).astype(np.float64)).sum()), 1e-300)
 
 
 @dataclass(frozen=True)
@@ -18,11 +45,12 @@ class Matrix:
     array: FlatArray
 
     def __post_init__(self) -> None:
-        if self.array.dtype.kind != "f" or not self.array.shape or not self.dimensions:
+        if self.array.dtype.kind not in "fiu" or not self.array.shape or not self.dimensions:
             raise InvalidInputError(
-                "vectors must be an array of floats with a row for each vector, not"
+                "vectors must be an array of floats or integers with a row for each vector, not"
                 f" {self.array.dtype.name} of shape {self.array.shape}"
             )
+        check_shape(self.array.shape)
 
     @property
     def dimensions(self) -> int:
@@ -31,30 +59,44 @@ class Matrix:
     def __len__(self) -> int:
         return self.array.size // self.dimensions
 
-    def check_fits(self, code: VectorCode) -> None:
+    def check_fits(self, code: RowCode) -> None:
         if self.dimensions != code.dimensions:
             raise InvalidInputError(
-                f"the rows have {self.dimensions} dimensions, but the code takes {code.dimensions}"
+                f"the rows have {self.dimensions} dimensions, but the code takes {code.dimensions}:"
+                f" the shape is {self.array.shape}, and should be (rows, {code.dimensions})"
             )
 
-    def read(self, start: int, stop: int) -> Rows:
+    def read(self, start: int, stop: int, faint: FaintRows | None = None) -> Rows:
         values = self.array.read(start * self.dimensions, stop * self.dimensions)
-        with np.errstate(over="ignore"):
-            rows = values.astype(np.float32).reshape(-1, self.dimensions)
-        if not (is_usable := row_norms(rows) <= GREATEST_NORM).all():
+        values = values.reshape(-1, self.dimensions)
+        with np.errstate(over="ignore", under="ignore"):
+            rows = values.astype(np.float32)
+        norms = row_norms(rows)
+        if not (is_usable := norms <= GREATEST_NORM).all():
             row = int(is_usable.argmin())
-            is_finite = np.isfinite(values.reshape(rows.shape)[row]).all()
+            is_finite = np.isfinite(values[row]).all()
             fault = f"a norm above {GREATEST_NORM:.0e}" if is_finite else "a NaN or an infinity"
             raise InvalidInputError(f"row {start + row} (counting from 0) has {fault}")
+        if faint:
+            small = np.flatnonzero(norms < _LEAST_VALUE * math.sqrt(self.dimensions))
+            faint.note(start + small, values[small], rows[small])
         return rows
 
     def sample(self, values: int, seed: int) -> Rows:
-        """Random rows, of about this many values together."""
-        count = min(
-            max(values // self.dimensions, _LEAST_SAMPLE_ROWS), _MOST_SAMPLE_ROWS, len(self)
-        )
+        """Random rows for a fit, of about this many values together."""
+        count = min(max(values // self.dimensions, _LEAST_SAMPLE_ROWS), _MOST_SAMPLE_ROWS)
+        return self.random_rows(count, seed)
+
+    def random_rows(self, count: int, seed: int) -> Rows:
+        """In the matrix's order, and all of them if there are no more."""
+        count = min(count, len(self))
         chosen = np.sort(np.random.default_rng(seed).choice(len(self), count, replace=False))
         rows = np.empty((count, self.dimensions), np.float32)
-        for place, row in enumerate(chosen.tolist()):
-            rows[place] = self.read(row, row + 1)
+        if count * _ROWS_WORTH_SKIPPING < len(self):
+            for place, row in enumerate(chosen.tolist()):
+                rows[place] = self.read(row, row + 1)
+            return rows
+        for batch in batches(len(self), self.dimensions):
+            low, high = np.searchsorted(chosen, [batch.start, batch.stop])
+            rows[low:high] = self.read(batch.start, batch.stop)[chosen[low:high] - batch.start]
         return rows

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from codes.options import Family
-from codes.vector.matrix import Matrix
-from core.bits import Bits
+from codes.vector.caveats import about_distortion, about_faint_rows
+from codes.vector.matrix import FaintRows, Matrix
 from core.container.layout import ArrayLayout
 from core.errors import Caveat
 from core.jobs import Job, Runner, Tally, Workload
-from core.plan import Plan, Report, job_spans
+from core.plan import Plan, Report
 from core.source import Source
-from core.vector.encoder import Coded, VectorEncoder, VectorJob
+from core.vector.encoder import VectorJob
+from core.vector.row_code import Coded, RowEncoder, as_bits
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,11 @@ class VectorReport(Report):
 @dataclass(frozen=True)
 class VectorPlan(Plan):
     matrix: Matrix
-    encoder: VectorEncoder
+    encoder: RowEncoder
     carries_code: bool = False
+    caveats: tuple[Caveat, ...] = ()
+    """That choosing the code has raised."""
+    _faint: FaintRows = field(default_factory=FaintRows)
     family = Family.VECTOR
 
     def __post_init__(self) -> None:
@@ -46,10 +50,11 @@ class VectorPlan(Plan):
         return Workload(length, self.encoder.seconds(length))
 
     def jobs(self, source: Source | None = None, seed: int = 0) -> Iterator[Job]:
-        n = self.encoder.code.n
-        for start, stop in job_spans(self.encoder, 0, len(self.matrix) * n):
-            rows = self.matrix.read(start // n, stop // n).astype("<f4", copy=False)
-            yield VectorJob(self.encoder, Bits.from_bytes(rows.tobytes()), None, 0)
+        self._faint.clear()
+        step = self.encoder.rows_in_a_job
+        for start in range(0, len(self.matrix), step):
+            rows = self.matrix.read(start, min(start + step, len(self.matrix)), self._faint)
+            yield VectorJob(self.encoder, as_bits(rows), None, 0)
 
     def layout(self, source: Source) -> ArrayLayout:
         return ArrayLayout("float32", self.matrix.array.shape)
@@ -58,8 +63,9 @@ class VectorPlan(Plan):
         return self.encoder.code.file if self.carries_code else b""
 
     def report(self, source: Source | None, tally: Tally) -> Report:
+        tally += Tally(squared_error=self._faint.lost, squared_norm=self._faint.lost)
         report = VectorReport(self.family, tally, False, code_bytes=len(self.carried_code()))
-        return replace(report, caveats=tuple(self._caveats(report)))
+        return replace(report, caveats=(*self.caveats, *self._caveats(report)))
 
     def bare_rows(self, runner: Runner) -> tuple[Coded, Report]:
         """In the shape of the matrix, with a row's bytes along the last axis."""
@@ -68,20 +74,23 @@ class VectorPlan(Plan):
             for outcome in outcomes:
                 data += outcome.info.data
                 tally += outcome.tally
-        shape = (*self.matrix.array.shape[:-1], self.encoder.code.tables.size)
+        shape = (*self.matrix.array.shape[:-1], self.encoder.code.size)
         return np.frombuffer(data, np.uint8).reshape(shape), self.report(None, tally)
 
+    def distortion(self, runner: Runner) -> float:
+        """Encodes every row, and keeps none."""
+        with closing(runner(self.jobs(), self.workload())) as outcomes:
+            return self.report(None, sum((each.tally for each in outcomes), Tally())).distortion
+
     def _caveats(self, report: VectorReport) -> Iterator[Caveat]:
-        expected, array = self.encoder.code.tables.expected_distortion, self.matrix.array
-        if report.distortion > min(3 * expected + 0.02, max(1, 1.2 * expected)):
-            message = (
-                f"the distortion is {report.distortion:.2g}, where the code's sample gave"
-                f" {expected:.2g}. Fit a code to rows like these"
-            )
-            yield Caveat("unlike_the_sample", message)
+        if self._faint.count:
+            yield about_faint_rows(self._faint.count, self._faint.first)
+        else:
+            yield from about_distortion(self.encoder.code, report.distortion)
+        array = self.matrix.array
         if report.code_bytes + report.tally.info_length // 8 > array.size * array.dtype.itemsize:
             message = (
-                "with the code that it carries, the result is larger than the source. Fit a code"
-                " once with `nearcode codes fit`, and name it with code"
+                "with the code that it carries, the result is larger than the source. Ask for"
+                " fewer bytes a row"
             )
             yield Caveat("larger_than_the_source", message)

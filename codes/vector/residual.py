@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from codes.vector.spectrum import Pause, leading_axes, scatter_of
 from core.vector.products import products
 from core.vector.tables import AXIS_BITS, LEVEL_BITS
 
@@ -42,13 +43,13 @@ def plain_axes(seen: NDArray[np.int16], unseen: NDArray[np.int16], is_fitted: bo
     )
 
 
-def principal_axes(seen: NDArray[np.int16], unseen: NDArray[np.int16]) -> Axes:
-    scatter = np.zeros((seen.shape[1],) * 2, np.float32)
-    for start in range(0, len(seen), _ROWS_AT_ONCE):
-        batch = seen[start : start + _ROWS_AT_ONCE].astype(np.float32)
-        scatter += batch.T @ batch
-    sums, vectors = np.linalg.eigh(scatter)
-    basis = np.ascontiguousarray(np.rint(vectors.T * (1 << AXIS_BITS)), np.int16)
+def principal_axes(
+    seen: NDArray[np.int16], unseen: NDArray[np.int16], pause: Pause = lambda: None
+) -> Axes:
+    scatter, rng = scatter_of(seen, pause), np.random.default_rng(0)
+    sums, vectors = leading_axes(scatter, len(scatter), rng, pause)
+    basis = np.rint(vectors * (1 << AXIS_BITS)).astype(np.int16)
+    pause()
     held_out = _variances(products(unseen, basis) / (1 << AXIS_BITS))
     return Axes(basis, np.maximum(held_out, sums / len(seen) / 2))
 

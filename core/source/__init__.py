@@ -28,7 +28,7 @@ class Source:
     caveats_if_lossy: tuple[Caveat, ...] = ()
     """The same, where an exact answer would still be right."""
     floats: FlatArray | None = None
-    """The array, if it is of floats that the caller has not asked to have read as bits."""
+    """The array, if it is of numbers that the caller has not asked to have read as bits."""
 
     @classmethod
     def of_bits(cls, bits: Bits) -> Self:
@@ -54,10 +54,12 @@ class Source:
         )
 
 
-def open_source(file: IO[bytes], must_be_npy: bool = False, read_as: str | None = None) -> Source:
+def open_source(
+    file: IO[bytes], must_be_npy: bool = False, read_as: str | None = None, as_vectors: bool = False
+) -> Source:
     """A `.npy` file is an array, and any other file is its bytes, unless `read_as` says otherwise.
 
-    `file` must be seekable.
+    `file` must be seekable. With `as_vectors`, nothing is spent on how an array reads as bits.
     """
     if read_as == "digits":
         layout, packed = read_digits(file)
@@ -73,7 +75,8 @@ def open_source(file: IO[bytes], must_be_npy: bool = False, read_as: str | None 
     array = open_npy(file)
     if read_as:
         return _packed_bits(array) if read_as == "packed" else _signs(array)
-    return replace(_as_it_looks(array), floats=array if array.dtype.kind == "f" else None)
+    bits = _booleans(array) if as_vectors else _as_it_looks(array)
+    return replace(bits, floats=None if array.dtype.kind == "b" else array)
 
 
 def _as_it_looks(array: FlatArray) -> Source:

@@ -8,32 +8,31 @@ instead, and so a row of zero bytes is a row of zeros. All sums are of integers.
 [0.0, 1.0, 1000.0]
 """
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.bits import Bits
-from core.errors import DamagedDataError
-from core.simd.jit import kernel, signed, unsigned
-from core.trellis.labels import LabelTables, label_of, label_tables
+from core.ectq import fitted
+from core.simd.jit import kernel
+from core.vector.centroid_sums import CentroidSums
+from core.vector.emission import emit
+from core.vector.memory import cached_by_bytes
 from core.vector.products import padded, products
+from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows, Scorer, Scores
 from core.vector.tables import (
-    AMPLITUDE_BITS,
     AXIS_BITS,
-    LEVEL_BITS,
-    SCALE_BITS,
     Tables,
+    id_of,
     read_tables,
 )
 
-Rows = NDArray[np.float32]
-FLOAT_BITS = 32
+__all__ = ["FLOAT_BITS", "Rows", "VectorCode", "load_code"]
+
 SPELLING_BYTES = 3
 _GREATEST_SPELLING = 240 << 8
-_VALUE_SHIFT = AMPLITUDE_BITS + SCALE_BITS + LEVEL_BITS
 
 
 class Form(NamedTuple):
@@ -49,27 +48,22 @@ class Form(NamedTuple):
     """For each axis, the steps that have been taken when it is emitted."""
 
 
-@dataclass(frozen=True, eq=False)
-class VectorCode:
-    file: bytes
-    tables: Tables
+class _Fields(NamedTuple):
+    norms: NDArray[np.float32]
+    choices: NDArray[np.uint8]
+    values: NDArray[np.int16]
+    """Along each axis."""
+
+
+class VectorCode(RowCode):
+    def __init__(self, file: bytes, tables: Tables) -> None:
+        self.file, self.tables, self.expected_distortion = file, tables, tables.expected_distortion
+        self.dimensions, self.size = len(tables.mean), tables.size
+        self.id = id_of(file, self.dimensions, self.size)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker of a cluster gets the file alone, and unfolds it once."""
         return load_code, (self.file,)
-
-    @property
-    def id(self) -> str:
-        return f"vector-d{self.dimensions}-b{self.tables.size}-{self.file[-32:-24].hex()}"
-
-    @property
-    def dimensions(self) -> int:
-        return len(self.tables.mean)
-
-    @property
-    def n(self) -> int:
-        """A block is one row of float32, the least significant byte first."""
-        return FLOAT_BITS * self.dimensions
 
     @cached_property
     def centroids(self) -> NDArray[np.int16]:
@@ -98,47 +92,68 @@ class VectorCode:
         shares = np.cumsum(tables.shares, dtype=np.int64)
         return Form(size, stages, norm_bits, scale_bits, steps, -(-shares * steps // shares[-1]))
 
-    def decode(self, info: Bits, length: int) -> Bits:
-        rows, rest = divmod(length, self.n)
-        if rest or len(info) != 8 * rows * self.tables.size:
-            raise DamagedDataError(
-                f"the compressed data is damaged: it is not whole rows of {self.id}"
-            )
-        restored = self.decode_rows(info.array().reshape(rows, self.tables.size))
-        return Bits.from_bytes(restored.astype("<f4", copy=False).tobytes())
+    @property
+    def nbytes(self) -> int:
+        return 4 * len(self.file) + 4 * len(self.tables.shares) * self.dimensions
 
-    def decode_rows(self, rows: NDArray[np.uint8]) -> Rows:
-        """Any bytes are a row."""
-        restored, indices = self._directions(rows, self.form(is_spelt=False))
-        norms = self.tables.norms[indices]
-        if len(spelt := np.flatnonzero(rows[:, 0] == 0)):
-            form = self.form(is_spelt=True)
-            restored[spelt], _ = self._directions(rows[spelt, SPELLING_BYTES:], form)
-            norms[spelt] = read_norms(rows[spelt, 1:SPELLING_BYTES]) if form.size else 0
+    def decode_rows(self, rows: Coded) -> Rows:
+        restored, norms = (
+            np.empty((0, self.dimensions), np.float32),
+            np.empty(len(rows), np.float32),
+        )
+        for places, fields in self._fields(rows):
+            sums = products(fields.values, self._axes_by_dimension)
+            spread, mean = np.float32(self.tables.spread), self.tables.mean
+            directions = _assemble(sums, self.centroids, fields.choices, spread, mean)
+            if len(directions) == len(rows):
+                restored = directions
+            else:
+                restored[places] = directions
+            norms[places] = fields.norms
         restored *= norms[:, None]
         restored[norms == 0] = 0  # And not -0.
         return restored
 
-    def _directions(self, rows: NDArray[np.uint8], form: Form) -> tuple[Rows, NDArray[np.int64]]:
-        """Also the index of each row's norm."""
-        tables = self.tables
-        bits = np.unpackbits(rows[:, form.stages :], axis=1)
-        norms = _numbers(bits[:, : form.norm_bits])
-        scales = _numbers(bits[:, form.norm_bits : form.norm_bits + form.scale_bits])
-        sums = np.zeros((len(rows), self.dimensions), np.int32)
+    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
+        sums = CentroidSums.of(self.centroids, self.axes, self.tables, queries)
+
+        def score(rows: Coded) -> Scores:
+            dots, squares = np.empty((len(rows), len(queries))), np.empty(len(rows))
+            for places, (norms, choices, values) in self._fields(rows):
+                lengths = norms.astype(np.float64) * self.tables.spread
+                own_dots, own_squares = sums.scores(choices, values)
+                dots[places], squares[places] = (
+                    own_dots * lengths[:, None],
+                    own_squares * lengths**2,
+                )
+            return dots, squares
+
+        return score
+
+    def _fields(self, rows: Coded) -> Iterator[tuple[slice | NDArray[np.intp], _Fields]]:
+        """Of all rows as if none spelt its norm, and then of those that do."""
+        yield slice(None), self._fields_in(rows, self.form(is_spelt=False))
+        if len(spelt := np.flatnonzero(rows[:, 0] == 0)):
+            form = self.form(is_spelt=True)
+            fields = self._fields_in(rows[spelt, SPELLING_BYTES:], form)
+            fields.norms[:] = read_norms(rows[spelt, 1:SPELLING_BYTES]) if form.size else 0
+            yield spelt, fields
+
+    def _fields_in(self, rows: Coded, form: Form) -> _Fields:
+        tables, head_bits = self.tables, form.norm_bits + form.scale_bits
+        bits = np.unpackbits(rows[:, form.stages :], axis=1, count=head_bits)
+        norms, scales = _numbers(bits[:, : form.norm_bits]), _numbers(bits[:, form.norm_bits :])
+        values = np.zeros((len(rows), len(form.ends)), np.int16)
         if form.steps:
-            path = np.ascontiguousarray(bits[:, -form.steps :])
-            sizes = tables.scales[scales], tables.amplitudes, tables.levels
-            values = _values(label_tables(tables.memory), path, form.ends, *sizes)
-            sums = products(values, self._axes_by_dimension)
-        choices = rows[:, : form.stages].copy()
-        return _assemble(
-            sums, self.centroids, choices, np.float32(tables.spread), tables.mean
-        ), norms
+            emit(tables, rows, form.steps, form.ends, tables.scales[scales], values)
+        return _Fields(tables.norms[norms], rows[:, : form.stages].copy(), values)
 
 
-@lru_cache(maxsize=2)
-def load_code(file: bytes) -> VectorCode:
+@cached_by_bytes(lambda code: code.nbytes)
+def load_code(file: bytes) -> RowCode:
+    """From a `.ncv` file of either kind, which may hold anything."""
+    if file.startswith(fitted.MAGIC):
+        return fitted.fitted_code(file)
     return VectorCode(file, read_tables(file))
 
 
@@ -156,33 +171,6 @@ def read_norms(spellings: NDArray[np.uint8]) -> NDArray[np.float32]:
 def _numbers(bits: NDArray[np.uint8]) -> NDArray[np.int64]:
     numbers: NDArray[np.int64] = bits @ (1 << np.arange(bits.shape[1])[::-1])
     return numbers
-
-
-@kernel
-def _values(
-    labels: LabelTables,
-    paths: NDArray[np.uint8],
-    ends: NDArray[np.int64],
-    scales: NDArray[np.uint16],
-    amplitudes: NDArray[np.uint32],
-    levels: NDArray[np.int16],
-) -> NDArray[np.int16]:
-    """What each row's path emits along each axis."""
-    steps = paths.shape[1]
-    values, registers = np.empty((len(paths), len(ends)), np.int16), np.empty(steps + 1, np.int64)
-    for row in range(len(paths)):
-        register = 0
-        for bit in paths[row, max(steps - 16, 0) :]:
-            register = register << 1 | bit
-        for step in range(steps):
-            registers[step + 1] = register = register << 1 | paths[row, step]
-        for axis in range(len(ends)):
-            level = levels[unsigned(label_of(labels, registers[unsigned(ends[axis])], axis))]
-            value = signed(amplitudes[axis]) * signed(scales[row]) * level
-            values[row, axis] = max(
-                -32767, min(value + (1 << _VALUE_SHIFT - 1) >> _VALUE_SHIFT, 32767)
-            )
-    return values
 
 
 @kernel

@@ -3,28 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
-from core.code import SearchCounts, StopFlag, Weights
 from core.jobs import Job, Tally
-from core.vector.code import FLOAT_BITS, SPELLING_BYTES, Form, Rows, VectorCode, spell_norms
+from core.vector.code import SPELLING_BYTES, Form, VectorCode, spell_norms
+from core.vector.memory import cached_by_bytes
 from core.vector.products import products
-from core.vector.stages import Stages, centred, row_norms
+from core.vector.row_code import FLOAT_BITS, Coded, RowEncoder, Rows, as_rows, row_norms
+from core.vector.stages import Stages, centred
 from core.vector.tables import AMPLITUDE_BITS, AXIS_BITS, LEVEL_BITS, SCALE_BITS
 from core.vector.tail_biting import search_rows
 
-Coded = NDArray[np.uint8]
+__all__ = ["Coded", "VectorEncoder", "VectorJob", "as_rows"]
 
 _USUAL_COST = 48
 _NORM_MISMATCH = 0.1  # Of the usual error. Beyond it, spelling the norm out may pay.
 
 
 @dataclass(frozen=True)
-class VectorEncoder:
+class VectorEncoder(RowEncoder):
     code: VectorCode
     beam: int
     sums_tried: int = 1
@@ -40,12 +40,6 @@ class VectorEncoder:
         tries = self.sums_tried * self.scales_tried
         row = tries * (multiplications / 60 + trellis) + 150 * self.beam * form.stages
         return length / self.code.n * row * 1e-9
-
-    def encode(
-        self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
-    ) -> tuple[Bits, SearchCounts]:
-        rows = as_rows(source, self.code.dimensions)
-        return Bits.from_bytes(self.encode_rows(rows).tobytes()), SearchCounts()
 
     def encode_rows(self, rows: Rows) -> Coded:
         tables, norms = self.code.tables, row_norms(rows)
@@ -121,11 +115,7 @@ class VectorJob(Job):
         )
 
 
-def as_rows(bits: Bits, dimensions: int) -> Rows:
-    return np.frombuffer(bits.data, "<f4").astype(np.float32).reshape(-1, dimensions)
-
-
-@lru_cache(maxsize=8)
+@cached_by_bytes(lambda stages: stages.nbytes, key=lambda code: code.id)
 def _stages_of(code: VectorCode) -> Stages:
     return Stages(code.centroids)
 

@@ -4,8 +4,6 @@ With |x - a - b|^2 = |x - a|^2 + (|b|^2 - 2 x.b) + 2 a.b, a beam of partial sums
 look-ups alone, once the row has been multiplied with every centroid.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from numpy.typing import NDArray
 
 from core.simd.jit import hot_kernel, inline, kernel, signed
 from core.vector.products import padded, products
+from core.vector.row_code import row_norms
 from core.vector.tables import CENTROIDS
 
 TYPICAL_NORM = 4096
@@ -32,29 +31,11 @@ def centred(
     return integers
 
 
-@kernel
-def row_norms(rows: NDArray[np.float32]) -> NDArray[np.float64]:
-    """Summed in one order, whatever the batch."""
-    norms = np.empty(len(rows))
-    for i in range(len(rows)):
-        total = 0.0
-        for value in rows[i]:
-            total += np.float64(value) ** 2
-        norms[i] = np.sqrt(total)
-    return norms
-
-
-@dataclass(frozen=True, eq=False)
 class Stages:
-    centroids: NDArray[np.int16]
-
-    @cached_property
-    def _flat(self) -> NDArray[np.int16]:
-        return padded(self.centroids.reshape(-1, self.centroids.shape[2]))
-
-    @cached_property
-    def _overlaps(self) -> NDArray[np.float32]:
-        return 2 * products(self._flat, self._flat).astype(np.float32)
+    def __init__(self, centroids: NDArray[np.int16]) -> None:
+        self.centroids, self._flat = centroids, padded(centroids.reshape(-1, centroids.shape[2]))
+        self._overlaps = 2 * products(self._flat, self._flat).astype(np.float32)
+        self.nbytes = centroids.nbytes + self._flat.nbytes + self._overlaps.nbytes
 
     def nearest(self, rows: NDArray[np.int16], stages: int, beam: int) -> NDArray[np.uint8]:
         """For each row, `beam` choices from the first `stages`, the nearest first."""

@@ -14,6 +14,7 @@ from codes.rbp.own_code import build_code_file
 from codes.registry import Registry
 from codes.vector import fitting
 from codes.vector.entry import SUFFIX as VECTOR_SUFFIX
+from codes.vector.entry import entry_of
 from codes.vector.matrix import Matrix
 from core.source.flat_array import open_npy
 from core.vector.code import load_code
@@ -82,7 +83,7 @@ def fit(sample: Path, size: int, seed: int, folder: Path, as_json: bool) -> None
         "id": code.id,
         "dimensions": code.dimensions,
         "bytes": size,
-        "expected_distortion": round(code.tables.expected_distortion, 6),
+        "expected_distortion": entry_of(code).expected_distortion,
         "path": _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample),
     }
     print_report(report, as_json)

@@ -97,17 +97,18 @@ def test_any_shape_comes_back(client, shape):
 
 
 def test_a_carried_code_opens_anywhere_and_its_share_is_told(client, tmp_path):
-    request = {"data": b64(npy(ROWS)), "family": "vector", "bytes": 4}
+    rows = ROWS + 100  # A code that knows this mean is worth its bytes.
+    request = {"data": b64(npy(rows)), "family": "vector", "bytes": 4}
     answer = client.post("/compress", json=request).json()
     carried = len(base64.b64decode(answer["carried_code"]))
     assert (answer["family"], answer["code_share"]) == ("vector", carried / (carried + 1200))
     file = base64.b64decode(client.post("/decompress", json=answer).json()["data"])
-    assert answer["distortion"] == pytest.approx(error_of(np.load(io.BytesIO(file)), ROWS))
+    assert answer["distortion"] == pytest.approx(error_of(np.load(io.BytesIO(file)), rows))
     damaged = answer | {"carried_code": "A" + answer["carried_code"][1:]}
     assert_problem(client.post("/decompress", json=damaged), 422, "hash")
 
     result = nearcode(
-        "compress", "-", "--family", "vector", "--bytes", 4, "--json", input=npy(ROWS)
+        "compress", "-", "--family", "vector", "--bytes", 4, "--json", input=npy(rows)
     )
     assert json.loads(result.stderr)["code_share"] == answer["code_share"]
     assert nearcode("decompress", "-", "-o", "-", input=result.stdout).stdout == file
@@ -117,8 +118,8 @@ def test_useless_results_are_told(client):
     unlike = np.random.default_rng(0).normal(size=(50, 16))
     (warning,) = client.post(ENCODE, json={"vectors": unlike.tolist()}).json()["warnings"]
     assert warning["code"] == "unlike_the_sample"
-    tiny = npy(ROWS[:33, :8].astype("f2"))
-    response = client.post("/compress?family=vector&bytes=4", content=tiny, headers=NPY)
+    small = npy((ROWS + 100).astype("u1"))
+    response = client.post("/compress?family=vector&bytes=16", content=small, headers=NPY)
     assert "larger_than_the_source" in response.headers["Nearcode-Warnings"]
 
 
@@ -134,11 +135,11 @@ def with_value(row, value):
         (ENCODE, with_value(217, np.nan), "row 217 (counting from 0) has a NaN"),
         (ENCODE, with_value(9, 1e300), "row 9 (counting from 0) has a norm above"),
         (ENCODE, ROWS[:, :15], "15 dimensions, but the code takes 16"),
-        (ENCODE, ROWS.astype(int), "array of floats"),
+        (ENCODE, ROWS > 0, "array of floats or integers"),
         (ENCODE, {"vectors": [[0] * 16, [0] * 3]}, "row 1 (counting from 0) has 3 dimensions"),
         (ENCODE, {"vectors": [[None] * 16]}, "row 0 (counting from 0) holds something"),
         (ENCODE, {"vectors": [["n/a"] * 16]}, "row 0 (counting from 0) holds something"),
-        (ENCODE, {"vectors": [0.5] * 16}, "list of rows"),
+        (ENCODE, {"vectors": 0.5}, "list of rows"),
         (f"{ENCODE}?effort=fast", {"vectors": [], "effort": "best"}, "twice"),
         (DECODE, np.zeros((2, 7), np.uint8), "rows of 6 uint8, not uint8 of shape (2, 7)"),
         (DECODE, {"rows": ["AAAAAAAA", "AAAA"]}, "row 1 (counting from 0) has 3 bytes"),
@@ -147,8 +148,7 @@ def with_value(row, value):
         (f"/compress?family=vector&code={CODE}&bytes=5", ROWS, "6 bytes a row, not 5"),
         ("/compress?family=vector&code=vector-d16-b6-0123456789abcdef", ROWS, "NEARCODE_CODES_DIR"),
         ("/compress?family=vector", ROWS, "needs bytes"),
-        ("/compress?family=vector&bytes=9", ROWS, "from 1 to 8"),
-        ("/compress?family=vector&bytes=4", ROWS[:5], "too small"),
+        ("/compress?family=vector&bytes=17", ROWS, "from 1 to 16"),
         ("/compress?family=vector&bytes=4&rate=0.5", ROWS, "rate cannot be used"),
         ("/compress?family=vector&bytes=4", ROWS > 0, "array of floats"),
         ("/compress?bytes=4", ROWS, "belong to the vector family"),

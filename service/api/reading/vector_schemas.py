@@ -1,4 +1,4 @@
-"""The JSON bodies of /codes/{id}/encode and /decode."""
+"""Vectors and their rows of bytes as JSON: the bodies of /codes/{id}/encode and /decode."""
 
 from contextlib import suppress
 from typing import Annotated, Any
@@ -9,27 +9,95 @@ from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
 
 from codes.options import Effort
 from core.errors import InvalidInputError
+from core.source.flat_array import FlatArray
+from core.vector.row_code import Coded
 from service.api.reading.schemas import WarningInfo
 from service.text_forms import parse_base64
 from service.validation import ANY_CASE, Checked, Closed
 
-
-def _lists(value: object) -> list[list[Any]]:
-    if not isinstance(value, list) or not all(isinstance(row, list) for row in value):
-        raise ValueError("must be a list of rows, each a list of numbers")
-    return value
+_NUMBERS = {"type": "array", "items": {"type": "number"}}
+_TEXT = {"type": "string", "description": "base64 of little-endian float32, or text like [1,2,3]"}
+_ROWS = {"type": "array", "items": {"anyOf": [_NUMBERS, _TEXT]}}
 
 
-def _read_into(target: NDArray[np.float64], row: list[Any]) -> bool:
-    """NumPy alone would also take null and booleans."""
-    with suppress(OverflowError, ValueError):
-        if set(map(type, row)) <= {int, float, str}:
-            target[:] = row
-            return True
-    return False
+def _as_rows(value: object) -> list[Any]:
+    """One vector alone is one row."""
+    if isinstance(value, str):
+        return [value]
+    if not isinstance(value, list):
+        raise ValueError(
+            "must be a list of rows, each a list of numbers, base64 or text like [1,2]"
+        )
+    return [value] if value and not isinstance(value[0], list | str) else value
 
 
-_LISTS_OF_NUMBERS = {"type": "array", "items": {"type": "array", "items": {"type": "number"}}}
+JsonVectors = Annotated[
+    list[Any], PlainValidator(_as_rows), WithJsonSchema({"anyOf": [_ROWS, _NUMBERS, _TEXT]})
+]
+
+
+def read_vectors(
+    value: list[Any], dimensions: int | None, name: str = "vectors"
+) -> NDArray[np.float64]:
+    """Rows of `JsonVectors`. With no `dimensions`, each must be as long as the first.
+
+    >>> read_vectors([[1, 2], "[3, 4.5]", "AACAPwAAAMA="], 2).tolist()
+    [[1.0, 2.0], [3.0, 4.5], [1.0, -2.0]]
+    """
+    matrix = bytearray()
+    for number, given in enumerate(value):
+        place = f"row {number} (counting from 0)"
+        row = _numbers(given, place if name == "vectors" else f"{place} of {name}")
+        dimensions = dimensions or row.size
+        if row.shape != (dimensions,):
+            shape = (len(value), *row.shape)
+            raise InvalidInputError(
+                f"{name} has the shape {shape}, but it should be (rows, {dimensions})"
+                if row.ndim > 1 or not number
+                else f"{place} has {row.size} dimensions, but {name} should have the shape"
+                f" ({len(value)}, {dimensions})"
+            )
+        matrix += row.tobytes()
+    return np.frombuffer(matrix).reshape(len(value), dimensions or 0)
+
+
+def _numbers(row: object, place: str) -> NDArray[np.float64]:
+    if isinstance(row, str):
+        text = row.strip()
+        if not (text.startswith("[") and text.endswith("]")):
+            return _float32s(parse_base64(text, place), place)
+        row = text[1:-1].split(",") if text[1:-1].strip() else []
+    # NumPy alone would also take null and booleans. Lists are taken only to tell their shape.
+    if isinstance(row, list) and set(map(type, row)) <= {int, float, str, list}:
+        with suppress(OverflowError, ValueError, TypeError):
+            return np.array(row, np.float64)
+    raise InvalidInputError(f"{place} holds something other than a list of finite numbers")
+
+
+def _float32s(data: bytes, place: str) -> NDArray[np.float64]:
+    if len(data) % 4:
+        raise InvalidInputError(f"{place} is base64 of {len(data)} bytes, which are not float32s")
+    with np.errstate(invalid="ignore"):  # A NaN is refused later, with all others.
+        return np.frombuffer(data, "<f4").astype(np.float64)
+
+
+def read_coded_rows(texts: list[str], size: int) -> Coded:
+    data = bytearray()
+    for number, text in enumerate(texts):
+        place = f"row {number} (counting from 0)"
+        if len(row := parse_base64(text, place)) != size:
+            raise InvalidInputError(f"{place} has {len(row)} bytes, but the code takes {size}")
+        data += row
+    return np.frombuffer(data, np.uint8).reshape(-1, size)
+
+
+def coded_rows_of(array: FlatArray, size: int) -> Coded:
+    """As rows x size, whatever its other axes."""
+    if array.dtype != np.uint8 or array.shape[-1:] != (size,):
+        raise InvalidInputError(
+            f"the code takes rows of {size} uint8, not {array.dtype.name} of shape {array.shape}"
+        )
+    return array.read(0, array.size).reshape(-1, size)
 
 
 class EffortChoice(Closed):
@@ -38,19 +106,11 @@ class EffortChoice(Closed):
 
 
 class EncodeRequest(EffortChoice):
-    vectors: Annotated[list[list[Any]], PlainValidator(_lists), WithJsonSchema(_LISTS_OF_NUMBERS)]
+    vectors: JsonVectors
+    """Rows, or one row. Each is a list of numbers, base64 of float32, or pgvector's text."""
 
     def matrix(self, dimensions: int) -> NDArray[np.float64]:
-        matrix = np.empty((len(self.vectors), dimensions))
-        for number, row in enumerate(self.vectors):
-            place = f"row {number} (counting from 0)"
-            if len(row) != dimensions:
-                raise InvalidInputError(
-                    f"{place} has {len(row)} dimensions, but the code takes {dimensions}"
-                )
-            if not _read_into(matrix[number], row):
-                raise InvalidInputError(f"{place} holds something other than a finite number")
-        return matrix
+        return read_vectors(self.vectors, dimensions)
 
 
 class DecodeRequest(Checked):
@@ -59,14 +119,8 @@ class DecodeRequest(Checked):
     rows: Annotated[list[str], Field(fail_fast=True)]
     """Each row as base64."""
 
-    def matrix(self, size: int) -> NDArray[np.uint8]:
-        data = bytearray()
-        for number, text in enumerate(self.rows):
-            place = f"row {number} (counting from 0)"
-            if len(row := parse_base64(text, place)) != size:
-                raise InvalidInputError(f"{place} has {len(row)} bytes, but the code takes {size}")
-            data += row
-        return np.frombuffer(data, np.uint8).reshape(-1, size)
+    def matrix(self, size: int) -> Coded:
+        return read_coded_rows(self.rows, size)
 
 
 class EncodeAnswer(DecodeRequest):

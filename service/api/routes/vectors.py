@@ -5,19 +5,20 @@ import io
 from typing import Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from numpy.typing import NDArray
 
 from codes.options import Effort
 from codes.vector.entry import VectorEntry, encoder_of
-from codes.vector.matrix import Matrix
+from codes.vector.matrix import Matrix, check_shape
 from codes.vector.plan import VectorPlan
-from core.errors import InvalidInputError
-from core.source.flat_array import CHUNK, FlatArray, open_npy
-from core.vector.code import FLOAT_BITS, VectorCode
+from core.errors import Caveat
+from core.source.flat_array import FlatArray, open_npy
+from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows, batches
 from service.api.admission.gate import Ticket
 from service.api.admission.work_limits import check_restored_size, limited_runner
 from service.api.problems import documented
+from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
 from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import WarningInfo
@@ -27,9 +28,10 @@ from service.api.reading.vector_schemas import (
     EffortChoice,
     EncodeAnswer,
     EncodeRequest,
+    coded_rows_of,
 )
-from service.api.routes import examples, openapi
-from service.api.routes.codes import find_entry
+from service.api.routes import openapi
+from service.api.routes.codes import VectorCodeId, find_entry
 from service.api.state import CurrentService
 from service.report_headers import report_headers
 from service.text_forms import parse_json
@@ -40,19 +42,14 @@ _ERRORS = documented(404, 408, 413, 415, 422, 503, 504)
 _JSON_BYTES_PER_FLOAT = 20
 
 
-async def _code(
-    code_id: Annotated[
-        str, Path(alias="id", openapi_examples={"toy": {"value": examples.VECTOR_CODE}})
-    ],
-    service: CurrentService,
-) -> VectorCode:
+async def _code(code_id: VectorCodeId, service: CurrentService) -> RowCode:
     entry = await find_entry(service.registry, code_id)
     if not isinstance(entry, VectorEntry):
-        raise HTTPException(404, "only vector codes take bare rows; `nearcode codes fit` makes one")
+        raise HTTPException(404, "only vector codes take bare rows, such as vector-d384-b192")
     return entry.code
 
 
-NamedCode = Annotated[VectorCode, Depends(_code)]
+NamedCode = Annotated[RowCode, Depends(_code)]
 
 
 @router.post(
@@ -70,8 +67,9 @@ async def encode(
     query: Annotated[EffortChoice, Query()],
     service: CurrentService,
 ) -> Response:
-    """A `.npy` of floats gives a `.npy` of uint8, and JSON gives JSON.
+    """A `.npy` of floats or integers gives a `.npy` of uint8, and JSON gives JSON.
 
+    The code `vector-d{D}-b{B}` takes D dimensions to B bytes, and needs no fit.
     Each row decodes alone. **Bare rows carry no checksum**, and do not say which code made them.
     """
     media = media_type(request, (JSON, NPY, BYTES))
@@ -79,9 +77,10 @@ async def encode(
     def work(body: bytes, ticket: Ticket) -> Response:
         choice = query
         if media == JSON:
-            given = EncodeRequest.check(parse_json(body, service.settings.max_json_depth))
-            array = FlatArray.of_values(given.matrix(code.dimensions))
-            choice = query.merged({"effort": given.effort} if given.effort else {})
+            depth = service.settings.max_json_depth
+            vectors, effort = aside(len(body), _parse_vectors, body, depth, code.dimensions)
+            array = FlatArray.of_values(vectors)
+            choice = query.merged({"effort": effort} if effort else {})
         else:
             array = open_npy(io.BytesIO(body))
         plan = VectorPlan(Matrix(array), encoder_of(code, choice.effort or Effort.BALANCED))
@@ -89,12 +88,9 @@ async def encode(
         service.metrics.count_compression(report)
         if media != JSON:
             return Response(_npy(rows), headers=report_headers(report), media_type=NPY)
-        answer = EncodeAnswer(
-            rows=[base64.b64encode(row.tobytes()).decode() for row in rows],
-            distortion=report.distortion,
-            warnings=WarningInfo.of(report.caveats),
-        )
-        return Response(answer.model_dump_json(exclude_none=True), media_type=JSON)
+        cost = rows.nbytes + _JSON_BYTES_PER_FLOAT * len(rows)
+        answer = aside(cost, _rows_as_json, rows, report.distortion, report.caveats)
+        return Response(answer, media_type=JSON)
 
     return await service.compress_gate.run(request, work)
 
@@ -115,34 +111,46 @@ async def decode(
 
     def work(body: bytes, ticket: Ticket) -> Response:
         if media == JSON:
-            given = DecodeRequest.check(parse_json(body, service.settings.max_json_depth))
-            coded = given.matrix(code.tables.size)
+            rows = aside(len(body), _parse_rows, body, service.settings.max_json_depth, code.size)
+            shape: tuple[int, ...] = (len(rows), code.dimensions)
         else:
-            coded = _coded_rows(open_npy(io.BytesIO(body)), code.tables.size)
-        rows, step = coded.reshape(-1, code.tables.size), CHUNK // code.dimensions
+            rows = coded_rows_of(array := open_npy(io.BytesIO(body)), code.size)
+            check_shape(shape := (*array.shape[:-1], code.dimensions))
         floats = len(rows) * code.dimensions
         check_restored_size(
             floats * (_JSON_BYTES_PER_FLOAT if media == JSON else 4), service.settings
         )
         vectors = np.empty((len(rows), code.dimensions), "<f4")
-        for start in range(0, len(rows), step):
+        for batch in batches(*vectors.shape):
             ticket.stop.raise_if_set()
-            vectors[start : start + step] = code.decode_rows(rows[start : start + step])
+            vectors[batch] = code.decode_rows(rows[batch])
         service.metrics.restored_bits.inc(FLOAT_BITS * floats)
         if media == JSON:
-            answer = DecodeAnswer.model_construct(vectors=vectors.tolist())
-            return Response(answer.model_dump_json(), media_type=JSON)
-        return Response(_npy(vectors.reshape(*coded.shape[:-1], code.dimensions)), media_type=NPY)
+            return Response(aside(vectors.nbytes, _vectors_as_json, vectors), media_type=JSON)
+        return Response(_npy(vectors.reshape(shape)), media_type=NPY)
 
     return await service.decompress_gate.run(request, work)
 
 
-def _coded_rows(array: FlatArray, size: int) -> NDArray[np.uint8]:
-    if array.dtype != np.uint8 or array.shape[-1:] != (size,):
-        raise InvalidInputError(
-            f"the code takes rows of {size} uint8, not {array.dtype.name} of shape {array.shape}"
-        )
-    return array.read(0, array.size).reshape(array.shape)
+def _parse_vectors(
+    body: bytes, max_depth: int, dimensions: int
+) -> tuple[NDArray[np.float64], Effort | None]:
+    given = EncodeRequest.check(parse_json(body, max_depth))
+    return given.matrix(dimensions), given.effort
+
+
+def _parse_rows(body: bytes, max_depth: int, size: int) -> Coded:
+    return DecodeRequest.check(parse_json(body, max_depth)).matrix(size)
+
+
+def _rows_as_json(rows: Coded, distortion: float, caveats: tuple[Caveat, ...]) -> bytes:
+    texts = [base64.b64encode(row.tobytes()).decode() for row in rows]
+    answer = EncodeAnswer(rows=texts, distortion=distortion, warnings=WarningInfo.of(caveats))
+    return answer.model_dump_json(exclude_none=True).encode()
+
+
+def _vectors_as_json(vectors: Rows) -> bytes:
+    return DecodeAnswer.model_construct(vectors=vectors.tolist()).model_dump_json().encode()
 
 
 def _npy(array: NDArray[Any]) -> bytes:

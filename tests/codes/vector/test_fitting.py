@@ -4,6 +4,7 @@ import pytest
 from codes.options import Effort
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit
+from codes.vector.staged import fit_stages
 from core.errors import InvalidInputError
 from core.vector.code import load_code
 from tests.support import EMBEDDINGS, clustered_vectors
@@ -35,8 +36,12 @@ def code():
 )
 def test_normal_rows_come_near_to_the_bound(dimensions, size, excess):
     code = fitted(normal(300, dimensions), size)
-    assert (code.tables.axes.ndim, len(code.centroids)) == (1, 0)
     assert errors(code, normal(100, dimensions, 1)).mean() < excess * 4 ** -(8 * size / dimensions)
+
+
+def test_normal_rows_get_neither_centroids_nor_their_axes():
+    tables = fit_stages(np.float32(normal(700, 32)), 8, np.random.default_rng(0), lambda *_: None)
+    assert (tables.axes.ndim, len(tables.centroids)) == (1, 0)
 
 
 def test_the_listed_error_holds_for_new_rows_and_effort_lowers_it():
@@ -94,7 +99,7 @@ def test_degenerate_samples(sample):
 
 @pytest.mark.parametrize(
     ("shape", "size", "cause"),
-    [((31, 16), 4, "at least 32 rows"), ((99, 7), 1, "8 to 4096"), ((99, 384), 5, "from 6 to 192")],
+    [((31, 16), 4, "at least 32 rows"), ((99, 7), 1, "8 to 8192"), ((99, 384), 5, "from 6 to 384")],
 )
 def test_what_cannot_be_fitted_is_told(shape, size, cause):
     with pytest.raises(InvalidInputError, match=cause):

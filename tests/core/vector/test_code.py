@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from codes.vector.fitting import fit
+from codes.vector.staged import fit_stages
 from core.errors import DamagedDataError
 from core.vector.code import VectorCode, load_code
 from core.vector.products import products
@@ -23,7 +23,8 @@ FILE = (GOLDEN / "codes" / "vector.ncv").read_bytes()
 
 @cache
 def code_pair(rows, dimensions, size):
-    file = fit(clustered_vectors(rows, dimensions), size, 0, lambda *_: None)
+    sample, rng = clustered_vectors(rows, dimensions), np.random.default_rng(0)
+    file = fit_stages(sample, size, rng, lambda *_: None).to_file()
     return load_code(file), reference.Code(file)
 
 

@@ -1,0 +1,53 @@
+"""Fitting as a job, so that it takes its turn, keeps to the limits and can be called off."""
+
+from dataclasses import dataclass
+
+from codes.options import Family
+from codes.vector.fitting import Fit, Methods, fit_code
+from codes.vector.matrix import Matrix
+from codes.vector.sizes import check_key
+from core.bits import Bits
+from core.code import StopFlag
+from core.jobs import Outcome, Runner, Tally, Workload
+from core.vector.row_code import Rows
+
+_SAMPLE_VALUES = 1 << 22
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FitOutcome(Outcome):
+    fit: Fit
+
+
+@dataclass(frozen=True)
+class FitJob:
+    sample: Rows
+    size: int
+    seed: int
+    carried_by: int | None = None
+
+    @property
+    def seconds(self) -> float:
+        rows, dimensions = self.sample.shape
+        return Methods.of(dimensions, self.size, self.carried_by).seconds(rows, dimensions)
+
+    @property
+    def nbytes(self) -> int:
+        return self.sample.nbytes
+
+    def run(self, stop: StopFlag | None = None) -> Outcome:
+        """The outcome's information is the code's file."""
+        pause = (stop or StopFlag()).pause
+        fit = fit_code(self.sample, self.size, self.seed, lambda *_: pause(), self.carried_by)
+        file = Bits.from_bytes(fit.code.file)
+        return _FitOutcome(Family.VECTOR, file, Bits(b"", 0), Tally(length=1), fit=fit)
+
+
+def run_fit(
+    matrix: Matrix, size: int, seed: int, runner: Runner, carried_by: int | None = None
+) -> Fit:
+    check_key(matrix.dimensions, size)
+    job = FitJob(matrix.sample(_SAMPLE_VALUES, seed), size, seed, carried_by)
+    (outcome,) = runner([job], Workload(1, job.seconds))
+    assert isinstance(outcome, _FitOutcome)
+    return outcome.fit

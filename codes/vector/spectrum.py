@@ -1,0 +1,130 @@
+"""The mean of a sample, its principal axes, and how much new rows vary along each.
+
+All of it goes in steps of a fraction of a second, between which `pause` may call the work off.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.vector.row_code import Rows, batches, row_norms
+
+Pause = Callable[[], None]
+Reals = NDArray[np.float64]
+
+WHOLE_DIMENSIONS = 800
+"""Up to here, one decomposition is a short step, and several are affordable."""
+_PANEL, _POWERS = 256, 3
+_FOLDS, _MOST_HELD_OUT = 5, 2000
+_RIDGE, _LEAST_VARIANCE = 1e-6, 1e-12
+_SMOOTHING = 16  # An axis's variance is compared with those within its rank over this.
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    mean: NDArray[np.float32]
+    norms: Reals
+    """Of the rows less the mean."""
+    axes: Rows
+    variances: Reals
+    """Of rows that the axes were not fitted to, less the mean and normalised."""
+
+    @classmethod
+    def of(cls, sample: Rows, count: int, rng: np.random.Generator, pause: Pause) -> Self:
+        """With the leading `count` axes. The rows must be in random order."""
+        mean, dimensions = _typical_mean(sample), sample.shape[1]
+        # Each row has a scale of its own, so only its direction matters.
+        norms, directions = np.empty(len(sample)), np.empty_like(sample)
+        for batch in batches(*sample.shape):
+            pause()
+            norms[batch] = row_norms(centred := sample[batch] - mean)
+            directions[batch] = centred / np.maximum(norms[batch, None], 1e-300)
+        if not count:
+            return cls(mean, norms, directions[:0], np.zeros(0))
+
+        scatter, held = scatter_of(directions, pause), min(len(sample) // _FOLDS, _MOST_HELD_OUT)
+        folds, squares = _FOLDS if dimensions <= WHOLE_DIMENSIONS else 1, np.zeros(count)
+        for unseen in np.split(directions[: folds * held], folds):
+            axes = leading_axes(scatter - scatter_of(unseen, pause), count, rng, pause)[1]
+            for batch in batches(len(unseen), dimensions):
+                pause()
+                squares += np.square(unseen[batch] @ axes.T).sum(axis=0)
+        if folds > 1:
+            axes = leading_axes(scatter, count, rng, pause)[1]
+        return cls(mean, norms, axes, _smoothed(squares / (folds * held)))
+
+
+def spectrum_seconds(rows: int, dimensions: int, count: int) -> float:
+    passes = rows * dimensions * (2e-8 + 3e-11 * dimensions * bool(count))
+    return (
+        0.05
+        + passes
+        + decomposing_seconds(dimensions, count) * (1 + 11 * (dimensions <= WHOLE_DIMENSIONS))
+    )
+
+
+def decomposing_seconds(dimensions: int, count: int) -> float:
+    return 4e-10 * dimensions**2 * count
+
+
+def scatter_of(rows: NDArray[np.number], pause: Pause) -> Rows:
+    scatter = np.zeros((rows.shape[1],) * 2, np.float32)
+    for start in range(0, len(rows), 1024):
+        pause()
+        batch = rows[start : start + 1024].astype(np.float32, copy=False)
+        scatter += batch.T @ batch
+    return scatter
+
+
+def leading_axes(
+    scatter: Rows, count: int, rng: np.random.Generator, pause: Pause
+) -> tuple[Reals, Rows]:
+    """Eigenvalues, and orthonormal rows that are near to their eigenvectors.
+
+    A large matrix has them peeled off a panel at a time, by the power method. Coding needs axes
+    only to tell large variances from small ones, so a few powers do.
+    """
+    pause()
+    if len(scatter) <= WHOLE_DIMENSIONS:
+        values, vectors = np.linalg.eigh(scatter)
+        return values[::-1][:count].astype(np.float64), vectors.T[::-1][:count].copy()
+    sums, axes = np.empty(count), np.empty((count, len(scatter)), np.float32)
+    ridge = np.float32(_RIDGE * max(scatter.trace(), 1e-9))
+    for start in range(0, count, _PANEL):
+        found, stop = axes[:start], min(start + _PANEL, count)
+        panel = rng.standard_normal((stop - start, len(scatter)), np.float32)
+        panel -= panel @ found.T @ found
+        is_spent = sums[:start].sum() > (1 - 1e-4) * scatter.trace()
+        for _ in range(1 if is_spent else _POWERS):
+            pause()
+            panel = _orthonormal(panel @ scatter + ridge * panel, found, pause)
+        panel = _orthonormal(panel, found, pause)  # Once leaves rounding errors that would show.
+        values, vectors = np.linalg.eigh(panel @ scatter @ panel.T)
+        sums[start:stop], axes[start:stop] = values[::-1], vectors.T[::-1] @ panel
+    return sums, axes
+
+
+def _orthonormal(panel: Rows, found: Rows, pause: Pause) -> Rows:
+    panel = panel - panel @ found.T @ found
+    pause()
+    return np.ascontiguousarray(np.linalg.qr(panel.T)[0].T)
+
+
+def _typical_mean(sample: Rows) -> NDArray[np.float32]:
+    """Rows far longer than most count less, so that a few cannot pull it away from the rest."""
+    norms = row_norms(sample)
+    weights = np.minimum(4 * np.median(norms) / norms, 1)
+    total = sum(weights[batch] @ sample[batch] for batch in batches(*sample.shape))
+    return np.array(total / len(sample), np.float32)
+
+
+def _smoothed(variances: Reals) -> Reals:
+    """By medians, which keep a cliff where it is."""
+    ranks = np.arange(len(variances))
+    radii = np.minimum(ranks // _SMOOTHING, ranks[::-1])
+    windows = zip(ranks - radii, ranks + radii + 1, radii, strict=True)
+    medians = [np.partition(variances[low:high], middle)[middle] for low, high, middle in windows]
+    return np.maximum(medians, _LEAST_VARIANCE)

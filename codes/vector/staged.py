@@ -1,0 +1,183 @@
+"""Fits stages of centroids, and a shaped trellis for what they leave. Either may be left out.
+
+Most rows train the centroids and the axes. Some others say whether each of those pays, and how
+large residuals really are.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codes.vector.centroids import ROUNDS, learn_centroids
+from codes.vector.residual import LEVELS, Axes, plain_axes, principal_axes, water_filling
+from codes.vector.spectrum import Pause, decomposing_seconds
+from core.trellis.labels import LEAST_MEMORY
+from core.vector.row_code import Rows, batches, row_norms
+from core.vector.stages import TYPICAL_NORM, Stages, centred
+from core.vector.tables import AMPLITUDE_BITS, CENTROIDS, SCALE_BITS, Tables
+
+Progress = Callable[[str, float], None]
+"""Is told often what is being done, and what share of the whole is done."""
+
+_MOST_HELD_OUT = 500
+_MOST_STAGES, _ROWS_PER_STAGE = 6, 400
+_MEMORY = 10
+_WORTH_IT = 0.98  # A larger code must leave no more than this share of a simpler one's error.
+# An error counts the rows' variance along it, to this power, because queries lie there too.
+_IMPORTANCE = 0.45
+_AMPLITUDE = 1.12  # A short trellis wants its levels spread wider than an ideal code does.
+_SHARE_UNITS = 4096
+
+
+def centroid_bytes(size: int) -> int:
+    """For each dimension, in the file of a large sample."""
+    return CENTROIDS * min(_MOST_STAGES, size // 2)
+
+
+def seconds(rows: int, dimensions: int) -> float:
+    rounds = ROUNDS * (0.05 + dimensions * 1e-4 + rows * (15 + dimensions / 25) * 1e-6)
+    axes = 2 * decomposing_seconds(dimensions, dimensions)
+    return rounds * (rows > _ROWS_PER_STAGE) + axes * (rows > dimensions)
+
+
+def fit_stages(sample: Rows, size: int, rng: np.random.Generator, progress: Progress) -> Tables:
+    """The rows must be in random order, and none may be zero."""
+    norms = row_norms(sample)
+    mean, spread, integers = _centred(sample, norms)
+    unseen, seen = np.split(integers, [min(len(sample) * 2 // 9, _MOST_HELD_OUT)])
+
+    shapes = _shapes(seen, unseen, size, rng, progress)
+    shape = next(shapes)
+    for larger in shapes:
+        shape = larger if larger.error < _WORTH_IT * shape.error else shape
+    norm_table = _norm_table(norms, shape, shape.error * spread**2)
+    return _tables(shape, size, mean, spread, norm_table, unseen)
+
+
+def _centred(
+    sample: Rows, norms: NDArray[np.float64]
+) -> tuple[NDArray[np.float32], float, NDArray[np.int16]]:
+    """The mean direction, the spread around it, and the rows as integers."""
+
+    def directions() -> Iterator[Rows]:
+        for part in batches(*sample.shape):
+            yield (sample[part] / norms[part, None]).astype(np.float32)
+
+    total = sum(part.sum(axis=0, dtype=np.float64) for part in directions())
+    mean = np.array(total / len(sample), np.float32)
+    squares = sum(np.square(row_norms(part - mean)).sum() for part in directions()) / len(sample)
+    spread = float(np.float32(max(np.sqrt(squares), 1e-4) / TYPICAL_NORM))
+    return mean, spread, np.vstack([centred(part, mean, spread) for part in directions()])
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """Centroids or none, with principal axes or without."""
+
+    units: NDArray[np.uint8]
+    centroids: NDArray[np.int8]
+    axes: Axes
+    residuals: NDArray[np.int16]
+    """Of the unseen rows."""
+    bits: int
+    """That the centroids leave."""
+
+    @property
+    def error(self) -> float:
+        return self.axes.error_with(self.bits)
+
+
+def _shapes(
+    seen: NDArray[np.int16],
+    unseen: NDArray[np.int16],
+    size: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Iterator[_Shape]:
+    """Simpler ones first."""
+    units, centroids = np.zeros(0, np.uint8), np.zeros((0, CENTROIDS, seen.shape[1]), np.int8)
+    for stages in sorted({0, min(_MOST_STAGES, size // 2, len(seen) // _ROWS_PER_STAGE)}):
+        pause = partial(progress, "Finding axes", 0.85 if stages else 0.1)
+        if stages:
+            units, centroids = learn_centroids(
+                seen, stages, rng, lambda done: progress("Learning centroids", 0.15 + 0.7 * done)
+            )
+            found = Stages(centroids * units.astype(np.int16)[:, None, None])
+            seen, unseen = (_residuals(found, rows, pause) for rows in (seen, unseen))
+        pause()
+        bits = 8 * (size - stages)
+        yield _Shape(units, centroids, plain_axes(seen, unseen, is_fitted=stages > 0), unseen, bits)
+        if len(seen) >= seen.shape[1]:
+            yield _Shape(units, centroids, principal_axes(seen, unseen, pause), unseen, bits)
+
+
+def _residuals(stages: Stages, rows: NDArray[np.int16], pause: Pause) -> NDArray[np.int16]:
+    residuals, count = np.empty_like(rows), len(stages.centroids)
+    for batch in batches(len(rows), max(rows.shape[1], CENTROIDS)):
+        pause()
+        choices = stages.nearest(rows[batch], count, 16)[:, 0]
+        residuals[batch] = stages.residuals(rows[batch], choices)
+    return residuals
+
+
+def _norm_table(norms: NDArray[np.float64], shape: _Shape, error: float) -> NDArray[np.float32]:
+    """Evenly spaced logarithms, as many as gain more than their bits would in the trellis.
+
+    The rows beyond them spell out their norms.
+    """
+    logs = np.log(norms)
+    low, high = np.quantile(logs, [0.01, 0.99])
+    per_bit = np.log(4) * error / np.count_nonzero(water_filling(shape.axes.variances, shape.bits))
+    widths = np.arange(min(shape.bits - LEAST_MEMORY, 10) + 1)
+    count = 1 << int(np.argmin(((high - low) / 2.0**widths) ** 2 / 12 + per_bit * widths))
+    return np.array(np.exp(low + (high - low) * (np.arange(count) + 0.5) / count), np.float32)
+
+
+def _tables(
+    shape: _Shape,
+    size: int,
+    mean: NDArray[np.float32],
+    spread: float,
+    norms: NDArray[np.float32],
+    unseen: NDArray[np.int16],
+) -> Tables:
+    steps = shape.bits - (len(norms).bit_length() - 1)
+    scale_bits = min(max((steps // 24).bit_length() - 1, 0), 3)
+    steps -= scale_bits
+    axes = shape.axes
+    importance = (
+        np.maximum(np.square(axes.project(unseen)).mean(axis=0), axes.variances) ** _IMPORTANCE
+    )
+    shares = water_filling(importance * axes.variances, steps)
+    coded = _scattered(np.flatnonzero(shares), shares)
+    shares, variances = shares[coded], axes.variances[coded]
+    weights = importance[coded] / (importance[coded] @ variances)
+    amplitudes = _AMPLITUDE * np.sqrt(variances * (1 - 4**-shares))
+    sizes = np.sqrt(np.square(axes.project(shape.residuals)[:, coded]) @ weights)
+    scales = np.quantile(sizes, (np.arange(1 << scale_bits) + 0.5) / (1 << scale_bits))
+    return Tables(
+        size=size,
+        memory=max(LEAST_MEMORY, min(_MEMORY, steps // 3)),
+        spread=spread,
+        sharpness=1 / np.max(weights * variances * 4**-shares),
+        expected_distortion=shape.error * spread**2,
+        mean=mean,
+        norms=norms,
+        stage_units=shape.units,
+        centroids=shape.centroids,
+        scales=np.rint(scales * (1 << SCALE_BITS)).clip(1, 65535).astype(np.uint16),
+        levels=LEVELS.astype(np.int16),
+        shares=np.ceil(shares * _SHARE_UNITS).astype(np.uint16),
+        amplitudes=np.rint(amplitudes * (1 << AMPLITUDE_BITS)).astype(np.uint32),
+        weights=weights.astype(np.float32),
+        axes=coded.astype(np.int16) if axes.basis is None else axes.basis[coded],
+    )
+
+
+def _scattered(axes: NDArray[np.intp], shares: NDArray[np.float64]) -> NDArray[np.intp]:
+    """So that every part of the trellis has axes of many bits and axes of few."""
+    ranked = axes[np.argsort(shares[axes], kind="stable")]
+    return ranked[np.argsort(np.arange(len(axes)) * 0.618034 % 1, kind="stable")]
