@@ -21,9 +21,9 @@ from core.plan import Plan
 from core.source import Source
 
 SEARCHES = {
-    Effort.FAST: Search(memory=8, rounds=2, samples=1 << 12, features=6, pairs=4, pulls=4),
-    Effort.BALANCED: Search(memory=11, rounds=6, samples=1 << 13, features=10, pairs=5, pulls=10),
-    Effort.BEST: Search(memory=14, rounds=20, samples=1 << 15, features=14, pairs=6, pulls=16),
+    Effort.FAST: Search(memory=8, rounds=2, samples=1 << 11, features=6, pairs=4, pulls=4),
+    Effort.BALANCED: Search(memory=11, rounds=6, samples=1 << 12, features=10, pairs=5, pulls=10),
+    Effort.BEST: Search(memory=14, rounds=20, samples=1 << 14, features=14, pairs=6, pulls=16),
 }
 _THINNINGS = {Effort.FAST: 8, Effort.BALANCED: 3, Effort.BEST: 1}
 _PROBE_ROUNDS = 3

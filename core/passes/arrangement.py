@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from core.bits import Bits
 from core.geometry import Geometry, Kind
 from core.passes.layout import Columns, Layout, Pictures
-from core.passes.model import MOST_COLUMNS, MOST_LEVELS, MOST_PASSES
+from core.passes.model import MOST_COLUMNS, MOST_DEPTH, MOST_LEVELS, MOST_PASSES
 from core.simd.jit import hot_kernel
 
 _LEVEL_EVIDENCE = 40  # In units of chi-squared, of which 1.4 are worth a bit.
 _PARTNER_EVIDENCE = 25
 _EDGE_MAJORITY = 0.8
+_ALIKE = 0.6
 _LEAST_ROWS = 16
 
 
@@ -60,7 +61,18 @@ def _pictures(bits: NDArray[np.uint8], width: int, height: int) -> Arrangement:
     edges = np.concatenate([stack[:, [0, -1]].ravel(), stack[..., [0, -1]].ravel()])
     ones = int(np.count_nonzero(edges)) / len(edges)
     outside = (ones > _EDGE_MAJORITY) - (1 - ones > _EDGE_MAJORITY)
-    return Arrangement(Pictures(width, height, levels), outside)
+    return Arrangement(Pictures(width, height, levels, _depth(stack)), outside)
+
+
+def _depth(stack: NDArray[np.uint8]) -> int:
+    """As long as pictures so far apart differ much less than unrelated bits would."""
+    ones, depth = int(np.count_nonzero(stack)) / stack.size, 0
+    while depth < MOST_DEPTH and len(pictures := stack[:: 1 << depth]) > 1:
+        differing = int(np.count_nonzero(pictures[1:] != pictures[:-1]))
+        if differing >= _ALIKE * 2 * ones * (1 - ones) * pictures[1:].size:
+            break
+        depth += 1
+    return depth
 
 
 def _evidence(a: NDArray[np.uint8], b: NDArray[np.uint8]) -> float:

@@ -3,7 +3,7 @@
 Every correction is tried on every pattern, and the best is kept if it gains more than it takes to
 store. Here the positions with the pattern 2 all wish to be 1, which even odds do not expect:
 
->>> patterns = np.arange(400, dtype=np.uint16) % 4
+>>> patterns = np.arange(400, dtype=np.int16) % 4
 >>> wishes = np.where(patterns == 2, 1, np.arange(400) // 4 % 2 * 2 - 1).astype(np.float32)
 >>> best_corrections(np.zeros(400, np.int16), patterns, 1, wishes, 3.0)
 (1, ((2, 15),))
@@ -20,14 +20,13 @@ from core.simd.vector_types import Lanes
 
 _CHOICES = len(CORRECTIONS)
 _TABLE_BITS, _ENTRY_BITS = 8, 7
-_PB = 1.0
 _SHIFTED = SURPRISES.take(np.add.outer(np.arange(len(SURPRISES)), CORRECTIONS), mode="clip")
 _RISES = _SHIFTED - SURPRISES[:, None]
 
 
 def best_corrections(
     odds: NDArray[np.int16],
-    patterns: NDArray[np.uint16],
+    patterns: NDArray[np.int16],
     most_pairs: int,
     wishes: NDArray[np.float32],
     slope: float,
@@ -36,13 +35,14 @@ def best_corrections(
     gains = np.zeros((1 << 2 * most_pairs, _CHOICES), np.float32)
     _add_gains(Lanes(_CHOICES), _RISES, odds, patterns, wishes, slope, gains)
     most, best = _TABLE_BITS, (0, np.zeros(0, np.int64), np.zeros(0, np.int64))
+    gains = gains.T.copy()
     for pairs in range(most_pairs, 0, -1):
-        profits = (gains.max(1) - (_ENTRY_BITS + _PB * pairs)).astype(np.int64)
+        profits = gains.max(0).astype(np.int64) - (_ENTRY_BITS + pairs)
         kept = np.flatnonzero(profits > 0)
         if (profit := int(profits[kept].sum())) > most:
-            most, best = profit, (pairs, kept, gains[kept].argmax(1))
-        quarters = gains.reshape(4, -1, _CHOICES)
-        gains = quarters[0] + quarters[1] + quarters[2] + quarters[3]
+            most, best = profit, (pairs, kept, gains[:, kept].argmax(0))
+        quarters = gains.reshape(_CHOICES, 4, -1)
+        gains = (quarters[:, 0] + quarters[:, 1]) + (quarters[:, 2] + quarters[:, 3])
     return best[0], tuple(zip(best[1].tolist(), best[2].tolist(), strict=True))
 
 
@@ -51,7 +51,7 @@ def _add_gains(
     lanes: Lanes,
     rises: NDArray[np.float32],
     odds: NDArray[np.int16],
-    patterns: NDArray[np.uint16],
+    patterns: NDArray[np.int16],
     wishes: NDArray[np.float32],
     slope: float,
     gains: NDArray[np.float32],

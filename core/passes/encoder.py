@@ -16,13 +16,15 @@ from core.geometry import Geometry, Kind
 from core.passes.arrangement import PLAINEST, Arrangement, arrangements
 from core.passes.code import PassesCode
 from core.passes.rehearsal import Rehearsal
-from core.passes.slope import Forecast, steeper
+from core.passes.slope import Forecast, change_between, steeper
 from core.passes.stage import Search
 from core.passes.writer import Writer
 
 LEAST_BUDGET = 64
 """The plainest model always fits in it."""
 _MOST_FOR_MODEL = 0.7
+_NEAR, _SPARE_ROUNDS = 0.15, 4
+_RETURN = 0.8
 _DAMPING = 1.3  # The weights follow a change of slope, and add to its effect.
 _FIRST_DAMPING = 8  # The first round, with its guessed wishes, says less than the guessed slope.
 
@@ -45,18 +47,11 @@ class PassesEncoder:
     ) -> tuple[Bits, SearchCounts]:
         def within_budget(candidates: list[Arrangement]) -> Bits | None:
             rehearsal = self._best_after_a_round(source, weights, candidates, stop)
-            slope = self.slope
-            while True:
-                rehearsal.revise_wishes(slope)
-                damping = _DAMPING if rehearsal.rounds > 1 else _FIRST_DAMPING
-                following = steeper(slope, rehearsal.forecast.change_for(self.budget) / damping)
-                if rehearsal.rounds >= self.search.rounds:
-                    break
-                rehearsal.run(slope := following)
+            rehearsed_at, slope = self._settle(rehearsal)
             if candidates != [PLAINEST] and rehearsal.model_bits > _MOST_FOR_MODEL * self.budget:
                 return None
-            writer = Writer(rehearsal, slope, self.search.memory, self.budget, stop)
-            return writer.write(following, len(source))
+            writer = Writer(rehearsal, rehearsed_at, self.search.memory, self.budget, stop)
+            return writer.write(slope, len(source))
 
         info = within_budget(arrangements(source, self.geometry, self.search.features))
         if not info and self.geometry.width:
@@ -73,6 +68,23 @@ class PassesEncoder:
             rehearsal.revise_wishes(self.slope)
             rehearsal.run(self.slope)
         return rehearsal.model_bits, rehearsal.forecast + Forecast(-rehearsal.model_bits)
+
+    def _settle(self, rehearsal: Rehearsal) -> tuple[float, float]:
+        """Runs the other rounds. Returns the slope of the last, and the one to go on with."""
+        slope, last_change = self.slope, 0.0
+        while True:
+            rehearsal.revise_wishes(slope)
+            forecast, beyond = rehearsal.forecast, rehearsal.rounds - self.search.rounds
+            change = forecast.change_for(self.budget)
+            change /= _DAMPING if rehearsal.rounds > 1 else _FIRST_DAMPING
+            if change * last_change < 0 and rehearsal.rounds > 2:  # The answer lies in between.
+                change = max(min(change, abs(last_change) * _RETURN), -abs(last_change) * _RETURN)
+            is_near = abs(forecast.bits - self.budget) < _NEAR * self.budget
+            if beyond >= (0 if is_near else _SPARE_ROUNDS):
+                return slope, steeper(slope, change)
+            following = steeper(slope, change)
+            slope, last_change = following, change_between(slope, following)
+            rehearsal.run(slope)
 
     def _best_after_a_round(
         self, source: Bits, weights: Weights | None, candidates: list[Arrangement], stop: StopFlag

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from core.passes.gates import BIT, SUREST
 from core.passes.logistic import CHANCES, LN2, SURPRISES, ZERO, field
-from core.passes.model import MOST_SHIFT, MOST_WEIGHT
-from core.simd.jit import hot_kernel, inline, signed, unsigned
+from core.passes.model import MOST_SHIFT
+from core.passes.prediction import Signs
+from core.simd.jit import hot_kernel, inline, signed, unsigned, vector_kernel
 
 MOST_SAMPLES = 1 << 15
 """So many terms add up inside an int32."""
@@ -25,6 +26,8 @@ _NAT = BIT / LN2
 _RIDGE = 0.5
 _DAMPING = 0.05
 _HALVINGS = 4
+_SAFE_STEP = 0.3  # A shorter one needs no check.
+_LONGEST_STEP = 1.5  # A prediction that has become too sure has almost no gradient to return by.
 _LARGEST_DROPPED = 1.0  # Further from the fit, its curvature says nothing.
 _LAST_NEIGHBOUR_BITS = 4
 
@@ -47,15 +50,15 @@ class Sample(NamedTuple):
         return cls(rows, fields, corrections, odds, errors, curvatures)
 
 
-@hot_kernel
+@vector_kernel
 def gather(
-    canvas: NDArray[np.int8],
+    canvas: Signs,
     places: NDArray[np.int64],
     wishes: NDArray[np.float32],
     slope: float,
     offsets: NDArray[np.int64],
     partners: int,
-    corrections: NDArray[np.int64],
+    corrections: NDArray[np.int16],
     turn: int,
     sample: Sample,
 ) -> None:
@@ -102,11 +105,18 @@ def improve(
         for j in range(k + 1, count):
             step[k] -= factor[j, k] * step[j]
         step[k] /= factor[k, k]
-    length = 1.0
+    square = 0.0
+    for k in range(count):
+        square += step[k] * step[k]
+    length = min(1.0, _LONGEST_STEP / math.sqrt(square))
     for halving in range(_HALVINGS + 1):
         for k in range(count):
             weights[k] += length * step[k]
-        if halving == _HALVINGS or _gain(sample, share, weights) >= gain:
+        if (
+            square < _SAFE_STEP * _SAFE_STEP
+            or halving == _HALVINGS
+            or _gain(sample, share, weights) >= gain
+        ):
             return
         length = -abs(length) / (2 if halving < _HALVINGS - 1 else 1)
 
@@ -163,7 +173,7 @@ def round_weights(
         wanted = weights[k]
         for j in range(k + 1, count):
             wanted -= factor[j, k] / factor[k, k] * (rounded[j] * step - weights[j])
-        rounded[k] = max(min(np.rint(wanted / step), MOST_WEIGHT), -MOST_WEIGHT)
+        rounded[k] = max(min(np.rint(wanted / step), SUREST >> shift), -(SUREST >> shift))
         price = partner_bits if k <= partners else _LAST_NEIGHBOUR_BITS * is_last
         worth = wanted * wanted * factor[k, k] * factor[k, k] / (2 * LN2)
         if k and worth < price and abs(wanted) < _LARGEST_DROPPED:

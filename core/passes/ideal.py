@@ -7,7 +7,7 @@ z. So each neighbour has a reason of its own to be a 1 or a 0, and `pull` adds t
 
 Fair coins that are worth 3.02 bits each are kept at rate 0.5:
 
->>> signs = np.empty(100, np.int8)
+>>> signs = np.empty(100, np.int16)
 >>> bits, *_ = draw(np.zeros(100, np.int16), np.ones(100, np.float32), 3.02, 0, signs)
 >>> round(bits), int((signs < 0).sum())
 (50, 12)
@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 
 from core.passes.gates import BIT
 from core.passes.logistic import CHANCES, ENTROPIES, LN2, SURPRISES, ZERO, field
-from core.passes.stream import clipped, dice
-from core.simd.jit import hot_kernel, signed, unsigned
+from core.passes.prediction import Signs, clipped
+from core.passes.stream import dice
+from core.simd.jit import hot_kernel, signed, unsigned, vector_kernel
 
 
 @hot_kernel
@@ -28,7 +29,7 @@ def draw(
     wishes: NDArray[np.float32],
     slope: float,
     seed: int,
-    signs: NDArray[np.int8],
+    signs: Signs,
 ) -> tuple[float, float, float]:
     """Fills `signs` with restored bits.
 
@@ -48,15 +49,15 @@ def draw(
     return max(surprise - entropy, 0.0), entropy, growth * LN2 / BIT / BIT
 
 
-@hot_kernel
+@vector_kernel
 def pull(
-    canvas: NDArray[np.int8],
+    canvas: Signs,
     places: NDArray[np.int64],
     offsets: NDArray[np.int64],
     weights: NDArray[np.int64],
-    biases: NDArray[np.int64],
+    corrections: NDArray[np.int16],
     odds: NDArray[np.int16],
-    patterns: NDArray[np.uint16],
+    patterns: NDArray[np.int16],
     wishes: NDArray[np.float32],
     slope: float,
     pulls: NDArray[np.float32],
@@ -65,10 +66,10 @@ def pull(
     for i in range(len(places)):
         wish, place, pattern = field(wishes[i], slope), places[i], signed(patterns[i])
         gain = SURPRISES[unsigned(ZERO + odds[i] + wish)] - SURPRISES[unsigned(ZERO + odds[i])]
-        unbiased = odds[i] - biases[unsigned(pattern)]
+        uncorrected = odds[i] - corrections[unsigned(pattern)]
         for term in range(len(offsets)):
             at = unsigned(place + offsets[term])
-            bias = biases[unsigned(pattern ^ 1 << term & len(biases) - 1)]
-            other = ZERO + clipped(unbiased + bias - 2 * weights[term] * canvas[at])
+            correction = corrections[unsigned(pattern ^ 1 << term & len(corrections) - 1)]
+            other = ZERO + clipped(uncorrected + correction - 2 * weights[term] * canvas[at])
             otherwise = SURPRISES[unsigned(other + wish)] - SURPRISES[unsigned(other)]
             pulls[at] += np.float32(canvas[at]) * (gain - otherwise)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 MOST_NEIGHBOURS = 16
 """Pairs of them, at opposite offsets."""
-_PICTURE_REACH = 5
+_REACH = 5
 _CORNERS = (1, 1), (0, 1), (1, 0)
 
 
@@ -61,7 +61,7 @@ class Columns:
         for top, levels in zip(tops, self.levels, strict=True):
             partners = range(margin - top, 0, pitch)
             passes.append(Pass((range(top, top + rows, 1 << levels),), (), partners))
-            for step in (1 << level for level in reversed(range(levels))):
+            for step in _steps(levels):
                 pairs = tuple(min(step * (2 * i + 1), rows) for i in range(MOST_NEIGHBOURS))
                 passes.append(Pass((range(top + step, top + rows, 2 * step),), pairs, partners))
         return Canvas(tops.stop, (range(rows), tops), passes)
@@ -69,35 +69,50 @@ class Columns:
 
 @dataclass(frozen=True)
 class Pictures:
-    """Each level takes the centres of the squares that are known, and then their sides."""
+    """Each level takes the centres of the squares that are known, and then their sides.
+
+    With a depth, the pictures of a stack are themselves split like the bits of a sequence. Those
+    that fill gaps also see the pictures on either side, as in a film or a scan of a volume.
+    """
 
     width: int
     height: int
     levels: int
+    depth: int = 0
 
     def canvas(self, length: int) -> Canvas:
         width, height = self.width, self.height
-        reach = _PICTURE_REACH * (1 << self.levels >> 1)
+        count, reach = -(-length // (width * height)), max(_REACH * (1 << self.levels >> 1), 1)
         pitch = width + min(reach, width)
-        area, first = (height + min(reach, height)) * pitch, (min(reach, height) + 1) * pitch
-        pictures = range(first, first + -(-length // (width * height)) * area, area)
+        area = (height + min(reach, height)) * pitch
+        margin = min(1 << self.depth >> 1, count) * area + (min(reach, height) + 1) * pitch
+        stack = range(margin, margin + count * area, area)
 
-        def lattice(row: int, column: int, step: int) -> tuple[range, ...]:
-            rows = range(row * pitch, height * pitch, step * pitch)
-            return pictures, rows, range(column, width, step)
+        def lattice(row: int, column: int, step: int) -> tuple[range, range]:
+            return range(row * pitch, height * pitch, step * pitch), range(column, width, step)
 
-        passes = [Pass(lattice(0, 0, 1 << self.levels))]
-        for level, corner in product(reversed(range(self.levels)), _CORNERS):
-            # An offset that leaves every picture is cut short, so that it ends in the margin.
-            pairs = tuple(
-                min(down << level, height) * pitch + max(min(right << level, width), -width)
-                for down, right in _known_around(corner)
-            )
-            passes.append(Pass(lattice(corner[0] << level, corner[1] << level, 2 << level), pairs))
-        return Canvas(pictures.stop + pitch, lattice(0, 0, 1), passes)
+        def offset(down: int, right: int) -> int:
+            """One that leaves every picture is cut short, so that it ends in the margin."""
+            return min(down, height) * pitch + max(min(right, width), -width)
+
+        lattices: list[tuple[tuple[range, range], list[int]]] = []
+        lattices.append((lattice(0, 0, 1 << self.levels), []))
+        for step, (row, column) in product(_steps(self.levels), _CORNERS):
+            around = [offset(step * y, step * x) for y, x in _known_around((row, column))]
+            lattices.append((lattice(step * row, step * column, 2 * step), around))
+        passes = [Pass((stack[:: 1 << self.depth], *axes), tuple(own)) for axes, own in lattices]
+        for step, (axes, own) in product(_steps(self.depth), lattices):
+            same, *beside = (min(step, count) * area + each for each in (0, 1, -1, pitch, -pitch))
+            pairs = (same, *own[:2], *beside, *own[2:])[:MOST_NEIGHBOURS]
+            passes.append(Pass((stack[step :: 2 * step], *axes), pairs))
+        return Canvas(stack.stop + margin, (stack, *lattice(0, 0, 1)), passes)
 
 
 Layout = Columns | Pictures
+
+
+def _steps(levels: int) -> list[int]:
+    return [1 << level for level in reversed(range(levels))]
 
 
 @cache
@@ -105,7 +120,7 @@ def _known_around(corner: tuple[int, int]) -> list[tuple[int, int]]:
     known = (0, 0), *_CORNERS[: _CORNERS.index(corner)]
     offsets = [
         (down, right)
-        for down, right in product(range(-_PICTURE_REACH, _PICTURE_REACH + 1), repeat=2)
+        for down, right in product(range(-_REACH, _REACH + 1), repeat=2)
         if (down, right) > (0, 0) and ((corner[0] + down) % 2, (corner[1] + right) % 2) in known
     ]
     return sorted(offsets, key=lambda offset: offset[0] ** 2 + offset[1] ** 2)[:MOST_NEIGHBOURS]

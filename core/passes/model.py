@@ -22,13 +22,13 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.errors import DamagedDataError
-from core.passes.gates import MOST_OPENNESS
+from core.passes.gates import MOST_OPENNESS, SUREST
 from core.passes.layout import Canvas, Columns, Layout, Pass, Pictures
 
 MAX_LENGTH = 1 << 20
 MOST_COLUMNS, MOST_PASSES, MOST_LEVELS, MOST_PARTNERS = 2048, 4096, 12, 16
-MOST_SHIFT, MOST_WEIGHT, MOST_PAIRS = 5, 1023, 6
-CORRECTIONS = 16 * np.array([-16, -11, -8, -6, -4, -3, -2, -1, 1, 2, 3, 4, 6, 8, 11, 16])
+MOST_DEPTH, MOST_SHIFT, MOST_PAIRS = 6, 5, 6
+CORRECTIONS = -256, -176, -128, -96, -64, -48, -32, -16, 16, 32, 48, 64, 96, 128, 176, 256
 _CORRECTION_BITS = 4
 _LONGEST_NUMBER = 24
 
@@ -38,7 +38,8 @@ class Terms(NamedTuple):
 
     offsets: NDArray[np.int64]
     weights: NDArray[np.int64]
-    biases: NDArray[np.int64]
+    bias: int
+    corrections: NDArray[np.int16]
     """One for each pattern. The first offsets give a pattern's bits, the lowest first."""
 
 
@@ -66,10 +67,14 @@ class Predictor:
                 weights += [weight << self.shift] * 2
         offsets += [where.partners[column] for column, _ in self.partners]
         weights += [weight << self.shift for _, weight in self.partners]
-        biases = np.full(1 << 2 * self.pairs, self.bias << self.shift)
+        arrays = np.array(offsets, np.int64), np.array(weights, np.int64)
+        return Terms(*arrays, self.bias << self.shift, self.correction_table())
+
+    def correction_table(self) -> NDArray[np.int16]:
+        table = np.zeros(1 << 2 * self.pairs, np.int16)
         for pattern, index in self.corrections:
-            biases[pattern] += CORRECTIONS[index]
-        return Terms(np.array(offsets, np.int64), np.array(weights, np.int64), biases)
+            table[pattern] = CORRECTIONS[index]
+        return table
 
     def text(self, where: Pass, before: "Predictor") -> str:
         """Its bits in a model, as zeros and ones."""
@@ -103,7 +108,7 @@ def column_bits(where: Pass) -> int:
 def layout_text(layout: Layout) -> str:
     if isinstance(layout, Pictures):
         sizes = _number(layout.width - 1, 5) + _number(layout.height - 1, 5)
-        return "1" + sizes + _number(layout.levels, 0)
+        return "1" + sizes + _number(layout.levels, 0) + _number(layout.depth, 0)
     levels = "".join(_number(each, 0) for each in layout.levels)
     return "0" + _number(len(layout.levels) - 1, 0) + levels
 
@@ -179,7 +184,7 @@ class _Reader:
     def pictures(self, length: int) -> Pictures:
         width = self.number(5, length - 1) + 1
         height = self.number(5, (length - 1) // width) + 1
-        return Pictures(width, height, self.number(0, MOST_LEVELS))
+        return Pictures(width, height, self.number(0, MOST_LEVELS), self.number(0, MOST_DEPTH))
 
     def columns(self, length: int) -> Columns:
         width = self.number(0, min(length, MOST_COLUMNS) - 1) + 1
@@ -193,13 +198,17 @@ class _Reader:
             openness += self.signed(3, MOST_OPENNESS)
             shift += self.signed(0, MOST_SHIFT)
             _require(0 <= openness <= MOST_OPENNESS and 0 <= shift <= MOST_SHIFT)
-            bias = self._weight()
+            bias = self._weight(shift)
             count = self.number(1, MOST_PARTNERS) if where.partners else 0
-            partners = tuple((self.fixed(column_bits(where)), self._weight()) for _ in range(count))
+            partners = tuple(
+                (self.fixed(column_bits(where)), self._weight(shift)) for _ in range(count)
+            )
             _require(all(column < len(where.partners) for column, _ in partners))
             count = self.number(1, len(where.neighbours)) if where.neighbours else 0
-            neighbours = tuple(self._weight() for _ in range(count))
-            pairs = self.number(0, MOST_PAIRS) if where.neighbours else 0
+            neighbours = tuple(self._weight(shift) for _ in range(count))
+            pairs = (
+                self.number(0, min(MOST_PAIRS, len(where.neighbours))) if where.neighbours else 0
+            )
             corrections = tuple(self._corrections(pairs)) if pairs else ()
             yield Predictor(openness, shift, bias, partners, neighbours, pairs, corrections)
 
@@ -209,8 +218,9 @@ class _Reader:
             pattern += 1 + self.number(_gap_order(pairs, count), (1 << 2 * pairs) - pattern - 2)
             yield pattern, self.fixed(_CORRECTION_BITS)
 
-    def _weight(self) -> int:
-        return self.signed(2, MOST_WEIGHT)
+    def _weight(self, shift: int) -> int:
+        """With this limit, a whole prediction adds up inside an int16."""
+        return self.signed(2, SUREST >> shift)
 
 
 def _require(is_possible: bool) -> None:

@@ -20,6 +20,7 @@ from core.bits import Bits
 from core.code import StopFlag, Weights
 from core.passes.arrangement import Arrangement
 from core.passes.model import BEFORE_ALL, layout_text
+from core.passes.prediction import blank_canvas
 from core.passes.slope import Forecast, floored
 from core.passes.stage import Search, Stage
 
@@ -38,9 +39,9 @@ class Rehearsal:
         search: Search,
         stop: StopFlag,
     ) -> None:
-        self.arrangement, self.rounds, self._stop = arrangement, 0, stop
+        self.arrangement, self.search, self.rounds, self._stop = arrangement, search, 0, stop
         canvas = arrangement.layout.canvas(len(source))
-        self.canvas = np.full(canvas.size, arrangement.outside, np.int8)
+        self.canvas = blank_canvas(canvas.size, arrangement.outside)
         signs, own = 2 * source.unpack().view(np.int8) - 1, np.zeros(canvas.size, np.float32)
         own[canvas.homes()[: len(source)]] = signs if weights is None else signs * floored(weights)
         self.stages = []
@@ -75,7 +76,7 @@ class Rehearsal:
         before = BEFORE_ALL
         for number, stage in enumerate(self.stages):
             self._stop.pause()
-            stage.fit(self.canvas, slope, self.rounds)
+            stage.fit(self.canvas, slope, self.rounds, self.search.samples)
             stage.forecast = stage.draw(slope, (self.rounds << 12 | number) << 21)
             stage.model_bits = len(stage.predictor.text(stage.where, before)) + _OPENNESS_BITS
             self.canvas[stage.places], before = stage.signs, stage.predictor

@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.passes.corrections import best_corrections
-from core.passes.fitting import Sample, gather, improve, round_weights
+from core.passes.fitting import MOST_SAMPLES, Sample, gather, improve, round_weights
+from core.passes.gates import SUREST
 from core.passes.ideal import draw, pull
 from core.passes.layout import Pass
 from core.passes.model import BEFORE_ALL, Predictor, column_bits
+from core.passes.prediction import Signs, predicted
 from core.passes.slope import Forecast
-from core.passes.stream import predict
 
 _FIRST_STEPS = 3
+_POSITIONS_PER_PATTERN = 64
 _PARTNER_WEIGHT_BITS = 5
 _SECONDS_PER_ROUND, _SECONDS_PER_FEATURE, _SECONDS_PER_STATE = 30e-9, 2e-9, 5e-11
 
@@ -31,7 +33,7 @@ class Search:
     memory: int
     rounds: int
     samples: int
-    """The most positions of a pass that its weights are fitted to."""
+    """The most positions of a pass that a round fits its weights to."""
     features: int
     """The most partners, and the most pairs of neighbours."""
     pairs: int
@@ -54,31 +56,33 @@ class Stage:
         self.own = own.take(self.places)
         self.wishes = self.own.copy()
         self.predictor, self.forecast, self.model_bits = BEFORE_ALL, Forecast(), 0
-        self.odds = np.empty(len(self.places), np.int16)
-        self.signs = np.empty(len(self.places), np.int8)
+        self.signs = np.empty(len(self.places), np.int16)
+        self.odds = self._patterns = np.zeros(0, np.int16)
         self.open_share = 0.0
         """What the pass should take, as a share of the entropy of its restored bits."""
         self._search, self._partners = search, partners
         offsets = [where.partners[column] for column in partners]
         self._offsets = np.array([*offsets, *where.neighbours[: search.features]], np.int64)
+        worthwhile = (len(self.places) // _POSITIONS_PER_PATTERN).bit_length() // 2
+        self._most_pairs = min(search.pairs, len(where.neighbours), worthwhile)
         self._weights = np.zeros(1 + len(self._offsets))
         self._terms = self.predictor.terms(where)
-        self._patterns = np.empty(len(self.places), np.uint16)
 
-    def fit(self, canvas: NDArray[np.int8], slope: float, turn: int) -> None:
+    def fit(self, canvas: Signs, slope: float, turn: int, samples: int) -> None:
         """Improves the predictor for the bits that are on the canvas, and fills in the odds."""
         if not len(self.places):
             return
-        predictor = self._weighed(canvas, slope, turn)
-        if turn and self.where.neighbours and (most := self._search.pairs):
-            self._predict(canvas, replace(predictor, pairs=most))
-            pairs, found = best_corrections(self.odds, self._patterns, most, self.wishes, slope)
-            if not pairs:
-                self.predictor, self._terms = predictor, predictor.terms(self.where)
-                self._patterns.fill(0)
-                return
-            predictor = replace(predictor, pairs=pairs, corrections=found)
-        self._predict(canvas, predictor)
+        predictor = self._weighed(canvas, slope, turn, samples)
+        pairs = self._most_pairs if turn else 0
+        self._adopt(replace(predictor, pairs=pairs) if pairs else predictor)
+        self.odds, self._patterns = predicted(canvas, self.places, self._terms)
+        if pairs:
+            pairs, found = best_corrections(self.odds, self._patterns, pairs, self.wishes, slope)
+            self._adopt(replace(predictor, pairs=pairs, corrections=found))
+            self._patterns &= (1 << 2 * pairs) - 1
+        if pairs:
+            self.odds += self._terms.corrections.take(self._patterns)
+            self.odds.clip(-SUREST, SUREST, self.odds)
 
     def draw(self, slope: float, seed: int = 0) -> Forecast:
         """Fills in the signs as the ideal code would, and foresees what the real one will take."""
@@ -90,26 +94,24 @@ class Stage:
         bits = self.open_share * (rate + entropy)
         return Forecast(bits, growth * (rate + entropy) / (favoured + entropy))
 
-    def pull(self, canvas: NDArray[np.int8], slope: float, pulls: NDArray[np.float32]) -> None:
+    def pull(self, canvas: Signs, slope: float, pulls: NDArray[np.float32]) -> None:
         """Tells the bits of the pattern, and then those that weigh most, what this pass wishes."""
-        offsets, weights, biases = self._terms
-        ranks, in_pattern = -abs(weights), 2 * self.predictor.pairs
-        ranks[:in_pattern] = -np.iinfo(np.int32).max
-        chosen = ranks.argsort(kind="stable")[: max(self._search.pulls, in_pattern)]
-        terms = offsets[chosen], weights[chosen], biases
+        offsets, weights, _, corrections = self._terms
+        ranks = -abs(weights)
+        ranks[: 2 * self.predictor.pairs] = -SUREST - 1
+        chosen = ranks.argsort(kind="stable")[: self._search.pulls]
+        terms = offsets[chosen], weights[chosen], corrections
         pull(canvas, self.places, *terms, self.odds, self._patterns, self.wishes, slope, pulls)
 
-    def _predict(self, canvas: NDArray[np.int8], predictor: Predictor) -> None:
+    def _adopt(self, predictor: Predictor) -> None:
         self.predictor, self._terms = predictor, predictor.terms(self.where)
-        predict(canvas, self.places, *self._terms, self.odds, self._patterns)
 
-    def _weighed(self, canvas: NDArray[np.int8], slope: float, turn: int) -> Predictor:
+    def _weighed(self, canvas: Signs, slope: float, turn: int, samples: int) -> Predictor:
         """New weights, beside the corrections that there are. Each turn takes another sample."""
         count, partners, size = len(self._weights), len(self._partners), len(self.places)
-        sample = Sample.of(count, min(size, self._search.samples))
-        corrections = self._terms.biases - (self.predictor.bias << self.predictor.shift)
+        sample = Sample.of(count, min(size, samples, MOST_SAMPLES))
         wanted = self.places, self.wishes, slope
-        gather(canvas, *wanted, self._offsets, partners, corrections, turn, sample)
+        gather(canvas, *wanted, self._offsets, partners, self._terms.corrections, turn, sample)
         factor, rounded = np.empty((count + 1, count)), np.empty(count, np.int64)
         for _ in range(1 if turn else _FIRST_STEPS):
             improve(sample, len(sample.odds) / size, self._weights, factor)

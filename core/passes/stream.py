@@ -1,4 +1,4 @@
-"""Predicts a pass, and walks it with the arithmetic coder.
+"""Walks a pass with the arithmetic coder.
 
 A position's label is state * multiplier + offset, with dice of its own, and `gates` says what the
 label allows. The state jumps whenever an open position takes the rare bit. So each choice deals
@@ -16,8 +16,8 @@ from math import gcd
 import numpy as np
 from numpy.typing import NDArray
 
-from core.passes.gates import CHANCE, FORCED, LABELS, OPEN, SUREST
-from core.shaped.arithmetic import Coder, finish_reading, finish_writing, read, write
+from core.passes.gates import CHANCE, FORCED, LABELS, OPEN
+from core.shaped.arithmetic import Coder, finish_reading, finish_writing, read, start_reading, write
 from core.simd.jit import hot_kernel, inline, signed, unsigned
 
 _GOLDEN = unsigned(0x9E3779B97F4A7C15)
@@ -41,33 +41,9 @@ def stepped(index: int, stride: int, positions: int) -> int:
     return index + stride - positions if index + stride >= positions else index + stride
 
 
-@inline
-def clipped(odds: int) -> int:
-    return max(min(odds, SUREST), -SUREST)
-
-
 @hot_kernel
-def predict(
-    canvas: NDArray[np.int8],
-    places: NDArray[np.int64],
-    offsets: NDArray[np.int64],
-    weights: NDArray[np.int64],
-    biases: NDArray[np.int64],
-    odds: NDArray[np.int16],
-    patterns: NDArray[np.uint16],
-) -> None:
-    """Fills in each place's log-odds of a 1, and its pattern."""
-    in_pattern = 0
-    while 1 << in_pattern < len(biases):
-        in_pattern += 1
-    for i in range(len(places)):
-        total, pattern, place = 0, 0, places[i]
-        for term in range(in_pattern):
-            sign = canvas[unsigned(place + offsets[term])]
-            total, pattern = total + weights[term] * sign, pattern | signed(sign > 0) << term
-        for term in range(in_pattern, len(offsets)):
-            total += weights[unsigned(term)] * canvas[unsigned(place + offsets[unsigned(term)])]
-        odds[i], patterns[i] = clipped(total + biases[unsigned(pattern)]), pattern
+def start_stream(info: NDArray[np.uint8], at: int) -> Coder:
+    return start_reading(info, at)
 
 
 @hot_kernel
@@ -78,7 +54,7 @@ def read_pass(
     gates: NDArray[np.int64],
     odds: NDArray[np.int16],
     stride: int,
-    signs: NDArray[np.int8],
+    signs: NDArray[np.int16],
 ) -> Coder:
     """Fills `signs` with the restored bits, as -1 and 1. Once `info` is used up, none is rare."""
     state = index = 0
@@ -108,7 +84,7 @@ def write_leg(
     first: int,
     state: int,
     jumps: NDArray[np.uint8],
-    signs: NDArray[np.int8],
+    signs: NDArray[np.int16],
 ) -> tuple[Coder, int]:
     """Writes the turns from `first` on, one for each of `jumps`. Also returns the last state."""
     index = first * stride % len(odds)

@@ -28,6 +28,7 @@ _LEG_DECISIONS, _LONGEST_LEG, _LEAST_LEG_BITS = 1 << 26, 1 << 15, 300
 _GROWTH_AT_ONE_OPENNESS = 0.5  # Of the growth where the openness follows the slope.
 _CLOSE_ENOUGH = 0.02
 _ADJUSTMENTS = 2
+_LAST_FIT = 4  # Times the samples of a round, since these weights are stored.
 
 
 class Writer:
@@ -49,7 +50,9 @@ class Writer:
         to_come = list(accumulate((each.forecast for each in stages[::-1]), initial=Forecast()))
         for stage, later in zip(stages, to_come[-2::-1], strict=True):
             self._stop.pause()
-            stage.fit(rehearsal.canvas, slope, rehearsal.rounds)
+            stage.fit(
+                rehearsal.canvas, slope, rehearsal.rounds, _LAST_FIT * rehearsal.search.samples
+            )
             slope, forecast = self._settled(stage, slope, later)
             predictor = replace(stage.predictor, openness=_openness(stage))
             self._model_bits += len(predictor.text(stage.where, predictors[-1])) - stage.model_bits
@@ -113,7 +116,7 @@ def _openness(stage: Stage) -> int:
     def bits_at(openness: int) -> int:
         return int(counts @ _expected_bits(openness))
 
-    wanted = min(stage.open_share, 0.999) * bits_at(MOST_OPENNESS)
+    wanted = stage.open_share * bits_at(MOST_OPENNESS)
     return bisect_left(range(MOST_OPENNESS), wanted, key=bits_at)
 
 

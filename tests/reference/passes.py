@@ -23,6 +23,10 @@ def signed(stream, order):
     return -(value + 1) // 2 if value % 2 else value // 2
 
 
+def steps(levels):
+    return [2**level for level in reversed(range(levels))]
+
+
 def read_columns(stream, length):
     """The cells in the source's order, and each pass's cells, pairs and earlier columns."""
     width = number(stream, 0) + 1
@@ -30,21 +34,16 @@ def read_columns(stream, length):
     for column in range(width):
         levels = number(stream, 0)
         passes.append(([(0, row, column) for row in range(0, rows, 2**levels)], [], column))
-        for step in (2**level for level in reversed(range(levels))):
+        for step in steps(levels):
             cells = [(0, row, column) for row in range(step, rows, 2 * step)]
-            passes.append((cells, [(step * (2 * i + 1), 0) for i in range(16)], column))
+            passes.append((cells, [(0, step * (2 * i + 1), 0) for i in range(16)], column))
     return list(product([0], range(rows), range(width))), passes
 
 
-def read_pictures(stream, length):
-    width, height, levels = number(stream, 5) + 1, number(stream, 5) + 1, number(stream, 0)
-    pictures = range(-(-length // (width * height)))
-
-    def cells(row, column, step):
-        return list(product(pictures, range(row, height, step), range(column, width, step)))
-
-    passes = [(cells(0, 0, 2**levels), [], 0)]
-    for step in (2**level for level in reversed(range(levels))):
+def picture_passes(width, height, levels):
+    """Each pass's rows and columns, and its pairs."""
+    yield range(0, height, 2**levels), range(0, width, 2**levels), []
+    for step in steps(levels):
         known = [(0, 0)]
         for a, b in CORNERS:
             near = sorted(
@@ -52,10 +51,22 @@ def read_pictures(stream, length):
                 for y, x in product(range(-5, 6), repeat=2)
                 if (y, x) > (0, 0) and ((a + y) % 2, (b + x) % 2) in known
             )
-            pairs = [(step * y, step * x) for _, y, x in near[:16]]
-            passes.append((cells(step * a, step * b, 2 * step), pairs, 0))
+            pairs = [(0, step * y, step * x) for _, y, x in near[:16]]
+            yield range(step * a, height, 2 * step), range(step * b, width, 2 * step), pairs
             known.append((a, b))
-    return cells(0, 0, 1), passes
+
+
+def read_pictures(stream, length):
+    width, height = number(stream, 5) + 1, number(stream, 5) + 1
+    within, depth = list(picture_passes(width, height, number(stream, 0))), number(stream, 0)
+    count, passes = -(-length // (width * height)), []
+    for rows, columns, pairs in within:
+        passes.append((list(product(range(0, count, 2**depth), rows, columns)), pairs, 0))
+    for step, (rows, columns, own) in product(steps(depth), within):
+        beside = [(step, 0, 1), (step, 0, -1), (step, 1, 0), (step, -1, 0)]
+        pairs = [(step, 0, 0), *own[:2], *beside, *own[2:]][:16]
+        passes.append((list(product(range(step, count, 2 * step), rows, columns)), pairs, 0))
+    return list(product(range(count), range(height), range(width))), passes
 
 
 def read_predictor(stream, pairs, earlier, before):
@@ -85,15 +96,15 @@ def read_predictor(stream, pairs, earlier, before):
 def log_odds(fields, pairs, cell, sign_at):
     picture, row, column = cell
     around = [
-        sign_at((picture, row + side * y, column + side * x))
-        for y, x in pairs[: max(len(fields["weights"]), fields["pairs"])]
+        sign_at((picture + side * z, row + side * y, column + side * x))
+        for z, y, x in pairs[: max(len(fields["weights"]), fields["pairs"])]
         for side in (1, -1)
     ]
     total = fields["bias"]
     total += sum(w * sign_at((0, row, other)) for other, w in fields["partners"])
     total += sum(w * (around[2 * i] + around[2 * i + 1]) for i, w in enumerate(fields["weights"]))
     pattern = sum(2**i for i in range(2 * fields["pairs"]) if around[i] == 1)
-    return total * 2 ** fields["shift"] + fields["corrections"].get(pattern, 0)
+    return min(max(total * 2 ** fields["shift"], -511), 511) + fields["corrections"].get(pattern, 0)
 
 
 def gate(odds, openness):
@@ -134,5 +145,4 @@ def decode(code, info, length, get):
                 rare = stream.decide(chance) if label < opened else label >= 2**16 - forced
                 state += jump if label < opened and rare else 0
             signs[cell] = 1 if (odds > 0) != rare else -1
-    assert stream.at - 30 >= len(info)
     return "".join("01"[signs[cell] > 0] for cell in homes[:length])

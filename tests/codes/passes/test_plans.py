@@ -31,9 +31,9 @@ def chain(length, flips=0.1, seed=0):
     return np.cumsum(np.random.default_rng(seed).random(length) < flips) % 2
 
 
-def blobs(*shape):
+def blobs(*shape, axes=(-1, -2)):
     field = np.random.default_rng(0).normal(size=shape)
-    for axis in (-1, -2) * 3:
+    for axis in axes * 3:
         field = field + np.roll(field, 1, axis) + np.roll(field, -1, axis)
     return field > 0
 
@@ -66,6 +66,7 @@ SOURCES = {
     "sequence": (chain(20_000), SEQUENCE, 0.085),
     "picture": (blobs(131, 149), Geometry(Kind.PICTURE, 149), 0.06),
     "stack": (blobs(25, 28, 28), Geometry(Kind.PICTURE, 28, 28), 0.07),
+    "volume": (blobs(25, 28, 28, axes=(0, 0, 1, 2)), Geometry(Kind.PICTURE, 28, 28), 0.03),
     "table": (noisy_copies(1000, 20), Geometry(Kind.TABLE, 20), 0.045),
     "period": (noisy_copies(2500, 8).ravel()[:-3], Geometry(Kind.SEQUENCE, 8), 0.125),
 }

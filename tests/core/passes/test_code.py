@@ -1,5 +1,3 @@
-from contextlib import suppress
-
 import numpy as np
 import pytest
 
@@ -19,6 +17,8 @@ LAYOUTS = [
     (Columns((0, 2, 0, 1, 0)), 298),
     (Pictures(23, 14, 2), 322),
     (Pictures(7, 5, 4), 200),
+    (Pictures(6, 5, 1, depth=2), 200),
+    (Pictures(4, 3, 0, depth=6), 60),
     (Pictures(1, 50, 2), 50),
     (Pictures(50, 1, 1), 150),
 ]
@@ -29,7 +29,7 @@ def any_predictor(where, rng):
         return rng.integers(-6, 7, rng.integers(most + 1)).tolist()
 
     partners = weights(16 if where.partners else 0)
-    pairs = int(rng.integers(7)) if where.neighbours else 0
+    pairs = int(rng.integers(min(6, len(where.neighbours)) + 1))
     patterns = np.flatnonzero(rng.random(4**pairs) < (pairs and 1 / pairs)).tolist()
     return Predictor(
         openness=int(rng.choice([0, 30, 60, 64, 80, 120, 255])),
@@ -48,20 +48,17 @@ def any_model(layout, length, seed):
     return Model(int(rng.integers(16)), seed % 3 - 1, layout, predictors)
 
 
-def longest_stream(head, length, seed):
-    """Any bits are a stream, as far as the passes read them."""
-    for size in range(length, -1, -1 - length // 30):
-        with suppress(DamagedDataError):
-            info = Bits.join([head, random_bits(size, seed)])
-            return info, PassesCode().decode(info, length)
-    return head, PassesCode().decode(head, length)
+def any_segment(model, length, seed):
+    """Any bits are a stream. Some of these run out before the last pass, and some do not."""
+    return Bits.join([model.bits(length), random_bits(length >> seed % 4, seed)])
 
 
 @pytest.mark.parametrize(("layout", "length"), LAYOUTS)
 @pytest.mark.parametrize("seed", range(6))
 def test_any_model_and_stream_decode_as_the_format_says(layout, length, seed):
     model = any_model(layout, length, seed)
-    info, restored = longest_stream(model.bits(length), length, seed)
+    info = any_segment(model, length, seed)
+    restored = PassesCode().decode(info, length)
     assert read_model(info, length)[0] == model
     expected = reference.decode("passes", to_text(info.data)[: len(info)], length, None)
     assert to_text(restored.data)[:length] == expected
@@ -69,7 +66,7 @@ def test_any_model_and_stream_decode_as_the_format_says(layout, length, seed):
 
 @pytest.mark.parametrize(("layout", "length"), LAYOUTS)
 def test_any_damage_is_refused_or_decodes_to_the_stated_length(layout, length):
-    info, _ = longest_stream(any_model(layout, length, 0).bits(length), length, 0)
+    info = any_segment(any_model(layout, length, 0), length, 0)
     rng, refused = np.random.default_rng(length), 0
     for trial in range(60):
         bits = info.unpack()[: len(info) if trial % 4 else rng.integers(len(info))]
@@ -98,7 +95,8 @@ def plain(layout, length, outside=0, **last):
         (plain(Columns((0,)), 100, openness=256), 100),
         (plain(Columns((0,)), 100, openness=-1), 100),
         (plain(Columns((0,)), 100, shift=6), 100),
-        (plain(Columns((0,)), 100, bias=1024), 100),
+        (plain(Columns((0,)), 100, bias=512), 100),
+        (plain(Columns((0,)), 100, shift=5, bias=-16), 100),
         (plain(Columns((13,)), 100), 100),
         (plain(Columns((0,) * 101), 101), 100),
         (plain(Columns((0,) * 2049), 5000), 5000),
@@ -112,18 +110,14 @@ def plain(layout, length, outside=0, **last):
         (plain(Pictures(101, 1, 1), 101), 100),
         (plain(Pictures(10, 11, 1), 110), 100),
         (plain(Pictures(10, 10, 13), 100), 100),
+        (plain(Pictures(5, 5, 0, depth=7), 100), 100),
+        (plain(Pictures(5, 5, 0, depth=1), 100, pairs=6), 100),
         (plain(Pictures(10, 10, 1), 100)[:-1], 100),
     ],
 )
 def test_an_impossible_model_is_refused(info, length):
     with pytest.raises(DamagedDataError, match="model of the source is impossible"):
         PassesCode().decode(info, length)
-
-
-def test_bits_that_no_pass_reads_are_refused():
-    info = Bits.join([plain(Columns((0,)), 100), random_bits(100)])
-    with pytest.raises(DamagedDataError, match="more than 100 bits"):
-        PassesCode().decode(info, 100)
 
 
 @pytest.mark.parametrize(("layout", "length"), LAYOUTS)
