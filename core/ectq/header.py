@@ -50,10 +50,10 @@ class HeaderForm:
 
         `sharpness` is how often the row's squared norm must be halved to give its error.
         """
+        axes = min(axes, 8 * size)
         octaves = axes.bit_length() - 1
         mantissa_bits = max(min(octaves - 1, (sharpness + octaves - 4) // 2), 0)
-        has_mode = min(axes, 8 * size) >= _LEAST_AXES_FOR_A_MODE
-        return cls(exponent_bits, mantissa_bits, bias, has_mode)
+        return cls(exponent_bits, mantissa_bits, bias, axes >= _LEAST_AXES_FOR_A_MODE)
 
     @property
     def scale_bits(self) -> int:
@@ -63,6 +63,11 @@ class HeaderForm:
     def length(self) -> int:
         """Of a header with no offset."""
         return self.scale_bits + MODE_BITS * self.has_mode
+
+    @property
+    def greatest_number(self) -> int:
+        exponents = min(1 << self.exponent_bits, self.bias + _GREATEST_OCTAVE + 1)
+        return (exponents << self.mantissa_bits) - 1
 
     def scales(self, numbers: Integers) -> Reals:
         exponents = np.maximum(numbers >> self.mantissa_bits, 1)
@@ -75,8 +80,7 @@ class HeaderForm:
         exponents = np.maximum(np.frexp(np.maximum(scales, 1e-300))[1] - 1 + self.bias, 1)
         mantissas = np.ldexp(scales, self.bias + self.mantissa_bits - exponents) + rounding
         numbers: Integers = (exponents - 1 << self.mantissa_bits) + mantissas.astype(np.int64)
-        limit = min(1 << self.exponent_bits, self.bias + _GREATEST_OCTAVE + 1)
-        return np.minimum(numbers, (limit << self.mantissa_bits) - 1)
+        return np.minimum(numbers, self.greatest_number)
 
     def read(self, starts: Integers) -> Headers:
         """`starts` are the first 32 bits of each row."""

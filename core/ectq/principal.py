@@ -11,7 +11,7 @@ from core.ectq.design import design
 from core.ectq.quantiser import Quantiser, Search
 from core.ectq.rotation import ONE
 from core.ectq.scoring import sums_over_axes
-from core.ectq.stream import Stream
+from core.ectq.stream import Stream, by_row
 from core.ectq.viterbi import Values
 from core.vector.products import padded, products, projections
 from core.vector.row_code import Coded, Rows, Scorer, Scores, row_norms
@@ -29,8 +29,7 @@ class PrincipalAxes:
 
     def decode_rows(self, rows: Coded) -> Rows:
         headers, multiples = self._stream.read(rows)
-        by_row = multiples.transpose(0, 2, 1).reshape(-1, len(self._axes))[: len(rows)]
-        restored = products(by_row, self._by_dimension).astype(np.float32)
+        restored = products(by_row(multiples, len(rows)), self._by_dimension).astype(np.float32)
         restored *= np.float32(1 / ONE)
         restored *= headers.scales[: len(rows), None].astype(np.float32)
         return restored

@@ -51,11 +51,11 @@ class Rotation:
         _turn(read_only(rows), floats, self.fours, turned)
         return turned
 
-    def restore(self, multiples: Multiples, shift: int, headers: Headers, rows: Rows) -> None:
-        """Fills `rows` with multiples * 2^shift / ONE, turned back, times scale, plus offset."""
+    def restore(self, multiples: Multiples, point: int, headers: Headers, rows: Rows) -> None:
+        """Fills `rows` with multiples / 2^point, turned back, times scale, plus offset."""
         floats = np.array([headers.scales, headers.offsets], np.float32)
         space = aligned((self.dimensions, LANES), np.int32)
-        _restore(multiples, shift, floats, self.fours, space, space.view(np.float32), rows)
+        _restore(multiples, POINT - point, floats, self.fours, space, space.view(np.float32), rows)
 
 
 @inline

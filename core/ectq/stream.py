@@ -6,7 +6,7 @@ side, one in each lane of a vector.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,9 +33,16 @@ from core.vector.row_code import Coded
 Multiples = NDArray[np.int16]
 """Blocks x axes x lanes. Row r is lane r % LANES of block r // LANES."""
 
+Number = TypeVar("Number", bound=np.integer)
+
 WIDTH_BITS = 30
 """An interval is kept at least 2 to this power wide, and less than twice that."""
 _PADDING = 8
+
+
+def by_row(by_lane: NDArray[Number], count: int) -> NDArray[Number]:
+    """The first rows of blocks x axes x lanes, as rows x axes."""
+    return by_lane.transpose(0, 2, 1).reshape(-1, by_lane.shape[1])[:count]
 
 
 class Paths(NamedTuple):
