@@ -66,16 +66,19 @@ class PassesPlan(Plan):
         )
 
     def workload(self) -> Workload:
-        length = sum(piece.length for piece in self.pieces)
-        return Workload(length, self.search.seconds(length))
+        seconds = (self._encoder(piece, 0).seconds(piece.length) for piece in self.pieces)
+        return Workload(sum(piece.length for piece in self.pieces), sum(seconds))
 
     def jobs(self, source: Source, seed: int) -> Iterator[Job]:
         for piece, budget in zip(self.pieces, self.budgets, strict=True):
             span = piece.start, piece.stop
             weights = source.read_weights(*span) if source.read_weights else None
-            encoder = PassesEncoder(piece.geometry, self.search, budget, self.slope)
+            encoder = self._encoder(piece, budget)
             # An empty header keeps each piece in a segment of its own.
             yield Job(encoder, source.read(*span), weights, 0, header=Bits(b"", 0))
+
+    def _encoder(self, piece: Part, budget: int) -> PassesEncoder:
+        return PassesEncoder(piece.geometry, self.search, budget, self.slope)
 
 
 def _first_slope(source: Source, pieces: list[Part], budget: int) -> float:

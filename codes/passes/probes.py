@@ -49,14 +49,16 @@ class _Probe:
 def probe_pieces(
     source: Source, pieces: list[Part], slope: float, search: Search, thinning: int, runner: Runner
 ) -> list[Forecast]:
-    def job(piece: Part) -> _Probe:
-        bands, read_weights = bands_of(piece, thinning), source.read_weights
-        sample = Bits.join([source.read(*band) for band in bands])
-        weights = np.concatenate([read_weights(*band) for band in bands]) if read_weights else None
-        return _Probe(
-            PassesEncoder(piece.geometry, search, 0, slope), sample, weights, piece.length
-        )
+    """The jobs read their samples only as the runner takes them, so memory stays bounded."""
+    encoders = [PassesEncoder(piece.geometry, search, 0, slope) for piece in pieces]
+    samples = [bands_of(piece, thinning) for piece in pieces]
 
-    length = sum(stop - start for piece in pieces for start, stop in bands_of(piece, thinning))
-    with closing(runner(map(job, pieces), Workload(length, search.seconds(length)))) as outcomes:
+    def job(encoder: PassesEncoder, bands: list[tuple[int, int]], piece: Part) -> _Probe:
+        read_weights, sample = source.read_weights, Bits.join([source.read(*b) for b in bands])
+        weights = np.concatenate([read_weights(*band) for band in bands]) if read_weights else None
+        return _Probe(encoder, sample, weights, piece.length)
+
+    lengths = [sum(stop - start for start, stop in bands) for bands in samples]
+    workload = Workload(sum(lengths), sum(map(PassesEncoder.seconds, encoders, lengths)))
+    with closing(runner(map(job, encoders, samples, pieces), workload)) as outcomes:
         return [each.forecast for each in outcomes if isinstance(each, _Finding)]

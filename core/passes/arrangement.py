@@ -3,7 +3,8 @@
 A column that repeats another gets it as a partner, and columns of noise need no levels:
 
 >>> noise = np.random.default_rng(0).random((500, 2)) < 0.5
->>> (only,) = arrangements(Bits.pack(noise[:, [0, 1, 0]]), Geometry(Kind.TABLE, 3), 4)
+>>> table = Bits.pack(noise[:, [0, 1, 0]])
+>>> (only,) = arrangements(table, Geometry(Kind.TABLE, 3), 4, StopFlag())
 >>> only.layout.levels, only.partners
 ((0, 0, 0), ((), (), (0,)))
 """
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
+from core.code import StopFlag
 from core.geometry import Geometry, Kind
 from core.passes.layout import Columns, Layout, Pictures
 from core.passes.model import MOST_COLUMNS, MOST_DEPTH, MOST_LEVELS, MOST_PASSES
@@ -38,15 +40,23 @@ PLAINEST = Arrangement(Columns((0,)))
 """One pass, with nothing but a bias."""
 
 
-def arrangements(source: Bits, geometry: Geometry, most_partners: int) -> list[Arrangement]:
+def columns_of(geometry: Geometry, length: int) -> int:
+    """How many get a model each. A table that is too wide for that counts as a sequence."""
+    fits = 0 < geometry.width <= min(MOST_COLUMNS, length // _LEAST_ROWS)
+    return geometry.width if fits and geometry.kind != Kind.PICTURE else 1
+
+
+def arrangements(
+    source: Bits, geometry: Geometry, most_partners: int, stop: StopFlag
+) -> list[Arrangement]:
     """Those that are worth trying."""
     bits, width = source.unpack(), geometry.width
     if geometry.kind == Kind.PICTURE and 0 < width <= len(bits):
         return [_pictures(bits, width, geometry.height)]
-    if not 1 < width <= min(MOST_COLUMNS, len(bits) // _LEAST_ROWS):
-        return [_columns(bits, 1, 0)]
-    table = _columns(bits, width, most_partners)
-    return [table] if geometry.kind == Kind.TABLE else [table, _columns(bits, 1, 0)]
+    if columns_of(geometry, len(bits)) == 1:
+        return [_sequence(bits)]
+    table = _table(bits, width, most_partners, stop)
+    return [table] if geometry.kind == Kind.TABLE else [table, _sequence(bits)]
 
 
 def _pictures(bits: NDArray[np.uint8], width: int, height: int) -> Arrangement:
@@ -82,19 +92,27 @@ def _evidence(a: NDArray[np.uint8], b: NDArray[np.uint8]) -> float:
     return size * (size * in_both - in_a * in_b) ** 2 / spread if spread else 0
 
 
-def _columns(bits: NDArray[np.uint8], width: int, most_partners: int) -> Arrangement:
+def _sequence(bits: NDArray[np.uint8]) -> Arrangement:
+    return Arrangement(Columns((_levels(bits),)))
+
+
+def _table(bits: NDArray[np.uint8], width: int, most_partners: int, stop: StopFlag) -> Arrangement:
     rows = len(bits) // width
     columns = bits[: rows * width].reshape(rows, width).T.copy()
-    levels = [min(_levels(column), MOST_PASSES // width - 1) for column in columns]
-    if width == 1:
-        return Arrangement(Columns(tuple(levels)))
-    covariances = _covariances(columns)
+    words = np.packbits(np.pad(columns, ((0, 0), (0, -rows % 64))), 1).view(np.uint64).T.copy()
+    ones, covariances = np.bitwise_count(words).sum(0, np.int64), np.empty((width, width))
     axes, chosen = np.empty((most_partners + 2, width)), np.empty(most_partners, np.int64)
-    partners = tuple(
-        tuple(chosen[: _choose_partners(covariances, rows, column, axes, chosen)].tolist())
-        for column in range(width)
-    )
-    return Arrangement(Columns(tuple(levels)), 0, partners)
+    levels, partners = [], []
+    for column in range(width):
+        stop.pause()
+        known = slice(column + 1)
+        both = np.bitwise_count(words[:, column, None] & words[:, known]).sum(0, np.int64)
+        shared = (rows * both - ones[column] * ones[known]) / (rows * rows)
+        covariances[column, known] = covariances[known, column] = shared
+        count = _choose_partners(covariances, rows, column, axes, chosen)
+        partners.append(tuple(chosen[:count].tolist()))
+        levels.append(min(_levels(columns[column]), MOST_PASSES // width - 1))
+    return Arrangement(Columns(tuple(levels)), 0, tuple(partners))
 
 
 def _levels(column: NDArray[np.uint8]) -> int:
@@ -106,18 +124,6 @@ def _levels(column: NDArray[np.uint8]) -> int:
             break
         levels += 1
     return levels
-
-
-def _covariances(columns: NDArray[np.uint8]) -> NDArray[np.float64]:
-    width, rows = columns.shape
-    words = np.packbits(np.pad(columns, ((0, 0), (0, -rows % 64))), 1).view(np.uint64).T.copy()
-    both = np.empty((width, width), np.int64)
-    for column in range(width):
-        counts = np.bitwise_count(words[:, column, None] & words[:, : column + 1])
-        both[column, : column + 1] = both[: column + 1, column] = counts.sum(0, np.int32)
-    ones = both.diagonal()
-    covariances: NDArray[np.float64] = (rows * both - np.outer(ones, ones)) / (rows * rows)
-    return covariances
 
 
 @hot_kernel

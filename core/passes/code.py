@@ -31,4 +31,4 @@ class PassesCode:
             allowed, stride = gates(predictor.openness), stride_of(len(places))
             coder = read_pass(stream, coder, model.memory, allowed, odds, stride, signs)
             restored[places] = signs
-        return Bits.pack(restored.take(canvas.homes()[:length]) > 0)
+        return Bits.pack((canvas.homes(restored) > 0).ravel()[:length])

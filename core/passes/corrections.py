@@ -4,15 +4,15 @@ Every correction is tried on every pattern, and the best is kept if it gains mor
 store. Here the positions with the pattern 2 all wish to be 1, which even odds do not expect:
 
 >>> patterns = np.arange(400, dtype=np.int16) % 4
->>> wishes = np.where(patterns == 2, 1, np.arange(400) // 4 % 2 * 2 - 1).astype(np.float32)
->>> best_corrections(np.zeros(400, np.int16), patterns, 1, wishes, 3.0)
+>>> fields = 96 * np.where(patterns == 2, 1, np.arange(400) // 4 % 2 * 2 - 1).astype(np.int16)
+>>> best_corrections(np.zeros(400, np.int16), patterns, 1, fields)
 (1, ((2, 15),))
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.passes.logistic import SURPRISES, ZERO, field
+from core.passes.logistic import SURPRISES, ZERO
 from core.passes.model import CORRECTIONS
 from core.simd.jit import vector_kernel
 from core.simd.primitives import load, store
@@ -28,12 +28,11 @@ def best_corrections(
     odds: NDArray[np.int16],
     patterns: NDArray[np.int16],
     most_pairs: int,
-    wishes: NDArray[np.float32],
-    slope: float,
+    fields: NDArray[np.int16],
 ) -> tuple[int, tuple[tuple[int, int], ...]]:
     """The fields `pairs` and `corrections` of a predictor, given the odds without any."""
     gains = np.zeros((1 << 2 * most_pairs, _CHOICES), np.float32)
-    _add_gains(Lanes(_CHOICES), _RISES, odds, patterns, wishes, slope, gains)
+    _add_gains(Lanes(_CHOICES), _RISES, odds, patterns, fields, gains)
     most, best = _TABLE_BITS, (0, np.zeros(0, np.int64), np.zeros(0, np.int64))
     gains = gains.T.copy()
     for pairs in range(most_pairs, 0, -1):
@@ -52,11 +51,10 @@ def _add_gains(
     rises: NDArray[np.float32],
     odds: NDArray[np.int16],
     patterns: NDArray[np.int16],
-    wishes: NDArray[np.float32],
-    slope: float,
+    fields: NDArray[np.int16],
     gains: NDArray[np.float32],
 ) -> None:
     for i in range(len(odds)):
-        before, after = ZERO + odds[i], ZERO + odds[i] + field(wishes[i], slope)
+        before, after = ZERO + odds[i], ZERO + odds[i] + fields[i]
         rise = load(rises, after, lanes) - load(rises, before, lanes)
         store(gains, patterns[i], load(gains, patterns[i], lanes) + rise)

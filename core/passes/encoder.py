@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 from core.geometry import Geometry, Kind
-from core.passes.arrangement import PLAINEST, Arrangement, arrangements
+from core.passes.arrangement import PLAINEST, Arrangement, arrangements, columns_of
 from core.passes.code import PassesCode
 from core.passes.rehearsal import Rehearsal
 from core.passes.slope import Forecast, change_between, steeper
@@ -23,7 +23,7 @@ from core.passes.writer import Writer
 LEAST_BUDGET = 64
 """The plainest model always fits in it."""
 _MOST_FOR_MODEL = 0.7
-_NEAR, _SPARE_ROUNDS = 0.15, 4
+_NEAR, _SPARE_ROUNDS = 0.2, 4
 _RETURN = 0.8
 _DAMPING = 1.3  # The weights follow a change of slope, and add to its effect.
 _FIRST_DAMPING = 8  # The first round, with its guessed wishes, says less than the guessed slope.
@@ -40,7 +40,7 @@ class PassesEncoder:
     code: PassesCode = field(default_factory=PassesCode)
 
     def seconds(self, length: int) -> float:
-        return self.search.seconds(length)
+        return self.search.seconds(length, columns_of(self.geometry, length))
 
     def encode(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
@@ -53,16 +53,16 @@ class PassesEncoder:
             writer = Writer(rehearsal, rehearsed_at, self.search.memory, self.budget, stop)
             return writer.write(slope, len(source))
 
-        info = within_budget(arrangements(source, self.geometry, self.search.features))
+        info = within_budget(arrangements(source, self.geometry, self.search.features, stop))
         if not info and self.geometry.width:
-            info = within_budget(arrangements(source, Geometry(Kind.SEQUENCE), 0))
+            info = within_budget(arrangements(source, Geometry(Kind.SEQUENCE), 0, stop))
         info = info or within_budget([PLAINEST])
         assert info, "the budget is below the least"
         return info, SearchCounts()
 
     def probe(self, source: Bits, weights: Weights | None, stop: StopFlag) -> tuple[int, Forecast]:
         """What the model and the stream would take at the guessed slope, whatever the budget."""
-        candidates = arrangements(source, self.geometry, self.search.features)
+        candidates = arrangements(source, self.geometry, self.search.features, stop)
         rehearsal = self._best_after_a_round(source, weights, candidates, stop)
         while rehearsal.rounds < self.search.rounds:
             rehearsal.revise_wishes(self.slope)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.passes.gates import BIT, SUREST
-from core.passes.logistic import CHANCES, LN2, SURPRISES, ZERO, field
+from core.passes.logistic import CHANCES, LN2, SURPRISES, ZERO
 from core.passes.model import MOST_SHIFT
 from core.passes.prediction import Signs
 from core.simd.jit import hot_kernel, inline, signed, unsigned, vector_kernel
@@ -54,8 +54,7 @@ class Sample(NamedTuple):
 def gather(
     canvas: Signs,
     places: NDArray[np.int64],
-    wishes: NDArray[np.float32],
-    slope: float,
+    fields: NDArray[np.int16],
     offsets: NDArray[np.int64],
     partners: int,
     corrections: NDArray[np.int16],
@@ -67,7 +66,7 @@ def gather(
     spacing = (len(places) << 16) // size
     for i in range(size):
         at = unsigned(i * spacing + (turn * 40503 & 0xFFFF) * (spacing - 0x10000 >> 16) >> 16)
-        sample.fields[i], sample.features[0, i] = field(wishes[at], slope), 1
+        sample.fields[i], sample.features[0, i] = fields[at], 1
         place, pattern = places[at], 0
         for k in range(partners):
             sample.features[k + 1, i] = canvas[unsigned(place + offsets[k])]

@@ -4,7 +4,7 @@ The bits lie on a flat canvas with margins, so that a neighbour is at one offset
 of a pass. With L levels, the first pass takes every 2^L-th bit, and each level fills the gaps:
 
 >>> canvas = Columns(levels=(2,)).canvas(8)
->>> [(each.places() - canvas.homes()[0]).tolist() for each in canvas.passes]
+>>> [(each.places() - canvas.axes[1].start).tolist() for each in canvas.passes]
 [[0, 4], [2, 6], [1, 3, 5, 7]]
 >>> canvas.passes[1].neighbours[:2]
 (2, 6)
@@ -13,14 +13,17 @@ of a pass. With L levels, the first pass takes every 2^L-th bit, and each level 
 from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 MOST_NEIGHBOURS = 16
 """Pairs of them, at opposite offsets."""
 _REACH = 5
 _CORNERS = (1, 1), (0, 1), (1, 0)
+_Value = TypeVar("_Value", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class Pass:
     """The offset of the same row in each earlier column."""
 
     def places(self) -> NDArray[np.int64]:
-        return _sums(self.axes)
+        ranges = (np.arange(axis.start, axis.stop, axis.step) for axis in self.axes)
+        return reduce(np.add.outer, ranges).ravel()
 
 
 @dataclass(frozen=True)
@@ -42,9 +46,12 @@ class Canvas:
     axes: tuple[range, ...]
     passes: list[Pass]
 
-    def homes(self) -> NDArray[np.int64]:
-        """The place of each bit, and then of those that complete the last row or picture."""
-        return _sums(self.axes)
+    def homes(self, canvas: NDArray[_Value]) -> NDArray[_Value]:
+        """A view in the source's order. It ends with what completes the last row or picture."""
+        first, shape = sum(axis.start for axis in self.axes), [len(axis) for axis in self.axes]
+        return as_strided(
+            canvas[first:], shape, [axis.step * canvas.itemsize for axis in self.axes]
+        )
 
 
 @dataclass(frozen=True)
@@ -124,8 +131,3 @@ def _known_around(corner: tuple[int, int]) -> list[tuple[int, int]]:
         if (down, right) > (0, 0) and ((corner[0] + down) % 2, (corner[1] + right) % 2) in known
     ]
     return sorted(offsets, key=lambda offset: offset[0] ** 2 + offset[1] ** 2)[:MOST_NEIGHBOURS]
-
-
-def _sums(axes: tuple[range, ...]) -> NDArray[np.int64]:
-    ranges = (np.arange(axis.start, axis.stop, axis.step) for axis in axes)
-    return reduce(np.add.outer, ranges).ravel()

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.passes.gates import BIT, SUREST
-from core.simd.jit import inline, signed
+from core.simd.jit import hot_kernel, inline, signed
 
 LN2 = 0.6931471805599453
 ZERO = 2 * SUREST
@@ -49,4 +49,17 @@ ENTROPIES = CHANCES * SURPRISES[::-1] + CHANCES[::-1] * SURPRISES
 @inline
 def field(wish: float, slope: float) -> int:
     """How many `BIT`s it is worth to restore a 1 and not a 0."""
-    return signed(np.rint(max(min(wish * slope * BIT, SUREST), -SUREST)))
+    limit = np.float32(SUREST)
+    return signed(np.int32(np.rint(max(min(wish * np.float32(slope * BIT), limit), -limit))))
+
+
+def fields_of(wishes: NDArray[np.float32], slope: float) -> NDArray[np.int16]:
+    fields = np.empty(len(wishes), np.int16)
+    _fill_fields(wishes, slope, fields)
+    return fields
+
+
+@hot_kernel
+def _fill_fields(wishes: NDArray[np.float32], slope: float, fields: NDArray[np.int16]) -> None:
+    for i in range(len(wishes)):
+        fields[i] = field(wishes[i], slope)

@@ -25,7 +25,7 @@ from core.errors import DamagedDataError
 from core.passes.gates import MOST_OPENNESS, SUREST
 from core.passes.layout import Canvas, Columns, Layout, Pass, Pictures
 
-MAX_LENGTH = 1 << 20
+MAX_LENGTH, MAX_MODEL_BITS = 1 << 20, 1 << 18
 MOST_COLUMNS, MOST_PASSES, MOST_LEVELS, MOST_PARTNERS = 2048, 4096, 12, 16
 MOST_DEPTH, MOST_SHIFT, MOST_PAIRS = 6, 5, 6
 CORRECTIONS = -256, -176, -128, -96, -64, -48, -32, -16, 16, 32, 48, 64, 96, 128, 176, 256
@@ -151,7 +151,7 @@ def _signed(value: int, order: int) -> str:
 def read_model(info: Bits, length: int) -> tuple[Model, Canvas, int]:
     """From information bits that may hold anything. Also returns where the model ends."""
     _require(length <= MAX_LENGTH)
-    reader = _Reader((info.unpack() + ord("0")).tobytes())
+    reader = _Reader((info[:MAX_MODEL_BITS].unpack() + ord("0")).tobytes())
     memory, outside = reader.fixed(4), reader.fixed(2) - 1
     _require(outside <= 1)
     layout = reader.pictures(length) if reader.fixed(1) else reader.columns(length)

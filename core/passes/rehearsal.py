@@ -43,7 +43,8 @@ class Rehearsal:
         canvas = arrangement.layout.canvas(len(source))
         self.canvas = blank_canvas(canvas.size, arrangement.outside)
         signs, own = 2 * source.unpack().view(np.int8) - 1, np.zeros(canvas.size, np.float32)
-        own[canvas.homes()[: len(source)]] = signs if weights is None else signs * floored(weights)
+        homes, values = canvas.homes(own), signs if weights is None else signs * floored(weights)
+        homes[:] = np.pad(values, (0, homes.size - len(source))).reshape(homes.shape)
         self.stages = []
         for where in canvas.passes:
             stop.pause()
@@ -76,8 +77,9 @@ class Rehearsal:
         before = BEFORE_ALL
         for number, stage in enumerate(self.stages):
             self._stop.pause()
-            stage.fit(self.canvas, slope, self.rounds, self.search.samples)
-            stage.forecast = stage.draw(slope, (self.rounds << 12 | number) << 21)
+            stage.price_wishes(slope)
+            stage.fit(self.canvas, self.rounds, self.search.samples)
+            stage.forecast = stage.draw(seed=self.rounds * len(self.stages) + number + 1)
             stage.model_bits = len(stage.predictor.text(stage.where, before)) + _OPENNESS_BITS
             self.canvas[stage.places], before = stage.signs, stage.predictor
         self.rounds += 1
@@ -88,6 +90,11 @@ class Rehearsal:
         share = np.float32(max(_FIRST_REVISION / math.sqrt(self.rounds), _LEAST_REVISION))
         for stage in reversed(self.stages):
             self._stop.pause()
-            wishes = stage.own + pulls.take(stage.places) * np.float32(1 / slope)
-            stage.wishes += share * (wishes - stage.wishes)
-            stage.pull(self.canvas, slope, pulls)
+            wishes = pulls.take(stage.places)
+            wishes *= np.float32(1 / slope)
+            wishes += stage.own
+            wishes *= share
+            stage.wishes *= 1 - share
+            stage.wishes += wishes
+            stage.price_wishes(slope)
+            stage.pull(self.canvas, pulls)

@@ -16,6 +16,7 @@ from core.passes.fitting import MOST_SAMPLES, Sample, gather, improve, round_wei
 from core.passes.gates import SUREST
 from core.passes.ideal import draw, pull
 from core.passes.layout import Pass
+from core.passes.logistic import fields_of
 from core.passes.model import BEFORE_ALL, Predictor, column_bits
 from core.passes.prediction import Signs, predicted
 from core.passes.slope import Forecast
@@ -23,7 +24,8 @@ from core.passes.slope import Forecast
 _FIRST_STEPS = 3
 _POSITIONS_PER_PATTERN = 64
 _PARTNER_WEIGHT_BITS = 5
-_SECONDS_PER_ROUND, _SECONDS_PER_FEATURE, _SECONDS_PER_STATE = 30e-9, 2e-9, 5e-11
+_SECONDS_PER_BIT, _SECONDS_PER_FEATURE, _SECONDS_PER_STATE = 25e-9, 1.5e-9, 5e-11
+_SECONDS_PER_PASS, _USUAL_PASSES = 1e-4, 10
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,11 @@ class Search:
     pulls: int
     """How many neighbours and partners learn what a position wishes of them."""
 
-    def seconds(self, length: int) -> float:
+    def seconds(self, length: int, columns: int) -> float:
         """Roughly, on one fast core."""
-        per_round = _SECONDS_PER_ROUND + (self.features + self.pulls) * _SECONDS_PER_FEATURE
-        return length * ((self.rounds + 1) * per_round + (_SECONDS_PER_STATE * (1 << self.memory)))
+        per_bit = _SECONDS_PER_BIT + (self.features + self.pulls) * _SECONDS_PER_FEATURE
+        per_round = length * per_bit + (columns + _USUAL_PASSES) * _SECONDS_PER_PASS
+        return (self.rounds + 1) * per_round + length * _SECONDS_PER_STATE * (1 << self.memory)
 
 
 class Stage:
@@ -57,7 +60,7 @@ class Stage:
         self.wishes = self.own.copy()
         self.predictor, self.forecast, self.model_bits = BEFORE_ALL, Forecast(), 0
         self.signs = np.empty(len(self.places), np.int16)
-        self.odds = self._patterns = np.zeros(0, np.int16)
+        self.odds = self._patterns = self._fields = np.zeros(0, np.int16)
         self.open_share = 0.0
         """What the pass should take, as a share of the entropy of its restored bits."""
         self._search, self._partners = search, partners
@@ -68,25 +71,29 @@ class Stage:
         self._weights = np.zeros(1 + len(self._offsets))
         self._terms = self.predictor.terms(where)
 
-    def fit(self, canvas: Signs, slope: float, turn: int, samples: int) -> None:
+    def price_wishes(self, slope: float) -> None:
+        """The other methods go by the wishes as they are now, at this slope."""
+        self._fields = fields_of(self.wishes, slope)
+
+    def fit(self, canvas: Signs, turn: int, samples: int) -> None:
         """Improves the predictor for the bits that are on the canvas, and fills in the odds."""
         if not len(self.places):
             return
-        predictor = self._weighed(canvas, slope, turn, samples)
+        predictor = self._weighed(canvas, turn, samples)
         pairs = self._most_pairs if turn else 0
         self._adopt(replace(predictor, pairs=pairs) if pairs else predictor)
         self.odds, self._patterns = predicted(canvas, self.places, self._terms)
         if pairs:
-            pairs, found = best_corrections(self.odds, self._patterns, pairs, self.wishes, slope)
+            pairs, found = best_corrections(self.odds, self._patterns, pairs, self._fields)
             self._adopt(replace(predictor, pairs=pairs, corrections=found))
             self._patterns &= (1 << 2 * pairs) - 1
         if pairs:
             self.odds += self._terms.corrections.take(self._patterns)
             self.odds.clip(-SUREST, SUREST, self.odds)
 
-    def draw(self, slope: float, seed: int = 0) -> Forecast:
+    def draw(self, seed: int = 0) -> Forecast:
         """Fills in the signs as the ideal code would, and foresees what the real one will take."""
-        rate, entropy, growth = draw(self.odds, self.wishes, slope, seed, self.signs)
+        rate, entropy, growth = draw(self.odds, self._fields, seed, self.signs)
         # A finite search needs more choices than the ideal code, the more the nearer to exact.
         entropy += 1e-9
         favoured = rate * math.sqrt(math.sqrt(1 + rate / entropy))
@@ -94,24 +101,24 @@ class Stage:
         bits = self.open_share * (rate + entropy)
         return Forecast(bits, growth * (rate + entropy) / (favoured + entropy))
 
-    def pull(self, canvas: Signs, slope: float, pulls: NDArray[np.float32]) -> None:
+    def pull(self, canvas: Signs, pulls: NDArray[np.float32]) -> None:
         """Tells the bits of the pattern, and then those that weigh most, what this pass wishes."""
         offsets, weights, _, corrections = self._terms
         ranks = -abs(weights)
         ranks[: 2 * self.predictor.pairs] = -SUREST - 1
         chosen = ranks.argsort(kind="stable")[: self._search.pulls]
         terms = offsets[chosen], weights[chosen], corrections
-        pull(canvas, self.places, *terms, self.odds, self._patterns, self.wishes, slope, pulls)
+        pull(canvas, self.places, *terms, self.odds, self._patterns, self._fields, pulls)
 
     def _adopt(self, predictor: Predictor) -> None:
         self.predictor, self._terms = predictor, predictor.terms(self.where)
 
-    def _weighed(self, canvas: Signs, slope: float, turn: int, samples: int) -> Predictor:
+    def _weighed(self, canvas: Signs, turn: int, samples: int) -> Predictor:
         """New weights, beside the corrections that there are. Each turn takes another sample."""
         count, partners, size = len(self._weights), len(self._partners), len(self.places)
         sample = Sample.of(count, min(size, samples, MOST_SAMPLES))
-        wanted = self.places, self.wishes, slope
-        gather(canvas, *wanted, self._offsets, partners, self._terms.corrections, turn, sample)
+        features = self._offsets, partners, self._terms.corrections
+        gather(canvas, self.places, self._fields, *features, turn, sample)
         factor, rounded = np.empty((count + 1, count)), np.empty(count, np.int64)
         for _ in range(1 if turn else _FIRST_STEPS):
             improve(sample, len(sample.odds) / size, self._weights, factor)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from core.bits import Bits
 from core.code import StopFlag
 from core.passes.gates import CHANCE, MOST_OPENNESS, OPEN, SUREST, gates
-from core.passes.model import BEFORE_ALL, Model
+from core.passes.model import BEFORE_ALL, MAX_MODEL_BITS, Model
 from core.passes.rehearsal import Rehearsal
 from core.passes.search import Workspace, choice_bits, search_leg
 from core.passes.slope import Forecast, change_between, steeper
@@ -44,15 +44,14 @@ class Writer:
         self._foreseen = self._spent = budget / 8
 
     def write(self, slope: float, length: int) -> Bits | None:
-        """None if the model alone is over the budget."""
+        """None if the model alone is too large."""
         rehearsal, predictors = self._rehearsal, [BEFORE_ALL]
         stages = rehearsal.stages
         to_come = list(accumulate((each.forecast for each in stages[::-1]), initial=Forecast()))
         for stage, later in zip(stages, to_come[-2::-1], strict=True):
             self._stop.pause()
-            stage.fit(
-                rehearsal.canvas, slope, rehearsal.rounds, _LAST_FIT * rehearsal.search.samples
-            )
+            stage.price_wishes(slope)
+            stage.fit(rehearsal.canvas, rehearsal.rounds, _LAST_FIT * rehearsal.search.samples)
             slope, forecast = self._settled(stage, slope, later)
             predictor = replace(stage.predictor, openness=_openness(stage))
             self._model_bits += len(predictor.text(stage.where, predictors[-1])) - stage.model_bits
@@ -61,7 +60,7 @@ class Writer:
             rehearsal.canvas[stage.places] = stage.signs
         layout, outside = rehearsal.arrangement.layout, rehearsal.arrangement.outside
         model = Model(self._memory, outside, layout, tuple(predictors[1:])).bits(length)
-        if len(model) > self._budget:
+        if len(model) > min(self._budget, MAX_MODEL_BITS):
             return None
         stream = self._stream[: finish_stream(self._stream, self._coder)]
         return Bits.pack(np.concatenate([model.unpack(), stream])[: self._budget])
@@ -76,13 +75,14 @@ class Writer:
 
     def _settled(self, stage: Stage, slope: float, later: Forecast) -> tuple[float, Forecast]:
         """The slope at which this pass and the later ones take what is left."""
-        forecast = stage.draw(slope)
+        forecast = stage.draw()
         for _ in range(_ADJUSTMENTS):
             change = (forecast + self._at(slope, later)).change_for(self._left)
             if abs(change) < _CLOSE_ENOUGH:
                 break
             slope = steeper(slope, change)
-            forecast = stage.draw(slope)
+            stage.price_wishes(slope)
+            forecast = stage.draw()
         return slope, forecast
 
     def _write_pass(

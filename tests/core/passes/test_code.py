@@ -79,6 +79,9 @@ def test_any_damage_is_refused_or_decodes_to_the_stated_length(layout, length):
     assert refused
 
 
+CROWDED = Predictor(64, pairs=6, corrections=tuple((each, 0) for each in range(4096)))
+
+
 def plain(layout, length, outside=0, **last):
     count = len(layout.canvas(length).passes)
     predictors = (*[Predictor(64)] * (count - 1), Predictor(**{"openness": 64} | last))
@@ -107,6 +110,7 @@ def plain(layout, length, outside=0, **last):
         (plain(Columns((1,)), 100, pairs=7), 100),
         (plain(Columns((1,)), 100, pairs=1, corrections=((4, 0),)), 100),
         (plain(Columns((1,)), 100, pairs=1, corrections=((3, 0), (4, 0))), 100),
+        (Model(8, 0, Columns((12,) * 2), (Predictor(64), *[CROWDED] * 12) * 2).bits(100), 100),
         (plain(Pictures(101, 1, 1), 101), 100),
         (plain(Pictures(10, 11, 1), 110), 100),
         (plain(Pictures(10, 10, 13), 100), 100),
@@ -124,7 +128,7 @@ def test_an_impossible_model_is_refused(info, length):
 def test_passes_hold_each_bit_once_and_see_only_earlier_ones_or_the_margin(layout, length):
     canvas = layout.canvas(length)
     is_pending = np.zeros(canvas.size, bool)
-    is_pending[canvas.homes()] = True
+    canvas.homes(is_pending)[:] = True
     for where in canvas.passes:
         places = where.places()
         offsets = [*where.partners, *where.neighbours, *(-each for each in where.neighbours)]
