@@ -100,13 +100,17 @@ def distortion_of(options: Options, bits: int) -> float:
     return timed(fresh_bytes(bits), options, available_cpus()).report.distortion
 
 
+def yardstick_flags(machine: str) -> list[str]:
+    """On Intel, gcc would otherwise use half of each register, and be three times too slow."""
+    is_x86 = machine.lower() in ("x86_64", "amd64")
+    return ["-O3", "-march=native", *["-mprefer-vector-width=512"] * is_x86]
+
+
 @cache
 def _yardstick_program() -> Path:
     program = Path(_SCRATCH.name, "viterbi")
-    subprocess.run(
-        ["cc", "-O3", "-march=native", "-o", program, Path(__file__).with_name("viterbi.c")],
-        check=True,
-    )
+    source = Path(__file__).with_name("viterbi.c")
+    subprocess.run(["cc", *yardstick_flags(platform.machine()), "-o", program, source], check=True)
     return program
 
 
