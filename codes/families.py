@@ -9,11 +9,15 @@ from codes.options import DEFAULT_FAMILY, Family, Options
 from codes.rbp import family as rbp
 from codes.trellis import family as trellis
 from codes.vector import family as vector
+from core.adaptive.code import AdaptiveCode
 from core.code import Code
-from core.exact import Stored, Zstd
+from core.exact import Lzma, Stored, Zstd
+from core.passes.code import PassesCode
 from core.shaped.code import ShapedCode
 
-BUILT_IN: dict[str, Code] = {code.id: code for code in (Stored(), Zstd(), ShapedCode())}
+BUILT_IN: dict[str, Code] = {
+    code.id: code for code in (Stored(), Zstd(), Lzma(), ShapedCode(), AdaptiveCode(), PassesCode())
+}
 """Codes that the format spells out in full, and that have no rate to be listed by."""
 
 

@@ -6,14 +6,23 @@
 import base64
 import hashlib
 import io
+import lzma
 import zlib
 
 import zstandard
 
-from tests.reference import ldgm, rbp, shaped, trellis, vector
+from tests.reference import adaptive, ldgm, passes, rbp, shaped, trellis, vector
 from tests.reference.bits import to_bytes, to_text
 
-FAMILIES = {"rbp": rbp, "trellis": trellis, "ldgm": ldgm, "shaped": shaped, "vector": vector}
+FAMILIES = {
+    "adaptive": adaptive,
+    "passes": passes,
+    "rbp": rbp,
+    "trellis": trellis,
+    "ldgm": ldgm,
+    "shaped": shaped,
+    "vector": vector,
+}
 DTYPES = [
     "bool",
     "uint8",
@@ -31,6 +40,9 @@ DTYPES = [
 def decode_segment(code, info, length, get):
     if code == "stored":
         return info
+    if code == "lzma":
+        filters = [{"id": lzma.FILTER_LZMA2, "dict_size": 2**20}]
+        return to_text(lzma.decompress(to_bytes(info), lzma.FORMAT_RAW, filters=filters))[:length]
     if code == "zstd":
         reader = zstandard.ZstdDecompressor().stream_reader(
             io.BytesIO(to_bytes(info)), read_across_frames=True
