@@ -22,8 +22,12 @@ class Planner(ABC):
         return [self.plan(rate, source.length)]
 
 
-def split_between(rates: list[Fraction], rate: Fraction, length: int) -> list[tuple[Fraction, int]]:
+def split_between(
+    rates: list[Fraction], rate: Fraction, length: int, unit: int = 8
+) -> list[tuple[Fraction, int]]:
     """Shares a source between the two nearest of `rates`, so that the mean is `rate`.
+
+    The share of the higher rate is a multiple of `unit`.
 
     >>> split_between([Fraction(1, 4), Fraction(1, 2)], Fraction(3, 10), 800)
     [(Fraction(1, 2), 160), (Fraction(1, 4), 640)]
@@ -36,5 +40,5 @@ def split_between(rates: list[Fraction], rate: Fraction, length: int) -> list[tu
             [{"rate": nearest}],
         )
     below, above = rates[bisect_right(rates, rate) - 1], rates[bisect_left(rates, rate)]
-    at_above = int(length * (rate - below) / (above - below)) // 8 * 8 if above > below else 0
+    at_above = int(length * (rate - below) / (above - below)) // unit * unit if above > below else 0
     return [share for share in ((above, at_above), (below, length - at_above)) if share[1]]

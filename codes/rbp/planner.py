@@ -5,13 +5,15 @@ from fractions import Fraction
 from functools import lru_cache
 
 from codes.catalogue.index import Catalogue
-from codes.catalogue.planning import Planner
+from codes.catalogue.planning import Planner, split_between
 from codes.options import DEFAULT_Q, Family, Options
 from codes.rate import format_rate
 from codes.rbp.entry import RbpEntry
 from core.errors import UnknownCodeError
 from core.exact import Stored
 from core.plan import Stretch, StretchPlan
+
+_SHORTEST_BLOCK = 240
 
 
 class RbpPlanner(Planner):
@@ -24,14 +26,21 @@ class RbpPlanner(Planner):
         )
 
     def plan(self, rate: Fraction, length: int) -> StretchPlan:
-        if rate not in self.rates:
-            raise self._unknown_key(rate)
+        shares = [(rate, length)] if rate in self.rates else self._shares(rate, length)
         effort, overrides = self._options.effort, self._options.rbp
         stretches = [
             Stretch(entry.encoder(effort, **overrides) if entry else Stored(), bits)
-            for entry, bits in _cover(length, self._ladder(rate))
+            for each, share in shares
+            for entry, bits in _cover(share, self._ladder(each))
         ]
         return StretchPlan(Family.RBP, stretches)
+
+    def _shares(self, rate: Fraction, length: int) -> list[tuple[Fraction, int]]:
+        """A request that names no code may have any rate, which two shipped ones make up."""
+        rates = sorted(each for q, each in self._shipped if q == self._q)
+        if not (self._options.allows_model and rates[0] <= rate <= rates[-1]):
+            raise self._unknown_key(rate)
+        return split_between(rates, rate, length, _SHORTEST_BLOCK)
 
     def _ladder(self, rate: Fraction) -> list[RbpEntry]:
         """The codes to use, longest first. Unless n is given, shipped ones are preferred."""
@@ -66,7 +75,8 @@ class RbpPlanner(Planner):
         listed = "; ".join(f"q={key[0]}, rate={format_rate(key[1])}, n={key[2]}" for key in nearest)
         return UnknownCodeError(
             f"there is no code with q={q}, rate={format_rate(rate)}{f', n={n}' if n else ''}. The"
-            f" nearest are {listed}. family=auto takes any rate from 0.1 to 0.9, and"
+            f" nearest are {listed}. With family=auto, or no family, q and n, any rate from"
+            " 0.1 to 0.9 works, and"
             " `nearcode codes build` makes any RBP code",
             [{"q": key[0], "rate": float(key[1]), "n": key[2]} for key in nearest],
         )

@@ -47,7 +47,7 @@ def test_the_seed_alone_decides():
 
 def test_an_unknown_key_names_the_nearest():
     with pytest.raises(UnknownCodeError) as caught:
-        pack(TEXT, rate=0.48)
+        pack(TEXT, family="rbp", rate=0.48)
     assert caught.value.nearest[0] == {"q": 64, "rate": 0.5, "n": 12_000}
     with pytest.raises(UnknownCodeError, match=r"nearest are q=64, rate=0.5, n=1200;"):
         pack(TEXT, n=1000)
