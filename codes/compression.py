@@ -4,11 +4,14 @@ from dataclasses import replace
 from typing import IO
 
 from codes.choice.attempts import Attempts
-from codes.choice.caveats import caveats_of, refusing_loss
+from codes.choice.caveats import caveats_of, destroyed, refusing_loss
+from codes.choice.findings import Findings
+from codes.choice.lowest_rate import within_bound
 from codes.choice.rule import Choice
 from codes.families import definition_of, planner_for, refuse_foreign_options
-from codes.options import Options
+from codes.options import DEFAULT_RATE, Options
 from codes.registry import Registry
+from core.errors import InvalidInputError
 from core.jobs import Runner
 from core.plan import Report
 from core.source import Source
@@ -22,8 +25,16 @@ def compress(
     attempts = Attempts(source, options.seed, runner, file)
     if compress_otherwise := definition_of(options.family).compress:
         return compress_otherwise(options, registry, attempts)
-    if options.is_auto and source.structure and options.max_distortion != 0:
-        attempts = replace(attempts, runner=refusing_loss(runner, source.structure))
-    choice = Choice(options, planner_for(options, registry), attempts)
-    report = choice.answer()
-    return replace(report, caveats=caveats_of(choice, report))
+    findings = Findings(source, options.allows_model)
+    choice = Choice(options, planner_for(options, registry), findings)
+    fragile = source.structure if options.is_auto else None
+    if options.max_distortion is None:
+        guarded = replace(attempts, runner=refusing_loss(runner, fragile)) if fragile else attempts
+        report = choice.at_rate(options.rate or DEFAULT_RATE, guarded)
+    elif options.rate is None:
+        report = within_bound(choice, options.max_distortion, attempts)
+    else:
+        raise InvalidInputError("give either rate or max_distortion, not both")
+    if fragile and report.tally.flips:
+        raise InvalidInputError(destroyed(fragile))
+    return replace(report, caveats=caveats_of(findings, report))

@@ -113,6 +113,8 @@ class Workload:
 
     length: int
     seconds: float
+    reserved_seconds: float = 0.0
+    """If this work is optional: what must be left for the work that is not."""
 
 
 Runner = Callable[[Iterable[Work], Workload], Generator[Outcome, None, None]]

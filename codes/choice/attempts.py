@@ -1,8 +1,9 @@
 """Runs plans on one source, so that the output holds the container of the last that won."""
 
 import shutil
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import IO
 
 from core.errors import TooLargeError
@@ -37,18 +38,30 @@ class Attempts:
         """The plan's report if it gets to its end, and otherwise the one that the output holds."""
         if holder is None:
             return self.run(plan, give_up)
+        with self.aside() as trial, suppress(TooLargeError):  # There is an answer already.
+            if report := trial.run(plan, give_up):
+                return self.adopt(trial, report)
+        return holder
+
+    @contextmanager
+    def aside(self) -> Iterator["Attempts"]:
+        """The same, with a scratch file for an output."""
         with scratch_like(self.file) as scratch:
-            try:
-                report = write_container(
-                    self.source, plan, self.seed, self.runner, scratch, give_up
-                )
-            except TooLargeError:  # There is an answer, so a limit on work need not refuse it.
-                return holder
-            if report:
-                self._empty_file()
-                scratch.seek(0)
-                shutil.copyfileobj(scratch, self.file)
-        return report or holder
+            yield replace(self, file=scratch)
+
+    def adopt(self, trial: "Attempts", report: Report) -> Report:
+        """Makes the container of `trial` the output."""
+        self._empty_file()
+        trial.file.seek(0)
+        shutil.copyfileobj(trial.file, self.file)
+        return report
+
+    def reserving(self, seconds: float) -> "Attempts":
+        """For optional work, which a limit refuses unless so many seconds of work would be left."""
+        return replace(
+            self,
+            runner=lambda jobs, load: self.runner(jobs, replace(load, reserved_seconds=seconds)),
+        )
 
     def sample_distortion(self, plan: StretchPlan) -> float:
         """Of a plan for one sample, run at evenly spaced places."""

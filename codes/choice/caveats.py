@@ -3,7 +3,8 @@
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 
-from codes.choice.rule import Choice
+from codes.adaptive.memory import Memory
+from codes.choice.findings import Findings
 from codes.shaped.survey import looks_fair_beyond
 from core.code import StopFlag
 from core.errors import Caveat, InvalidInputError
@@ -12,14 +13,15 @@ from core.jobs import Outcome, Runner, Work, Workload
 from core.plan import Report
 from core.source import Source
 
+_SURELY = 1.15  # More than an estimate from samples falls short by.
 _REMEDY = "Raise the rate, or give max_distortion"
 
 
-def caveats_of(choice: Choice, report: Report) -> tuple[Caveat, ...]:
-    source = choice.attempts.source
+def caveats_of(findings: Findings, report: Report) -> tuple[Caveat, ...]:
+    source = findings.source
     if not report.tally.flips:
         return source.caveats
-    return (*source.caveats, *source.caveats_if_lossy, *_losses(choice, report))
+    return (*source.caveats, *source.caveats_if_lossy, *_losses(findings, report))
 
 
 def refusing_loss(runner: Runner, structure: str) -> Runner:
@@ -29,13 +31,13 @@ def refusing_loss(runner: Runner, structure: str) -> Runner:
         with closing(runner(jobs, workload)) as outcomes:
             for outcome in outcomes:
                 if outcome.tally.flips:
-                    raise InvalidInputError(_destroyed(structure))
+                    raise InvalidInputError(destroyed(structure))
                 yield outcome
 
     return run
 
 
-def _destroyed(structure: str) -> str:
+def destroyed(structure: str) -> str:
     return (
         f"the source looks like {structure}, which flipped bits destroy. Send the array in it as a"
         " .npy file; give read_as=digits for lines of 0 and 1, max_distortion=0 to lose nothing, or"
@@ -43,11 +45,11 @@ def _destroyed(structure: str) -> str:
     )
 
 
-def _losses(choice: Choice, report: Report) -> Iterator[Caveat]:
-    source, tally = choice.attempts.source, report.tally
+def _losses(findings: Findings, report: Report) -> Iterator[Caveat]:
+    source, tally = findings.source, report.tally
     if source.structure:
-        yield Caveat("structured_file", _destroyed(source.structure))
-    remedy = _REMEDY if choice.options.allows_model else "Use family=auto, which models the source"
+        yield Caveat("structured_file", destroyed(source.structure))
+    remedy = _REMEDY if findings.allows_model else "Use family=auto, which models the source"
     ones, zeros = tally.ones, tally.length - tally.ones
     # A few fair coins can come out either way. Beyond six standard deviations, they are not fair.
     if (ones - zeros) ** 2 > 36 * tally.length:
@@ -63,20 +65,23 @@ def _losses(choice: Choice, report: Report) -> Iterator[Caveat]:
                 f"the result is no nearer to the source than all {report.likelier_bit}s. {remedy}"
             )
             yield Caveat("no_better_than_constant", message)
-    if not choice.options.allows_model and _fits_exactly(choice, tally.info_length):
+    if not findings.allows_model and _fits_exactly(findings, tally.info_length):
         message = (
             "an exact answer would fit in the same size. Leave out family, q, n and rbp to get it"
         )
         yield Caveat("exact_would_fit", message)
 
 
-def _fits_exactly(choice: Choice, budget: int) -> bool:
-    source = choice.attempts.source
+def _fits_exactly(findings: Findings, budget: int) -> bool:
+    source = findings.source
     if _zstd_fits(source, budget):
+        return True
+    memory = Memory.of(source)
+    if memory.is_found and _SURELY * memory.exact_bits < budget:
         return True
     if looks_fair_beyond(source, budget):
         return False
-    return choice.survey.finds_structure and choice.survey.exact_bits < budget
+    return findings.survey.finds_structure and findings.survey.exact_bits < budget
 
 
 def _zstd_fits(source: Source, budget: int) -> bool:

@@ -1,157 +1,108 @@
-"""Chooses the answer for a source of bits: exact, by a model of it, or by the family's codes."""
+"""Which answer a source of bits gets.
 
-import bisect
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+1. If an exact answer fits the rate, the smallest one wins.
+2. Otherwise the lossy answer with the least measured loss wins. With no family named, a model
+   must also cut RBP's loss by a tenth.
+3. Under `max_distortion`, that is asked at the lowest rate at which the bound holds.
+
+Candidates run in the order of their tables. One stays out if it cannot beat the best so far, and
+is stopped as soon as it has lost. All but the family's codes give way to a limit on work.
+"""
+
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 
 from codes.catalogue.planning import Planner
+from codes.choice import exact_candidates as exact
+from codes.choice import lossy_candidates as lossy
 from codes.choice.attempts import Attempts, GiveUp
-from codes.options import DEFAULT_RATE, EXACT, Options
-from codes.shaped.plans import ConstantPlan, ExactPlan, LossyPlan
-from codes.shaped.survey import Survey
-from core.code import Encoder
-from core.errors import InvalidInputError, TooLargeError
-from core.exact import Stored, Zstd
+from codes.choice.contest import ExactContest, LossyContest
+from codes.choice.findings import Findings
+from codes.options import Options
+from core.errors import TooLargeError
 from core.jobs import Tally
-from core.plan import Plan, Report, Stretch, StretchPlan
-from core.shannon import shannon_distortion
+from core.plan import Plan, Report
 
-_THOROUGH_LEVEL = 19
-_THOROUGH_GAIN = 2  # The most that it is hoped to gain over Zstandard's quick level.
-_USUAL_THOROUGH_GAIN = 1.25
-_SAMPLE_BITS = 24_000
-_LEAVES_RBP_AT = 0.9  # Of RBP's distortion. With no family named, a smaller gain changes nothing.
-_BOUND_DOUBT = 0.04  # Real codes are not all equally far from their bounds.
+EXACT_CANDIDATES = (
+    exact.zstandard,
+    exact.adaptive_contexts,
+    exact.biased_bits,
+    exact.xz,
+    exact.thorough_zstandard,
+)
+LOSSY_CANDIDATES = (
+    lossy.thinned_bits,
+    lossy.passes,
+    lossy.biased_bits,
+    lossy.family_codes,
+    lossy.last_resorts,
+)
+_LEAVES_RBP_AT = 0.9
+_SPARE_BITS = 256
 
 
 @dataclass(frozen=True)
 class Choice:
     options: Options
     planner: Planner
-    attempts: Attempts
+    findings: Findings
 
-    @cached_property
-    def survey(self) -> Survey:
-        return Survey.of(self.attempts.source)
-
-    def answer(self) -> Report:
-        bound = self.options.max_distortion
-        if bound is None:
-            report = self._at(self.options.rate or DEFAULT_RATE, lambda _: False)
-            assert report is not None
-            return report
-        if self.options.rate is not None:
-            raise InvalidInputError("give either rate or max_distortion, not both")
-        if not self.planner.rates:
-            self.planner.plan(DEFAULT_RATE, self._length)  # Raises, and names the nearest keys.
-        return (
-            self._at_lowest_rate(bound)
-            or self._exact_within(self._length)
-            or self.attempts.finish(self._exact_plan(Stored()))
-        )
-
-    @property
-    def _length(self) -> int:
-        return self.attempts.source.length
-
-    @property
-    def _has_model(self) -> bool:
-        return self.options.allows_model and self.survey.finds_structure
-
-    def _at(self, rate: Fraction, is_over: GiveUp) -> Report | None:
-        rivals = self.planner.rivals(rate, self.attempts.source)
-        if self.options.names_no_code and (exact := self._exact_within(int(rate * self._length))):
-            return exact
-        report = self._modelled(float(rate), is_over)
-        if report and self._beats_any_fair_code(report, float(rate)):
-            rivals = []
-        report = self._best_of(report, rivals, is_over, self._margin)
-        if report and self.options.allows_model and report.loss > report.constant_loss:
-            lossy = LossyPlan.within(self.survey, float(rate), self.options.effort)
-            plans = filter(None, [ConstantPlan(self._length, report.likelier_bit), lossy])
-            report = self._best_of(report, plans, is_over)
+    def at_rate(self, rate: Fraction, attempts: Attempts) -> Report:
+        fallback = self._family_seconds(rate)  # This also refuses a rate that has no code.
+        budget = int(rate * attempts.source.length)
+        report = self.options.names_no_code and self.smallest_exact(budget, attempts, fallback)
+        report = report or self.nearest(rate, attempts)
+        assert report
         return report
 
-    @property
-    def _margin(self) -> float:
-        return 1.0 if self.options.is_auto else _LEAVES_RBP_AT
+    def smallest_exact(self, budget: int, attempts: Attempts, fallback: float = 0) -> Report | None:
+        """`fallback` is how many seconds of work must be left in case nothing fits."""
+        contest = ExactContest(self.findings, self.options.effort, budget, best=None)
+        for candidate in EXACT_CANDIDATES:
+            optional = attempts.reserving(0 if contest.best else fallback)
+            with suppress(TooLargeError):
+                for plan in candidate(contest):
+                    report = optional.challenge(contest.best, plan, _larger_than(contest.limit))
+                    contest = replace(contest, best=report)
+        return contest.best
 
-    def _modelled(self, rate: float, is_over: GiveUp) -> Report | None:
-        hopeless = (self._margin + _BOUND_DOUBT) * shannon_distortion(rate)
-        if not self._has_model or self.survey.bound(rate) > hopeless:
-            return None
-        if plan := LossyPlan.within(self.survey, rate, self.options.effort):
-            with suppress(TooLargeError):  # The family's own codes may yet be quick enough.
-                return self.attempts.run(plan, is_over)
-        return None
+    def nearest(self, rate: Fraction, attempts: Attempts, bound: float = 1) -> Report | None:
+        """None if every candidate's distortion is above the bound."""
+        margin = 1.0 if self.options.is_auto else _LEAVES_RBP_AT
+        optional = attempts.reserving(self._family_seconds(rate))
+        contest = LossyContest(
+            self.findings, self.options.effort, rate, self.planner, margin, optional.runner, None
+        )
+        tried: list[Plan] = []
+        for candidate in LOSSY_CANDIDATES:
+            is_family = candidate is lossy.family_codes
+            with nullcontext() if is_family else suppress(TooLargeError):
+                for plan in (each for each in candidate(contest) if each not in tried):
+                    tried.append(plan)
+                    runs = attempts if is_family or contest.best else optional
+                    best = runs.challenge(contest.best, plan, _losing(contest, bound, is_family))
+                    contest = replace(contest, best=best)
+        return contest.best
 
-    def _beats_any_fair_code(self, report: Report, rate: float) -> bool:
-        """Weights, and the spare bits of a short source, leave that to be measured."""
-        at_best = self.survey.distortion_at(shannon_distortion(rate))
-        is_plain = not report.is_weighted and self._length > _SAMPLE_BITS
-        return is_plain and report.distortion <= self._margin * at_best
+    def _family_seconds(self, rate: Fraction) -> float:
+        return self.planner.rivals(rate, self.findings.source)[0].workload().seconds
 
-    def _best_of(
-        self, holder: Report | None, plans: Iterable[Plan], is_over: GiveUp, margin: float = 1.0
-    ) -> Report | None:
-        """The holder stays only if its loss is below `margin` times a plan's."""
 
-        def has_lost(tally: Tally) -> bool:
-            loss = tally.flipped_weight if holder and holder.is_weighted else tally.flips
-            return is_over(tally) or (holder is not None and holder.loss < margin * loss)
+def _larger_than(limit: int) -> GiveUp:
+    return lambda tally: tally.info_length > limit
 
-        for plan in plans:
-            holder = self.attempts.challenge(holder, plan, has_lost)
-        return holder
 
-    def _exact_plan(self, encoder: Encoder) -> Plan:
-        return StretchPlan(EXACT, [Stretch(encoder, self._length)], needs_weights=False)
+def _losing(contest: LossyContest, bound: float, is_family: bool) -> GiveUp:
+    """A family's codes always fit the rate, and have the margin on their side."""
+    best, margin = contest.best, contest.margin if is_family else 1
 
-    def _exact_within(self, budget: int) -> Report | None:
-        """The smaller of Zstandard and the model. The slow level runs only where it may win."""
-        hopeless = max(budget, min(_THOROUGH_GAIN * budget, self._length - 1))
-        quick = self.attempts.run(self._exact_plan(Zstd()), lambda t: t.info_length > hopeless)
-        best = quick if quick and quick.tally.info_length <= budget else None
+    def has_lost(tally: Tally) -> bool:
+        loss = tally.flipped_weight if best and best.is_weighted else tally.flips
+        return (
+            tally.flips / (contest.source.length or 1) > bound
+            or (not is_family and tally.info_length > contest.budget + _SPARE_BITS)
+            or (best is not None and best.loss < margin * loss)
+        )
 
-        def limit() -> int:
-            return best.tally.info_length - 1 if best else budget
-
-        def is_over(tally: Tally) -> bool:
-            return tally.info_length > limit()
-
-        if self._has_model and self.survey.exact_bits <= limit():
-            best = self.attempts.challenge(best, ExactPlan(self.survey), is_over)
-        if quick and best is not quick and self._may_win(quick.tally.info_length, limit()):
-            best = self.attempts.challenge(best, self._exact_plan(Zstd(_THOROUGH_LEVEL)), is_over)
-        return best
-
-    def _may_win(self, quick_bits: int, limit: int) -> bool:
-        """Where the quick level found no more than the model, there are no repeats to find."""
-        has_repeats = not self._has_model or quick_bits < self.survey.exact_bits
-        return has_repeats or quick_bits < _USUAL_THOROUGH_GAIN * limit
-
-    def _at_lowest_rate(self, bound: float) -> Report | None:
-        """A rate at which the whole source meets the bound, and the next lower was seen to miss it.
-
-        Samples only say where to start. A source no longer than one tries every rate from below.
-        """
-        rates = self.planner.rates
-
-        def attempt(rate: Fraction) -> Report | None:
-            return self._at(rate, lambda tally: tally.flips / self._length > bound)
-
-        def looks_enough(rate: Fraction) -> bool:
-            if self._has_model and self.survey.bound(float(rate)) <= bound:
-                return True
-            return self.attempts.sample_distortion(self.planner.plan(rate, _SAMPLE_BITS)) <= bound
-
-        start = 0
-        if self._length > _SAMPLE_BITS:
-            start = max(bisect.bisect_left(rates, True, key=looks_enough) - 1, 0)
-        while start > 0 and attempt(rates[start]):
-            start -= 1
-        # Above the lowest rate, the loop ends only on a miss.
-        return next(filter(None, map(attempt, rates[start + 1 if start else 0 :])), None)
+    return has_lost

@@ -1,0 +1,81 @@
+"""The plans of the adaptive code: exact, or thinned to a budget just below that."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Self
+
+from codes.adaptive.headers import thorough
+from codes.adaptive.memory import Memory, ModelledPart
+from codes.options import EXACT, Effort, Family
+from core.adaptive.encoder import AdaptiveEncoder, Thinning
+from core.bits import Bits
+from core.container import MAX_SEGMENT_BITS
+from core.jobs import Job, Runner, Tally, Workload
+from core.plan import Plan, Report
+from core.source import Source
+
+_FALLS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
+_OWN_SEGMENT = Bits(b"", 0)
+
+
+@dataclass(frozen=True)
+class AdaptivePlan(Plan):
+    parts: list[ModelledPart]
+    encoders: list[AdaptiveEncoder]
+    family = EXACT
+
+    @classmethod
+    def exact(cls, memory: Memory, is_thorough: bool) -> Self:
+        parts = list(_joined(memory.parts))
+        headers = (thorough(p.header) if p.header and is_thorough else p.header for p in parts)
+        return cls(parts, list(map(AdaptiveEncoder, headers)))
+
+    @classmethod
+    def thinned(
+        cls, source: Source, memory: Memory, budget: int, effort: Effort, runner: Runner
+    ) -> Self | None:
+        """Every part with a model shrinks by the same share. None if the others leave no room."""
+        exact = cls.exact(memory, is_thorough=effort is not Effort.FAST)
+        sizes = exact._sizes(source, runner) if len(exact.parts) > 1 else [budget]
+        pairs = list(zip(exact.encoders, sizes, strict=True))
+        fixed = sum(size for encoder, size in pairs if not encoder.header)
+        if fixed >= budget:
+            return None
+        share = (budget - fixed) / (sum(sizes) - fixed or 1)
+        encoders = [
+            replace(encoder, thinning=Thinning(int(share * size), _FALLS[effort]))
+            for encoder, size in pairs
+        ]
+        return cls(exact.parts, encoders)
+
+    def workload(self) -> Workload:
+        pairs = zip(self.parts, self.encoders, strict=True)
+        seconds = sum(encoder.seconds(part.length) for part, encoder in pairs)
+        return Workload(sum(part.length for part in self.parts), seconds)
+
+    def jobs(self, source: Source, seed: int) -> Iterator[Job]:
+        for part, encoder in zip(self.parts, self.encoders, strict=True):
+            read_weights = source.read_weights if encoder.thinning else None
+            weights = read_weights(part.start, part.stop) if read_weights else None
+            yield Job(encoder, source.read(part.start, part.stop), weights, 0, _OWN_SEGMENT)
+
+    def report(self, source: Source, tally: Tally) -> Report:
+        report = super().report(source, tally)
+        return replace(report, family=Family.TRELLIS) if tally.flips else report
+
+    def _sizes(self, source: Source, runner: Runner) -> list[int]:
+        with closing(runner(self.jobs(source, 0), self.workload())) as outcomes:
+            return [len(outcome.info) for outcome in outcomes]
+
+
+def _joined(parts: Sequence[ModelledPart]) -> Iterator[ModelledPart]:
+    """The coder follows a change by itself, and a new segment would have to learn all again."""
+    held = parts[0]
+    for part in parts[1:]:
+        if part.header == held.header and part.stop - held.start <= MAX_SEGMENT_BITS:
+            held = replace(held, stop=part.stop, exact_bits=held.exact_bits + part.exact_bits)
+        else:
+            yield held
+            held = part
+    yield held

@@ -1,0 +1,58 @@
+"""The ways to lose nothing. Each gives its plan, unless the findings say that it cannot win."""
+
+from collections.abc import Iterator
+
+from codes.adaptive.plans import AdaptivePlan
+from codes.choice.contest import ExactContest
+from codes.options import EXACT, Effort
+from codes.shaped.plans import ExactPlan
+from core.code import Encoder
+from core.exact import Lzma, Zstd
+from core.plan import Plan, Stretch, StretchPlan
+
+_SAMPLE_DOUBT = 0.55  # A whole source may take only this share of what its samples suggest.
+_THOROUGH_LEVEL = 19
+# What a slow packer is hoped to gain over Zstandard's quick level, with repeats and without.
+_GAIN_ON_REPEATS, _GAIN_OTHERWISE = 2, 1.25
+
+
+def packed_by(encoder: Encoder, length: int) -> Plan:
+    return StretchPlan(EXACT, [Stretch(encoder, length)], needs_weights=False)
+
+
+def zstandard(contest: ExactContest) -> Iterator[Plan]:
+    yield packed_by(Zstd(), contest.findings.source.length)
+
+
+def biased_bits(contest: ExactContest) -> Iterator[Plan]:
+    """An entropy coder that knows the share of ones in each column or stretch."""
+    findings = contest.findings
+    if findings.has_bias and findings.survey.exact_bits <= contest.limit:
+        yield ExactPlan(findings.survey)
+
+
+def adaptive_contexts(contest: ExactContest) -> Iterator[Plan]:
+    """An entropy coder that learns what a bit's neighbours say of it."""
+    findings = contest.findings
+    if findings.has_memory and _SAMPLE_DOUBT * findings.memory.exact_bits <= contest.limit:
+        yield AdaptivePlan.exact(findings.memory, is_thorough=contest.effort is Effort.BEST)
+
+
+def xz(contest: ExactContest) -> Iterator[Plan]:
+    if _slow_packer_may_win(contest) and not (contest.best and contest.effort is Effort.FAST):
+        yield packed_by(Lzma(), contest.findings.source.length)
+
+
+def thorough_zstandard(contest: ExactContest) -> Iterator[Plan]:
+    """It seldom beats xz, so it is only a last try."""
+    if not contest.best and _slow_packer_may_win(contest):
+        yield packed_by(Zstd(_THOROUGH_LEVEL), contest.findings.source.length)
+
+
+def _slow_packer_may_win(contest: ExactContest) -> bool:
+    """Where the quick level finds no more than a model does, there are no repeats to find."""
+    findings = contest.findings
+    if findings.zstandard_bits < findings.modelled_bits:
+        return findings.zstandard_bits <= _GAIN_ON_REPEATS * contest.limit
+    is_near = findings.zstandard_bits < min(_GAIN_OTHERWISE * contest.limit, findings.source.length)
+    return is_near and not contest.best

@@ -1,0 +1,90 @@
+"""The ways to lose little at a rate. Each gives its plans, unless it is sure not to win."""
+
+from collections.abc import Iterator
+
+from codes.adaptive.plans import AdaptivePlan
+from codes.choice.contest import LossyContest
+from codes.options import Effort
+from codes.passes.plans import PassesPlan
+from codes.shaped.plans import ConstantPlan, LossyPlan
+from core.geometry import Kind
+from core.plan import Plan
+from core.shannon import shannon_distortion
+
+SHORT_BITS = 24_000
+"""Up to here, chance and the spare bits of a last block outweigh what a bound can tell."""
+_BOUND_DOUBT = 0.04  # Real codes are not all equally far from their bounds.
+_NEAR_EXACT, _NEAR_EXACT_IN_PICTURES = 0.7, 0.35  # Of the estimate of the exact size.
+
+
+def thinned_bits(contest: LossyContest) -> Iterator[Plan]:
+    """The adaptive coder, once the bits that cost most are flipped."""
+    findings = contest.findings
+    if not findings.has_memory:
+        return
+    memory = findings.memory
+    is_picture = any(part.geometry.kind is Kind.PICTURE for part in memory.parts)
+    is_patient = is_picture and contest.effort is not Effort.FAST
+    least = (_NEAR_EXACT_IN_PICTURES if is_patient else _NEAR_EXACT) * memory.exact_bits
+    if contest.budget >= least and (
+        plan := AdaptivePlan.thinned(
+            contest.source, memory, contest.budget, contest.effort, contest.runner
+        )
+    ):
+        yield plan
+
+
+def passes(contest: LossyContest) -> Iterator[Plan]:
+    """Coarse to fine, each pass predicted from what the earlier ones restored."""
+    if contest.findings.has_memory:
+        source, parts = contest.source, contest.findings.memory.parts
+        rate, effort = float(contest.rate), contest.effort
+        if plan := PassesPlan.within(source, parts, rate, effort, contest.runner):
+            yield plan
+
+
+def biased_bits(contest: LossyContest) -> Iterator[Plan]:
+    """The shaped code, under the share of ones in each column or stretch."""
+    if _bias_may_win(contest):
+        yield from _shaped(contest)
+
+
+def family_codes(contest: LossyContest) -> Iterator[Plan]:
+    """Codes for fair coins: those of the family that was named, or of the default."""
+    if not _beats_any_fair_code(contest):
+        yield from contest.planner.rivals(contest.rate, contest.source)
+
+
+def last_resorts(contest: LossyContest) -> Iterator[Plan]:
+    """Where all zeros or all ones would be nearer than the best so far."""
+    best = contest.best
+    if contest.findings.allows_model and best and best.loss > best.constant_loss:
+        yield ConstantPlan(contest.source.length, best.likelier_bit)
+        yield from _shaped(contest)
+
+
+def _shaped(contest: LossyContest) -> Iterator[Plan]:
+    if plan := LossyPlan.within(contest.findings.survey, float(contest.rate), contest.effort):
+        yield plan
+
+
+def _bias_may_win(contest: LossyContest) -> bool:
+    if not contest.findings.has_bias:
+        return False
+    bound, rate = contest.findings.survey.bound(float(contest.rate)), float(contest.rate)
+    is_beaten = (plain := _plain_distortion(contest)) is not None and plain <= bound
+    return not is_beaten and bound <= (contest.margin + _BOUND_DOUBT) * shannon_distortion(rate)
+
+
+def _beats_any_fair_code(contest: LossyContest) -> bool:
+    if (distortion := _plain_distortion(contest)) is None:
+        return False
+    at_best = contest.findings.survey.distortion_at(shannon_distortion(float(contest.rate)))
+    return distortion <= contest.margin * at_best
+
+
+def _plain_distortion(contest: LossyContest) -> float | None:
+    """Of the best so far, if a bound can judge it. With weights, everything must be measured."""
+    best = contest.best
+    is_plain = best and not best.is_weighted and contest.source.length > SHORT_BITS
+    return best.distortion if best and is_plain else None

@@ -1,0 +1,99 @@
+"""The answer under `max_distortion`: the lowest rate on offer at which the bound holds."""
+
+import bisect
+from collections.abc import Callable
+from fractions import Fraction
+
+from codes.choice.attempts import Attempts
+from codes.choice.exact_candidates import packed_by
+from codes.choice.lossy_candidates import SHORT_BITS
+from codes.choice.rule import Choice
+from core.errors import TooLargeError
+from core.exact import Stored
+from core.plan import Report
+from core.shannon import binary_entropy
+
+_LUCKY_BITS = 512  # Beyond so many, a lossy code does not happen to flip nothing.
+
+
+def within_bound(choice: Choice, bound: float, attempts: Attempts) -> Report:
+    """If no rate meets the bound, the source is kept exactly. No plan runs twice."""
+    length, rates = attempts.source.length, choice.planner.rates
+    if not rates:
+        choice.planner.plan(Fraction(1, 2), length)  # Raises, and names the nearest keys.
+    if bound * length < 1 and length > _LUCKY_BITS:
+        rates = []
+    exact = choice.smallest_exact(length, attempts) if choice.options.names_no_code else None
+    if exact:
+        # `auto` would refuse to flip the bits of a file, and need not if the file shrinks.
+        is_fragile = choice.options.is_auto and attempts.source.structure
+        rates = [] if is_fragile else [r for r in rates if r * length < exact.tally.info_length]
+    report = _lowest_lossy(choice, rates, bound, attempts) or exact
+    if not (report or choice.options.names_no_code):
+        report = choice.smallest_exact(length, attempts)
+    return report or attempts.finish(packed_by(Stored(), length))
+
+
+def _lowest_lossy(
+    choice: Choice, rates: list[Fraction], bound: float, attempts: Attempts
+) -> Report | None:
+    """The output keeps what it held unless some rate meets the bound."""
+    is_guessed = attempts.source.length > SHORT_BITS or choice.findings.has_memory
+    guess = _first_guess(choice, rates, bound, attempts) if is_guessed and rates else 0
+    best = None
+
+    def is_enough(index: int) -> bool:
+        nonlocal best
+        with attempts.aside() as trial:
+            try:
+                report = choice.nearest(rates[index], trial, bound)
+            except TooLargeError:  # It was only to make sure of a miss, or to do better.
+                if index >= guess and not best:
+                    raise
+                return False
+            if report:
+                best = attempts.adopt(trial, report)
+        return report is not None
+
+    if is_guessed:
+        _search_from(max(guess - 1, 0), len(rates), is_enough)
+    else:
+        any(map(is_enough, range(len(rates))))
+    return best
+
+
+def _first_guess(choice: Choice, rates: list[Fraction], bound: float, attempts: Attempts) -> int:
+    """The index of the lowest rate that looks enough, by a model's bound or on samples."""
+    findings = choice.findings
+    if findings.has_memory:
+        least = findings.memory.exact_bits / attempts.source.length - binary_entropy(
+            min(bound, 0.5)
+        )
+        return min(bisect.bisect_left(rates, least) + 1, len(rates))
+
+    def looks_enough(rate: Fraction) -> bool:
+        if findings.has_bias and findings.survey.bound(float(rate)) <= bound:
+            return True
+        return attempts.sample_distortion(choice.planner.plan(rate, SHORT_BITS)) <= bound
+
+    return bisect.bisect_left(rates, True, key=looks_enough)
+
+
+def _search_from(start: int, count: int, is_enough: Callable[[int], bool]) -> None:
+    """Strides away from `start`, ever further, and then bisects. Each hit is lower than the last.
+
+    It ends with a hit just above a miss, or at either end.
+
+    >>> asked = []
+    >>> _search_from(10, 81, lambda index: asked.append(index) or index >= 20)
+    >>> asked
+    [10, 11, 12, 14, 18, 26, 22, 20, 19]
+    """
+    miss, hit, index = -1, count, start
+    while hit - miss > 1:
+        miss, hit = (miss, index) if is_enough(index) else (index, hit)
+        stride = max(abs(index - start), 1)
+        if hit == count:
+            index = min(miss + stride, count - 1)
+        else:
+            index = max(hit - stride, 0) if miss < 0 else (miss + hit) // 2
