@@ -22,6 +22,7 @@ from core.passes.model import MOST_COLUMNS, MOST_DEPTH, MOST_LEVELS, MOST_PASSES
 from core.simd.jit import hot_kernel
 
 _LEVEL_EVIDENCE = 40  # In units of chi-squared, of which 1.4 are worth a bit.
+_LAGS = 1, 2, 3, 4
 _PARTNER_EVIDENCE = 25
 _EDGE_MAJORITY = 0.8
 _ALIKE = 0.6
@@ -63,15 +64,22 @@ def _pictures(bits: NDArray[np.uint8], width: int, height: int) -> Arrangement:
     rows = len(bits) // width
     height = height if 0 < height <= rows else rows
     stack = bits[: rows // height * height * width].reshape(-1, height, width)
-    levels = 0
-    for level in range(min(MOST_LEVELS, (max(width, height) - 1).bit_length())):
-        grid = stack[:, :: 1 << level, :: 1 << level]
-        evidence = _evidence(grid[:, 1:], grid[:, :-1]) + _evidence(grid[..., 1:], grid[..., :-1])
-        levels = level + 1 if evidence > 3 * _LEVEL_EVIDENCE else levels
+    levels = min(MOST_LEVELS, (max(width, height) - 1).bit_length())
+    while levels and not _pays_for_a_level(stack[:, :: 1 << levels - 1, :: 1 << levels - 1]):
+        levels -= 1
     edges = np.concatenate([stack[:, [0, -1]].ravel(), stack[..., [0, -1]].ravel()])
     ones = int(np.count_nonzero(edges)) / len(edges)
     outside = (ones > _EDGE_MAJORITY) - (1 - ones > _EDGE_MAJORITY)
     return Arrangement(Pictures(width, height, levels, _depth(stack)), outside)
+
+
+def _pays_for_a_level(grid: NDArray[np.uint8]) -> bool:
+    """A level of a picture has three passes."""
+    return any(
+        _evidence(grid[:, lag:], grid[:, :-lag]) + _evidence(grid[..., lag:], grid[..., :-lag])
+        > 3 * _LEVEL_EVIDENCE
+        for lag in _LAGS
+    )
 
 
 def _depth(stack: NDArray[np.uint8]) -> int:
@@ -120,7 +128,7 @@ def _levels(column: NDArray[np.uint8]) -> int:
     levels = 0
     while levels < MOST_LEVELS:
         grid = column[:: 1 << levels]
-        if all(_evidence(grid[lag:], grid[:-lag]) < _LEVEL_EVIDENCE for lag in (1, 2, 3, 4)):
+        if all(_evidence(grid[lag:], grid[:-lag]) < _LEVEL_EVIDENCE for lag in _LAGS):
             break
         levels += 1
     return levels
