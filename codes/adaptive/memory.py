@@ -5,6 +5,7 @@ allows and as samples of it suggest. The adaptive coder then tries a few headers
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,8 @@ _LEAST_PICTURE_WIDTH, _LEAST_PICTURE_ROWS = 8, 4
 _LEAST_TABLE_ROWS = 32
 _SEQUENCE_RUN, _PICTURE_RUN, _TABLE_RUN = 8, 8, 64  # In rows.
 _PLAINLY_BETTER = 0.92
+_DOUBT, _DOUBT_OF_A_CHAIN = 0.55, 0.8
+_DITHERED = 0.65  # The share of runs that are one pixel long.
 _RELATED_COLUMNS = 0.95  # A sample is too short to learn their links, so this much is assumed.
 
 
@@ -32,6 +35,9 @@ class ModelledPart(Part):
     header: Header | None = None
     """The best of those that were tried, or None for fair coins."""
     has_memory: bool = False
+    doubt: float = 1.0
+    """The part learns more than its sample did, and may take only this share of the estimate."""
+    is_dithered: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,8 +55,17 @@ class Memory:
 
     @property
     def exact_bits(self) -> float:
-        """An estimate from samples. A long part learns more than they can, and takes less."""
+        """An estimate from samples."""
         return sum(part.exact_bits for part in self.parts)
+
+    @property
+    def least_bits(self) -> float:
+        """The best that can be hoped for."""
+        return sum(part.doubt * part.exact_bits for part in self.parts)
+
+    def share_where(self, holds: Callable[[ModelledPart], bool]) -> float:
+        """Of the exact size."""
+        return sum(part.exact_bits for part in self.parts if holds(part)) / (self.exact_bits or 1)
 
     @property
     def is_found(self) -> bool:
@@ -61,6 +76,7 @@ class _Trial(NamedTuple):
     header: Header
     share: float
     """What it leaves of the size that the share of ones alone would give."""
+    is_dithered: bool = False
 
 
 def _modelled(
@@ -71,9 +87,19 @@ def _modelled(
     best = readings.best() if stretch.length >= _LEAST_BITS else None
     if not best:
         return ModelledPart(stretch.start, stretch.stop, Geometry(Kind.SEQUENCE), stretch.length)
-    bits = int(stretch.length * plain_rate * min(best.share, 1))
+    header, share = best.header, min(best.share, 1)
+    is_plain_chain = (
+        header.geometry.kind is Kind.SEQUENCE and header == quick_headers(header.geometry)[0]
+    )
     return ModelledPart(
-        stretch.start, stretch.stop, best.header.geometry, bits, best.header, best.share < _WORTH_IT
+        stretch.start,
+        stretch.stop,
+        header.geometry,
+        int(stretch.length * plain_rate * share),
+        header,
+        has_memory=share < _WORTH_IT,
+        doubt=max(share, _DOUBT_OF_A_CHAIN if is_plain_chain else _DOUBT),
+        is_dithered=best.is_dithered,
     )
 
 
@@ -108,7 +134,7 @@ class _Readings:
         if share > _PLAINLY_BETTER * min(sample.share_knowing(beside), self.independent_share):
             return None
         best = _best_header(Geometry(Kind.PICTURE, width, height), sample, _PLAINLY_BETTER)
-        return _Trial(best.header, min(best.share, share))
+        return _Trial(best.header, min(best.share, share), sample.share_of_lone_bits > _DITHERED)
 
     def _as_table(self, width: int) -> _Trial | None:
         if width > MAX_TABLE_WIDTH or self.stretch.length < _LEAST_TABLE_ROWS * width:

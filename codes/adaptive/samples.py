@@ -48,6 +48,13 @@ class Sample:
         )
         return cls(np.concatenate(list(pieces)).reshape(-1, width))
 
+    @property
+    def share_of_lone_bits(self) -> float:
+        """Of all runs of equal bits."""
+        changes = self.rows[:, 1:] != self.rows[:, :-1]
+        lone = np.count_nonzero(changes[:, 1:] & changes[:, :-1])
+        return float(lone / (np.count_nonzero(changes) + 1))
+
     def share_under(self, header: Header) -> float:
         """What this model leaves of the size that the share of ones alone would give.
 

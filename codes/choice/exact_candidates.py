@@ -10,7 +10,6 @@ from core.code import Encoder
 from core.exact import Lzma, Zstd
 from core.plan import Plan, Stretch, StretchPlan
 
-_SAMPLE_DOUBT = 0.55  # A whole source may take only this share of what its samples suggest.
 _THOROUGH_LEVEL = 19
 # What a slow packer is hoped to gain over Zstandard's quick level, with repeats and without.
 _GAIN_ON_REPEATS, _GAIN_OTHERWISE = 2, 1.25
@@ -34,7 +33,7 @@ def biased_bits(contest: ExactContest) -> Iterator[Plan]:
 def adaptive_contexts(contest: ExactContest) -> Iterator[Plan]:
     """An entropy coder that learns what a bit's neighbours say of it."""
     findings = contest.findings
-    if findings.has_memory and _SAMPLE_DOUBT * findings.memory.exact_bits <= contest.limit:
+    if findings.has_memory and findings.memory.least_bits <= contest.limit:
         yield AdaptivePlan.exact(findings.memory, is_thorough=contest.effort is Effort.BEST)
 
 

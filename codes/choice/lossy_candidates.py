@@ -1,5 +1,6 @@
 """The ways to lose little at a rate. Each gives its plans, unless it is sure not to win."""
 
+import math
 from collections.abc import Iterator
 
 from codes.adaptive.plans import AdaptivePlan
@@ -14,33 +15,34 @@ from core.shannon import shannon_distortion
 SHORT_BITS = 24_000
 """Up to here, chance and the spare bits of a last block outweigh what a bound can tell."""
 _BOUND_DOUBT = 0.04  # Real codes are not all equally far from their bounds.
-_NEAR_EXACT, _NEAR_EXACT_IN_PICTURES = 0.7, 0.35  # Of the estimate of the exact size.
+
+# By the budget's share of the estimated exact size: from where thinning may win, and from where
+# passes no longer do. In between both run, if the effort allows it.
+_DITHER_CROSSOVER, _PICTURE_CROSSOVER, _OTHER_CROSSOVER = (0.36, 0.4), (0.65, 0.88), (0.85, 1.1)
+_LEAST_GAIN_IF_FAST = 0.1  # Of the exact size. Passes take many times as long as the trellis.
 
 
 def thinned_bits(contest: LossyContest) -> Iterator[Plan]:
     """The adaptive coder, once the bits that cost most are flipped."""
-    findings = contest.findings
-    if not findings.has_memory:
-        return
-    memory = findings.memory
-    is_picture = any(part.geometry.kind is Kind.PICTURE for part in memory.parts)
-    is_patient = is_picture and contest.effort is not Effort.FAST
-    least = (_NEAR_EXACT_IN_PICTURES if is_patient else _NEAR_EXACT) * memory.exact_bits
-    if contest.budget >= least and (
-        plan := AdaptivePlan.thinned(
-            contest.source, memory, contest.budget, contest.effort, contest.runner
-        )
-    ):
-        yield plan
+    if contest.findings.has_memory and _nearness(contest) >= _crossover(contest)[0]:
+        source, memory = contest.source, contest.findings.memory
+        if plan := AdaptivePlan.thinned(
+            source, memory, contest.budget, contest.effort, contest.runner
+        ):
+            yield plan
 
 
 def passes(contest: LossyContest) -> Iterator[Plan]:
     """Coarse to fine, each pass predicted from what the earlier ones restored."""
-    if contest.findings.has_memory:
-        source, parts = contest.source, contest.findings.memory.parts
-        rate, effort = float(contest.rate), contest.effort
-        if plan := PassesPlan.within(source, parts, rate, effort, contest.runner):
-            yield plan
+    findings, effort = contest.findings, contest.effort
+    if not findings.has_memory or (contest.best and _nearness(contest) >= _crossover(contest)[1]):
+        return
+    gain = 1 - findings.memory.exact_bits / findings.survey.exact_bits
+    if effort is Effort.FAST and gain < _LEAST_GAIN_IF_FAST:
+        return
+    parts, rate = findings.memory.parts, float(contest.rate)
+    if plan := PassesPlan.within(contest.source, parts, rate, effort, contest.runner):
+        yield plan
 
 
 def biased_bits(contest: LossyContest) -> Iterator[Plan]:
@@ -61,6 +63,21 @@ def last_resorts(contest: LossyContest) -> Iterator[Plan]:
     if contest.findings.allows_model and best and best.loss > best.constant_loss:
         yield ConstantPlan(contest.source.length, best.likelier_bit)
         yield from _shaped(contest)
+
+
+def _nearness(contest: LossyContest) -> float:
+    return contest.budget / (contest.findings.memory.exact_bits or 1)
+
+
+def _crossover(contest: LossyContest) -> tuple[float, float]:
+    memory = contest.findings.memory
+    low, high = _OTHER_CROSSOVER
+    if memory.share_where(lambda part: part.geometry.kind is Kind.PICTURE) > 0.5:
+        is_dithered = memory.share_where(lambda part: part.is_dithered) > 0.5
+        low, high = _DITHER_CROSSOVER if is_dithered else _PICTURE_CROSSOVER
+    middle = (low + high) / 2
+    by_effort = {Effort.FAST: (middle, middle), Effort.BEST: (0.8 * low, math.inf)}
+    return by_effort.get(contest.effort, (low, high))
 
 
 def _shaped(contest: LossyContest) -> Iterator[Plan]:
