@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-I32 = ir.IntType(32)
+I8, I32 = ir.IntType(8), ir.IntType(32)
 
 
 def has_feature(context: Any, name: str) -> bool:
@@ -42,6 +42,12 @@ def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return call(
         builder, f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}", result, *args
     )
+
+
+def pick_bytes(builder: Any, table: Any, index: Any) -> Any:
+    """AVX2's table[index[i] % 16] within each 16 bytes, or 0 where index[i] is negative."""
+    name = "llvm.x86.avx2.pshuf.b" if table.type.count == 32 else "llvm.x86.ssse3.pshuf.b.128"
+    return call(builder, name, table.type, table, index)
 
 
 def array_field(context: Any, builder: Any, array_type: Any, array: Any, name: str) -> Any:

@@ -14,7 +14,18 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
-from core.simd.emit import I32, call, call_llvm, has_feature, join, row_pointer, shuffle, split
+from core.simd.emit import (
+    I8,
+    I32,
+    call,
+    call_llvm,
+    has_feature,
+    join,
+    pick_bytes,
+    row_pointer,
+    shuffle,
+    split,
+)
 from core.simd.vector_types import Vector
 
 CACHE_LINE = 64
@@ -159,6 +170,8 @@ def permute(_: Any, vector: Any, index: Any) -> Any:
         is_wide = has_feature(context, "avx512bw") and has_feature(context, "avx512vl")
         if is_wide and vector.count >= 8:
             return _permute_avx512(builder, *args)
+        if has_feature(context, "avx2") and 16 <= vector.count <= 128:
+            return _permute_avx2(builder, *args)
         return _permute_portably(builder, *args)
 
     return vector(vector, index), generate
@@ -186,6 +199,29 @@ def _permute_avx512(builder: Any, vector: Any, index: Any) -> Any:
             bit *= 2
         results += picks
     return join(builder, results)
+
+
+def _permute_avx2(builder: Any, vector: Any, index: Any) -> Any:
+    """The low bytes and the high bytes are looked up apart, in tables of 16.
+
+    An index hits its own table and all before it, so each table is XORed with the one before.
+    """
+    count, size = vector.type.count, min(vector.type.count, 32)
+    pairs = builder.bitcast(vector, ir.VectorType(I8, 2 * count))
+    indices = split(builder, builder.trunc(index, ir.VectorType(I8, count)), size)
+    planes = []
+    for byte in (0, 1):
+        plane = shuffle(builder, pairs, pairs, range(byte, 2 * count, 2))
+        picked, before = [part.type(None) for part in indices], indices[0].type(None)
+        for start in range(0, count, 16):
+            table = shuffle(builder, plane, plane, [start + i % 16 for i in range(size)])
+            change, before = builder.xor(table, before), table
+            for at, part in enumerate(indices):
+                within = builder.sub(part, part.type([start] * size))
+                picked[at] = builder.xor(picked[at], pick_bytes(builder, change, within))
+        planes.append(join(builder, picked))
+    lanes = [i // 2 + i % 2 * count for i in range(2 * count)]
+    return builder.bitcast(shuffle(builder, planes[0], planes[1], lanes), vector.type)
 
 
 def _permute_portably(builder: Any, vector: Any, index: Any) -> Any:

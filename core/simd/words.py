@@ -11,7 +11,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from core.simd.emit import I32, call, call_llvm, has_feature, join, row_pointer, shuffle, split
+from core.simd.emit import (
+    I8,
+    I32,
+    call,
+    call_llvm,
+    has_feature,
+    join,
+    pick_bytes,
+    row_pointer,
+    shuffle,
+    split,
+)
 from core.simd.vector_types import Vector
 
 WORD_BITS = 32
@@ -147,11 +158,13 @@ def less_word(_: Any, a: Any, b: Any) -> Any:
 def load_rotated(_: Any, array: Any, row: Any, by: Any) -> Any:
     """Lane (i + by) % 32 of a row in lane i, for `by` from 0 to 31.
 
-    Without AVX-512 this blends two unaligned loads, so a row must lie before and after the array.
+    Without AVX2 this blends two unaligned loads, so a row must lie before and after the array.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start, shift = row_pointer(context, builder, signature, args, _LANES), args[2]
+        if has_feature(context, "avx2") and not has_feature(context, "avx512bw"):
+            return _load_rotated_avx2(builder, start, shift)
         lanes = builder.load(builder.gep(_ramps(builder), [I32(0), shift]))
         if has_feature(context, "avx512bw"):
             whole = builder.load(start, align=2)
@@ -166,6 +179,40 @@ def load_rotated(_: Any, array: Any, row: Any, by: Any) -> Any:
         return builder.select(wraps, wrapped, load_from(shift))
 
     return _VECTOR(array, row, types.int64), generate
+
+
+def _load_rotated_avx2(builder: Any, start: Any, shift: Any) -> Any:
+    """Unaligned loads would touch three cache lines, and wait for any recent store to the row.
+
+    The first blend gathers the lanes of each half of the result, and the rest turns that half.
+    """
+    half = ir.VectorType(I8, 32)
+
+    def controls(by: int) -> Any:
+        lanes = [byte // 2 for byte in range(32)]
+        from_other_half = [-((lane < by % 16) ^ by // 16) for lane in lanes]
+        from_other_quarter = [-((lane % 8 < by % 8) ^ by // 8 % 2) for lane in lanes]
+        turn = [(byte + 2 * by) % 16 for byte in range(32)]
+        return ir.Constant.literal_array(
+            list(map(half, (from_other_half, from_other_quarter, turn)))
+        )
+
+    def blend(a: Any, b: Any, mask: Any) -> Any:
+        return call(builder, "llvm.x86.avx2.pblendvb", half, a, b, mask)
+
+    rows = ir.Constant.literal_array([controls(by) for by in range(WORD_BITS)])
+    table = cgutils.global_constant(builder, "turns", rows)
+    halves, quarters, turn = (
+        builder.load(builder.gep(table, [I32(0), shift, I32(at)])) for at in range(3)
+    )
+    low, high = split(
+        builder, builder.bitcast(builder.load(start, align=2), ir.VectorType(I8, 64)), 32
+    )
+    parts = []
+    for part in blend(low, high, halves), blend(high, low, halves):
+        swapped = shuffle(builder, part, part, range(16, 48))
+        parts.append(pick_bytes(builder, blend(part, swapped, quarters), turn))
+    return builder.bitcast(join(builder, parts), _LANES)
 
 
 def _ramps(builder: Any) -> Any:
