@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install serve test bench paper tune
+.PHONY: install serve test arm bench paper tune
 
 install: $(VENV)/installed
 
@@ -15,6 +15,9 @@ test: $(VENV)/installed-extras
 	$(BIN)/mypy
 	$(BIN)/nearcode compile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+arm: $(VENV)/installed-extras
+	tests/portable/arm.sh $(BIN)/python $(ARGS)
 
 bench: $(VENV)/installed-peers
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,0 +1,73 @@
+"""Small cases of every method, whose bytes must be the same on every processor.
+
+Run as a program, it prints a line for each case, or for those that are named.
+"""
+
+import hashlib
+import sys
+from functools import partial
+
+import numpy as np
+
+from codes.registry import Registry
+from core.source import Source
+from tests.portable.permutation import permutations
+from tests.support import GOLDEN, column_bits, opened, pack, random_bits, unpack_file, weighted
+
+REGISTRY = Registry(GOLDEN / "codes")
+
+
+def fair(length, is_weighted, **options):
+    bits = random_bits(length)
+    source = weighted(bits, np.arange(length) % 5) if is_weighted else Source.of_bits(bits)
+    return round_trip(source, **options)
+
+
+def array(values, **options):
+    return round_trip(opened(values), **options)
+
+
+def round_trip(source, **options):
+    container, _ = pack(source, REGISTRY, **options)
+    return container, unpack_file(container, REGISTRY)
+
+
+def golden():
+    return [unpack_file(file.read_bytes(), REGISTRY) for file in sorted(GOLDEN.glob("*.ncz"))]
+
+
+def rows(count, dimensions):
+    """Made of integers, so that the source itself is the same everywhere."""
+    draws = np.random.default_rng(0).integers(-99, 99, (3, count, dimensions)).sum(axis=0)
+    return (draws * np.arange(1, dimensions + 1) / 999).astype(np.float32)
+
+
+FAIR = {
+    **{f"rbp-q{q}": (4000, {"q": q}) for q in (2, 16, 64, 256)},
+    "trellis": (4000, {"family": "trellis"}),
+    "ldgm": (20_000, {"family": "ldgm"}),
+}
+CASES = {
+    **{
+        name + "-weighted" * is_weighted: partial(fair, length, is_weighted, **options)
+        for name, (length, options) in FAIR.items()
+        for is_weighted in (False, True)
+    },
+    "shaped": partial(array, column_bits([0.03, 0.3], 2000), rate=0.3),
+    "vector-fitted": partial(
+        array, rows(50, 16), family="vector", code=REGISTRY.find("vector")[0].id
+    ),
+    "vector-no-fit": partial(array, rows(50, 72), family="vector", code="vector-d72-b27"),
+    "golden": golden,
+    "permutations": permutations,
+}
+
+
+def lines(names):
+    for name in names:
+        yield " ".join([name, *(hashlib.sha256(each).hexdigest()[:16] for each in CASES[name]())])
+
+
+if __name__ == "__main__":
+    for line in lines(sys.argv[1:] or CASES):
+        print(line, flush=True)
