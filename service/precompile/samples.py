@@ -17,7 +17,9 @@ from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Options
 from codes.rbp.construction import build_matrix
 from codes.rbp.default_parameters import default_parameters
 from codes.registry import Registry
+from codes.vector.entry import encoder_of, example_entries
 from codes.vector.fitting import fit
+from codes.vector.sizes import code_without_fit
 from core.bits import Bits
 from core.code import StopFlag
 from core.container import read_frames
@@ -30,6 +32,7 @@ from core.restore import restore_file
 from core.shaped.model import estimate
 from core.source import open_source
 from core.source.flat_array import FlatArray
+from core.vector.code import load_code
 
 Sample = Callable[[], object]
 
@@ -62,14 +65,24 @@ def _biased(effort: Effort) -> None:
     _round_trip(columns, Options(max_distortion=0, effort=effort))
 
 
-def _vectors(effort: Effort) -> None:
-    rows = np.random.default_rng(0).normal(size=(100, 16)).astype(np.float32)
-    _round_trip(rows, Options(Family.VECTOR, bytes=6, effort=effort))
+def _rows(count: int, dimensions: int = 8) -> NDArray[np.float32]:
+    return np.random.default_rng(0).standard_normal((count, dimensions), np.float32)
 
 
-def _fit() -> None:
-    """With enough rows for centroids."""
-    fit(np.random.default_rng(0).normal(size=(1500, 8)).astype(np.float32), 2, 0, lambda *_: None)
+def _vectors() -> None:
+    _round_trip(_rows(2, 64), Options(Family.VECTOR, bytes=24))
+
+
+def _vector_codes() -> None:
+    """One with no fit, one fitted to enough rows for centroids, and one from an earlier release."""
+    rows, fitted = _rows(2), load_code(fit(_rows(1500), 2, 0, lambda *_: None))
+    for code in code_without_fit(8, 2), fitted, next(example_entries()).code:
+        for effort in Effort:
+            coded = encoder_of(code, effort).encode_rows(rows)
+        stored = np.frombuffer(coded.tobytes(), np.uint8).reshape(coded.shape)
+        for each in coded, stored:  # Numba tells read-only arrays from others.
+            code.decode_rows(each)
+            code.scorer(rows)(each)
 
 
 def _rbp_search(q: int) -> None:
@@ -89,7 +102,7 @@ USUAL: list[Sample] = [
     _default_without_its_search,
     partial(_fair, Family.LDGM, Effort.BALANCED),
     partial(_fair, Family.TRELLIS, Effort.BALANCED),
-    partial(_vectors, Effort.BALANCED),
+    _vectors,
     partial(_biased, Effort.BALANCED),
     partial(_fair, None, Effort.BALANCED),
 ]
@@ -103,8 +116,8 @@ EVERY: list[Sample] = [
         for family in (Family.TRELLIS, Family.LDGM)
         for effort in Effort
     ),
-    *(partial(sample, effort) for sample in (_biased, _vectors) for effort in Effort),
-    _fit,
+    *(partial(_biased, effort) for effort in Effort),
+    _vector_codes,
     partial(build_matrix, 4, DEFAULT_RATE, 48, 1),
     *(partial(_rbp_search, q) for q in POLYNOMIALS),
 ]
