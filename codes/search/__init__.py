@@ -1,0 +1,1 @@
+"""Ranking compressed rows against queries, and measuring how well that goes at each size."""
