@@ -1,6 +1,5 @@
 """Puts the application together and serves it."""
 
-import gc
 import signal
 import sys
 from functools import partial
@@ -17,7 +16,16 @@ from service.api.docs_page import add_docs
 from service.api.head import HeadAsGet
 from service.api.problems import answer_errors_as_problems
 from service.api.request_log import RequestLog, log_as_json
-from service.api.routes import code_files, codes, compress, decompress, openapi, status, vectors
+from service.api.routes import (
+    code_files,
+    codes,
+    compress,
+    decompress,
+    openapi,
+    search,
+    status,
+    vectors,
+)
 from service.api.state import Service
 from service.settings import Settings
 
@@ -42,7 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=service.running,
     )
     app.state.service = service
-    for module in (compress, decompress, codes, code_files, vectors, status):
+    for module in (compress, decompress, codes, code_files, vectors, search, status):
         app.include_router(module.router)
     add_docs(app)
     answer_errors_as_problems(app)
@@ -61,9 +69,8 @@ def serve(settings: Settings) -> None:
     # uvicorn lets requests finish and then raises the signal again, which should end in success.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     # The event loop waits for the interpreter's lock several times in each request. Busy threads
-    # should hand it over soon, and the collector should not hold it to search the modules.
+    # should hand it over soon.
     sys.setswitchinterval(0.001)
-    gc.freeze()
     grace = int(settings.deadline_seconds) + 5
     uvicorn.run(
         app,

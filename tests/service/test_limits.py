@@ -167,7 +167,6 @@ def test_it_starts_with_no_writable_cache(tmp_path):
     (tmp_path / "file").touch()
     nowhere = {
         "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
     with local_server(env=nowhere, wait_for="/health") as server:
         assert_problem(server.client.get("/ready"), 503, "compiled")

@@ -11,8 +11,8 @@ from service.settings import Settings
 
 _DOUBT = 1.3  # Estimates are rough, so a request that is only a little over may try.
 _REMEDY = (
-    "Use family=auto or effort=fast, send less at a time, or use the command line (`nearcode"
-    " compress`), which has no limit"
+    "Send less at a time, compress with family=auto or effort=fast, or use the command line"
+    " (`nearcode`), which has no limit"
 )
 
 
@@ -30,11 +30,19 @@ def check_rbp_limits(fields: RbpFields, settings: Settings) -> None:
 
 
 def check_restored_size(size: int, settings: Settings) -> None:
+    _check_answer_size("the restored data", size, settings, "decompress")
+
+
+def check_ranking_size(size: int, settings: Settings) -> None:
+    _check_answer_size("k results for each query", size, settings, "search")
+
+
+def _check_answer_size(answer: str, size: int, settings: Settings, command: str) -> None:
     if size > settings.max_decompressed_bytes:
         limit = f"{settings.max_decompressed_bytes} bytes (NEARCODE_MAX_DECOMPRESSED_BYTES)"
         raise TooLargeError(
-            f"the restored data would be over the limit of {limit}; ask for less at a time, or use"
-            " `nearcode decompress`, which has no limit"
+            f"{answer} would be over the limit of {limit}; ask for less at a time, or use"
+            f" `nearcode {command}`, which has no limit"
         )
 
 

@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass, replace
 
+from codes.options import Family
 from core.bits import Bits
 from core.errors import Caveat, InvalidInputError
 from core.source import Source, open_source, readers
@@ -29,7 +30,8 @@ class Submission:
             data = FlatArray.of_bytes(io.BytesIO(self.content.data))
             source = Source(len(self.content), readers.packed(data))
         else:
-            source = open_source(io.BytesIO(self.content), self.must_be_npy, self.options.read_as)
+            file, as_vectors = io.BytesIO(self.content), self.options.family == Family.VECTOR
+            source = open_source(file, self.must_be_npy, self.options.read_as, as_vectors)
         source = replace(source, caveats=source.caveats + self.caveats)
         return source.weighted(self.weights) if self.weights else source
 

@@ -1,16 +1,24 @@
 """A code's life over HTTP: it is fitted, downloaded, and added to another service."""
 
+import io
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from codes.catalogue.store import Quota
 from codes.vector.entry import SUFFIX, VectorCodeInfo, VectorEntry
+from codes.vector.fit_job import run_fit
+from codes.vector.matrix import Matrix
 from core.errors import InvalidInputError
+from core.source.flat_array import open_npy
 from core.vector.code import load_code
 from service.api.admission.gate import Ticket
+from service.api.admission.work_limits import limited_runner
 from service.api.problems import documented
-from service.api.reading.body import BYTES, JSON
+from service.api.reading.aside import aside
+from service.api.reading.body import BYTES, JSON, NPY, media_type
+from service.api.reading.fit_request import FitAnswer, FitOptions, sample_in_json, size_in
+from service.api.reading.query import without_conflicts
 from service.api.routes import openapi
 from service.api.routes.codes import VectorCodeId, find_entry
 from service.api.state import CurrentService, Service
@@ -33,6 +41,38 @@ async def _refuse_unless_writable(service: CurrentService) -> None:
 def _keep(service: Service, code_id: str, file: bytes) -> bool:
     quota = Quota(service.settings.max_codes, service.settings.max_codes_bytes)
     return service.registry.add(code_id, SUFFIX, file, quota)
+
+
+@router.post(
+    "",
+    operation_id="fit_code",
+    summary="Fit a vector code to a sample, and keep it",
+    status_code=201,
+    response_model=FitAnswer,
+    responses={201: openapi.FIT_ANSWER} | _WRITING_ERRORS,
+    openapi_extra=openapi.FIT_BODY,
+    dependencies=[Depends(_refuse_unless_writable), without_conflicts(FitOptions)],
+)
+async def fit_code(
+    request: Request, query: Annotated[FitOptions, Query()], service: CurrentService
+) -> Response:
+    """The sample is a `.npy` or JSON. Every replica that shares the folder then has the code."""
+    media = media_type(request, (JSON, NPY, BYTES))
+
+    def work(body: bytes, ticket: Ticket) -> Response:
+        if media == JSON:
+            depth = service.settings.max_json_depth
+            sample, options = aside(len(body), sample_in_json, body, depth, query)
+        else:
+            sample, options = open_npy(io.BytesIO(body)), query
+        runner = limited_runner(service, ticket)
+        fit = run_fit(Matrix(sample), size_in(options), options.seed or 0, runner)
+        _keep(service, fit.code.id, fit.code.file)
+        answer = FitAnswer.of(fit).model_dump_json(exclude_none=True)
+        location = {"Location": f"{request.scope['root_path']}/codes/{fit.code.id}"}
+        return Response(answer, 201, location, JSON)
+
+    return await service.compress_gate.run(request, work)
 
 
 @router.get(

@@ -1,5 +1,6 @@
 """The parts of the OpenAPI document that FastAPI cannot infer, as routes read their own bodies."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,9 @@ from service import report_headers
 from service.api.admission.auth import OPEN_PATHS
 from service.api.problems import Problem, documented
 from service.api.reading.body import BYTES, JSON, MULTIPART, NPY
+from service.api.reading.fit_request import FitRequest
 from service.api.reading.schemas import Compressed, CompressRequest
+from service.api.reading.search_request import SearchRequest
 from service.api.reading.vector_schemas import DecodeRequest, EncodeRequest
 from service.api.routes import examples
 
@@ -18,7 +21,11 @@ _FILE = {"type": "string", "format": "binary"}
 
 
 def _body(
-    model: type, tries: dict[str, Any], files: list[str], parts: Sequence[str] = ()
+    model: type,
+    tries: dict[str, Any],
+    files: list[str],
+    parts: Sequence[str] = (),
+    optional_parts: Sequence[str] = (),
 ) -> dict[str, Any]:
     named = {name: {"value": value} for name, value in tries.items()}
     content: dict[str, Any] = {
@@ -26,7 +33,8 @@ def _body(
         **{media: {"schema": _FILE} for media in files},
     }
     if parts:
-        form = {"type": "object", "properties": dict.fromkeys(parts, _FILE), "required": ["file"]}
+        properties = dict.fromkeys([*parts, *optional_parts], _FILE)
+        form = {"type": "object", "properties": properties, "required": list(parts)}
         content[MULTIPART] = {"schema": form}
     return {"requestBody": {"required": True, "content": content}}
 
@@ -36,11 +44,15 @@ def _header(kind: str, description: str) -> dict[str, Any]:
 
 
 COMPRESS_BODY = _body(
-    CompressRequest, examples.COMPRESS_REQUESTS, [BYTES, NPY], ["file", "weights"]
+    CompressRequest, examples.COMPRESS_REQUESTS, [BYTES, NPY], ["file"], ["weights"]
 )
 DECOMPRESS_BODY = _body(Compressed, {"An answer": examples.COMPRESS_ANSWER}, [BYTES], ["file"])
 ENCODE_BODY = _body(EncodeRequest, {"One vector": examples.ENCODE_REQUEST}, [NPY])
 DECODE_BODY = _body(DecodeRequest, {"One row": examples.DECODE_REQUEST}, [NPY])
+_SEARCH = {"queries": examples.ENCODE_REQUEST["vectors"], **examples.DECODE_REQUEST}
+SEARCH_BODY = _body(SearchRequest, {"One query and one row": _SEARCH}, [], ["queries", "rows"])
+_SAMPLE = [[round(math.sin(row**2 + row * axis), 2) for axis in range(8)] for row in range(1, 41)]
+FIT_BODY = _body(FitRequest, {"A toy sample": {"bytes": 4, "vectors": _SAMPLE}}, [NPY])
 CODE_FILE_BODY = {"requestBody": {"required": True, "content": {BYTES: {"schema": _FILE}}}}
 
 _REPORT_HEADERS = {
@@ -66,6 +78,10 @@ FILE_ANSWER = {
     "content": {BYTES: {"schema": _FILE}, NPY: {"schema": _FILE}},
 }
 CODE_FILE_ANSWER = {"description": "The `.ncv` file.", "content": {BYTES: {"schema": _FILE}}}
+FIT_ANSWER = {
+    "description": "The code is kept, or was here already.",
+    "headers": {"Location": {"schema": {"type": "string"}, "description": "Its entry."}},
+}
 ROWS_ANSWER = {
     "description": "The bytes of each row.",
     "content": {NPY: {"schema": _FILE}},
@@ -76,7 +92,15 @@ VECTORS_ANSWER = {"description": "The restored vectors.", "content": {NPY: {"sch
 
 def complete(document: dict[str, Any], needs_key: bool) -> None:
     """Add the schemas that the parts above refer to, and the bearer token if there is one."""
-    models = CompressRequest, Compressed, EncodeRequest, DecodeRequest, Problem
+    models = (
+        CompressRequest,
+        Compressed,
+        EncodeRequest,
+        DecodeRequest,
+        SearchRequest,
+        FitRequest,
+        Problem,
+    )
     _, schemas = models_json_schema(
         [(model, "validation") for model in models],
         ref_template=_COMPONENTS + "{model}",

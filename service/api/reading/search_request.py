@@ -1,0 +1,72 @@
+"""What a request to /codes/{id}/search holds, as JSON or as a multipart form."""
+
+import io
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from codes.search.metric import Metric
+from core.errors import InvalidInputError
+from core.source.flat_array import FlatArray, open_npy
+from core.vector.row_code import Coded
+from service.api.reading.body import multipart_parts
+from service.api.reading.vector_schemas import (
+    JsonVectors,
+    coded_rows_of,
+    read_coded_rows,
+    read_vectors,
+)
+from service.text_forms import parse_json
+from service.validation import ANY_CASE, NUMBER, Closed, without_none
+
+
+class SearchOptions(Closed):
+    k: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
+    """How many rows to give for each query, or all if there are fewer. The default is 10."""
+    metric: Annotated[Metric, ANY_CASE] | None = None
+    """The default is cosine. l2 is the Euclidean distance, of which less is better."""
+
+
+class SearchRequest(SearchOptions):
+    queries: JsonVectors
+    """Rows, or one row. Each is a list of numbers, base64 of float32, or pgvector's text."""
+    rows: Annotated[list[str], Field(fail_fast=True)]
+    """The rows to rank, each as the base64 that encode gave."""
+
+
+class SearchAnswer(BaseModel):
+    indices: list[list[int]] = Field(description="For each query, places in `rows`, best first.")
+    scores: list[list[float]] = Field(description="Those of the restored rows.")
+
+
+@dataclass(frozen=True)
+class Search:
+    queries: FlatArray
+    rows: Coded
+    options: SearchOptions
+
+
+def search_in_json(body: bytes, max_depth: int, dimensions: int, size: int) -> Search:
+    given = SearchRequest.check(parse_json(body, max_depth))
+    return Search(
+        FlatArray.of_values(read_vectors(given.queries, dimensions, "queries")),
+        read_coded_rows(given.rows, size),
+        SearchOptions(**without_none({"k": given.k, "metric": given.metric})),
+    )
+
+
+def search_in_multipart(body: bytes, content_type: str, size: int) -> Search:
+    parts, _ = multipart_parts(content_type, body)
+    queries, rows = _array_part(parts, "queries"), _array_part(parts, "rows")
+    options = SearchOptions.check({name: text.decode("latin-1") for name, text in parts.items()})
+    return Search(queries, coded_rows_of(rows, size), options)
+
+
+def _array_part(parts: dict[str, bytes], name: str) -> FlatArray:
+    if name not in parts:
+        raise InvalidInputError(f"the upload needs a part named {name}, which is a .npy file")
+    try:
+        return open_npy(io.BytesIO(parts.pop(name)))
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{name}: {error}") from None

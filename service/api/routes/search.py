@@ -1,0 +1,73 @@
+"""POST /codes/{id}/search: ranks the rows that a caller sends. The service stores none."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from codes.search.metric import DEFAULT_K, Metric
+from codes.search.ranking import Ranking, rank
+from codes.vector.matrix import Matrix
+from service.api.admission.gate import Ticket
+from service.api.admission.work_limits import check_ranking_size
+from service.api.problems import documented
+from service.api.reading.aside import aside
+from service.api.reading.body import JSON, MULTIPART, media_type
+from service.api.reading.query import without_conflicts
+from service.api.reading.search_request import (
+    Search,
+    SearchAnswer,
+    SearchOptions,
+    search_in_json,
+    search_in_multipart,
+)
+from service.api.routes import openapi
+from service.api.routes.vectors import NamedCode
+from service.api.state import CurrentService
+
+router = APIRouter(prefix="/codes", tags=["Vectors"])
+_JSON_BYTES_PER_RESULT = 30
+
+
+@router.post(
+    "/{id}/search",
+    operation_id="search",
+    summary="Rank rows of bytes against queries",
+    response_model=SearchAnswer,
+    responses=documented(404, 408, 413, 415, 422, 503, 504),
+    openapi_extra=openapi.SEARCH_BODY,
+    dependencies=[without_conflicts(SearchOptions)],
+)
+async def search(
+    request: Request,
+    code: NamedCode,
+    query: Annotated[SearchOptions, Query()],
+    service: CurrentService,
+) -> Response:
+    """Gives the same as decoding the rows and ranking the floats. It is meant for a shortlist:
+    there is no index, and every row is scored.
+
+    Send JSON, or a form with the `.npy` parts `queries` and `rows`.
+    """
+    media = media_type(request, (JSON, MULTIPART))
+
+    def read(body: bytes) -> Search:
+        if media == JSON:
+            depth = service.settings.max_json_depth
+            return aside(len(body), search_in_json, body, depth, code.dimensions, code.size)
+        content_type = request.headers["content-type"]
+        return aside(len(body), search_in_multipart, body, content_type, code.size)
+
+    def work(body: bytes, _: Ticket) -> Response:
+        given = read(body)
+        options, queries = query.merged(given.options.given()), Matrix(given.queries)
+        k, metric = options.k or DEFAULT_K, options.metric or Metric.COSINE
+        size = _JSON_BYTES_PER_RESULT * len(queries) * max(min(k, len(given.rows)), 1)
+        check_ranking_size(size, service.settings)
+        ranking = rank(code, [given.rows], queries.read(0, len(queries)), k, metric)
+        return Response(aside(size, _as_json, ranking), media_type=JSON)
+
+    return await service.decompress_gate.run(request, work)
+
+
+def _as_json(ranking: Ranking) -> bytes:
+    return SearchAnswer.model_construct(**ranking.as_lists()).model_dump_json().encode()
