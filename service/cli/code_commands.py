@@ -5,16 +5,43 @@ from typing import Annotated, Literal
 
 import typer
 
+from codes.options import Effort
 from codes.rate import parse_rate
-from service.cli.flags import DEFAULT_TIMEOUT, AsJson, CodesDir, Timeout, Url, with_flags_of
+from codes.search.metric import Metric
+from service.cli.flags import (
+    DEFAULT_TIMEOUT,
+    AsJson,
+    CodesDir,
+    Column,
+    Force,
+    MetricFlag,
+    Timeout,
+    Url,
+    with_flags_of,
+)
 from service.option_fields import KeyFields
 
-app = typer.Typer(help="List the codes, or make one of your own.", no_args_is_help=True)
+app = typer.Typer(
+    help="List the codes, measure which size suits your vectors, or make your own.",
+    no_args_is_help=True,
+)
 
 Folder = Annotated[
-    Path,
+    Path | None,
     typer.Option(
-        "--codes-dir", "--output", "-o", envvar="NEARCODE_CODES_DIR", help="The folder to write to."
+        "--codes-dir",
+        "--output",
+        "-o",
+        envvar="NEARCODE_CODES_DIR",
+        help="The folder to write to. Default: the current one.",
+    ),
+]
+Sample = Annotated[
+    Path,
+    typer.Argument(
+        metavar="SAMPLE",
+        help="Rows in a .npy or Parquet file; 10,000 or more do best.",
+        allow_dash=True,
     ),
 ]
 
@@ -50,30 +77,61 @@ def build(
         Literal["peg", "random"], typer.Option(case_sensitive=False, help="How the graph is drawn.")
     ] = "peg",
     seed: Annotated[int, typer.Option(min=0, help="The seed of the construction.")] = 0,
-    folder: Folder = Path(),
+    folder: Folder = None,
     as_json: AsJson = False,
 ) -> None:
     """Build an RBP code for any key. Keep its file: what it compresses opens only with it."""
     exact_rate = parse_rate(rate)
     from service.cli import code_work
 
-    code_work.build(q, exact_rate, n, b, construction, seed, folder, as_json)
+    code_work.build(q, exact_rate, n, b, construction, seed, folder or Path(), as_json)
 
 
 @app.command()
 def fit(
-    sample: Annotated[
-        Path,
-        typer.Argument(
-            metavar="SAMPLE.npy", help="Rows of floats; 10,000 or more do best.", allow_dash=True
-        ),
-    ],
+    sample: Sample,
     size: Annotated[int, typer.Option("--bytes", min=1, help="The size of each compressed row.")],
     seed: Annotated[int, typer.Option(min=0, help="The seed of the fit.")] = 0,
-    folder: Folder = Path(),
+    folder: Folder = None,
     as_json: AsJson = False,
+    column: Column = None,
+    url: Url = None,
+    timeout: Timeout = DEFAULT_TIMEOUT,
 ) -> None:
-    """Fit a vector code to a sample. Keep its file: what it compresses opens only with it."""
+    """Fit a vector code to a sample. Keep its file: what it compresses opens only with it.
+
+    With --url the service fits and keeps the code, and a copy is saved only if a folder is named.
+    """
     from service.cli import code_work
 
-    code_work.fit(sample, size, seed, folder, as_json)
+    if url:
+        code_work.fit_remotely(sample, size, seed, folder, as_json, column, url, timeout)
+    else:
+        code_work.fit(sample, size, seed, folder or Path(), as_json, column)
+
+
+@app.command()
+def measure(
+    sample: Sample,
+    sizes: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--bytes", min=1, help="A size to try; may be repeated. Default: 0.5 to 8 bits a value."
+        ),
+    ] = None,
+    metric: MetricFlag = Metric.COSINE,
+    effort: Annotated[
+        Effort, typer.Option(case_sensitive=False, help="Of the encoder.")
+    ] = Effort.BALANCED,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the split and the fits.")] = 0,
+    column: Column = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also draw the table into this .png, .svg or .pdf.")
+    ] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show the error and the recall at each size, with and without a fit, on rows held out."""
+    from service.cli import measure_work
+
+    measure_work.measure(sample, column, sizes or [], metric, effort, seed, plot, force, as_json)

@@ -5,6 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import typer
 from pydantic import ValidationError
 
@@ -12,19 +13,22 @@ from codes.rbp.code_file import SUFFIX
 from codes.rbp.construction import Construction
 from codes.rbp.own_code import build_code_file
 from codes.registry import Registry
-from codes.vector import fitting
 from codes.vector.entry import SUFFIX as VECTOR_SUFFIX
-from codes.vector.entry import entry_of
-from codes.vector.matrix import Matrix
-from core.source.flat_array import open_npy
-from core.vector.code import load_code
-from service.cli.files import open_input, open_output
-from service.cli.progress import named_steps
+from codes.vector.fitting import fit_code
+from codes.vector.sizes import check_key
+from core.errors import Caveat
+from service.api.reading.fit_request import FitAnswer
+from service.cli.files import open_output
+from service.cli.progress import named_steps, progress_bar
 from service.cli.remote import Remote
 from service.cli.report import print_report
+from service.cli.vector_files import open_matrix
+from service.cli.where import download_code
 from service.code_listing import CodeList
+from service.validation import without_none
 
 _SAMPLE_VALUES = 1 << 25
+_SENT_VALUES = 8_000_000
 
 
 def list_codes(
@@ -71,22 +75,54 @@ def build(
     print_report(report, as_json)
 
 
-def fit(sample: Path, size: int, seed: int, folder: Path, as_json: bool) -> None:
+def fit(
+    sample: Path, size: int, seed: int, folder: Path, as_json: bool, column: str | None = None
+) -> None:
     folder.mkdir(parents=True, exist_ok=True)  # Better to fail now than after the fit.
-    with open_input(sample) as file:
-        matrix = Matrix(open_npy(file))
-        fitting.check_key(matrix.dimensions, size)
+    with open_matrix(sample, column) as matrix:
+        check_key(matrix.dimensions, size)
         rows = matrix.sample(_SAMPLE_VALUES, seed)
     with named_steps() as progress:
-        code = load_code(fitting.fit(rows, size, seed, progress))
-    report = {
-        "id": code.id,
-        "dimensions": code.dimensions,
-        "bytes": size,
-        "expected_distortion": entry_of(code).expected_distortion,
-        "path": _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample),
-    }
-    print_report(report, as_json)
+        made = fit_code(rows, size, seed, progress)
+    answer = FitAnswer.of(made)
+    path = _save(folder / f"{answer.id}{VECTOR_SUFFIX}", made.code.file, sample)
+    _print_fit(answer, path, as_json)
+
+
+def fit_remotely(
+    sample: Path,
+    size: int,
+    seed: int,
+    folder: Path | None,
+    as_json: bool,
+    column: str | None,
+    url: str,
+    timeout: float,
+) -> None:
+    """Of a large sample, it sends as many rows as the usual limit on a body allows."""
+    with open_matrix(sample, column) as matrix:
+        check_key(matrix.dimensions, size)
+        rows = matrix.random_rows(_SENT_VALUES // matrix.dimensions, seed)
+    np.save(body := io.BytesIO(), rows)
+    remote, text = Remote(url, timeout), io.BytesIO()
+    with progress_bar() as bar:
+        bar.add_task("Fitting", total=None)
+        remote.call("/codes", {"bytes": size, "seed": seed}, text, body)
+    try:
+        answer, path = FitAnswer.model_validate_json(text.getvalue()), None
+    except ValidationError:
+        raise remote.wrong_answer("a fitted code") from None
+    if folder:
+        code = download_code(remote, answer.id)
+        path = _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample)
+    _print_fit(answer, path, as_json)
+
+
+def _print_fit(answer: FitAnswer, path: str | None, as_json: bool) -> None:
+    shown = ("id", "dimensions", "bytes", "expected_distortion", "rows", "distinct_rows")
+    report = {name: getattr(answer, name) for name in shown} | without_none({"path": path})
+    caveats = [Caveat(each.code, each.message) for each in answer.warnings or ()]
+    print_report(report, as_json, caveats=caveats)
 
 
 def _save(path: Path, content: bytes, sample: Path | None = None) -> str:

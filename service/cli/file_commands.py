@@ -11,10 +11,13 @@ from service.cli.flags import (
     DEFAULT_TIMEOUT,
     AsJson,
     CodesDir,
+    Column,
+    ColumnCode,
     Force,
     Input,
     Timeout,
     Url,
+    asks_for_vectors,
     with_flags_of,
 )
 from service.option_fields import FlatOptions
@@ -26,7 +29,10 @@ def compress(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", help="The container, or - for standard output. Default: IN.ncz."
+            "--output",
+            "-o",
+            help="The container, or - for standard output. Default: IN.ncz, or for a"
+            " column of X.parquet, X.ncz.parquet.",
         ),
     ] = None,
     weights: Annotated[
@@ -50,20 +56,27 @@ def compress(
     codes_dir: CodesDir = None,
     force: Force = False,
     as_json: AsJson = False,
+    column: Column = None,
     **fields: str | None,
 ) -> None:
     """Compress a file. The result is LOSSY: some bits come back flipped.
 
-    That ruins formats such as ZIP or JPEG. A .npy file is read as an array. The source is kept.
+    That ruins formats such as ZIP or JPEG. A .npy file is read as an array. Of a Parquet
+    file, --bytes, --code or --family vector compresses a column of vectors. The source is kept.
     """
     options = FlatOptions.check(fields)
+    is_for_vectors = column is not None or asks_for_vectors(options)
+    if not output and is_for_vectors and source.suffix.lower() in (".parquet", ".pq"):
+        output = source.with_suffix(f".ncz{source.suffix}")
     output = output or (PIPE if source == PIPE else Path(f"{source}.ncz"))
     if url and scheduler:
         raise InvalidInputError("give either --url or --scheduler, not both")
     from service.cli import file_work
 
     where = file_work.Where(url, timeout, codes_dir, scheduler, workers)
-    file_work.compress(source, weights, options, where, file_work.Output(output, force, as_json))
+    file_work.compress(
+        source, weights, options, where, file_work.Output(output, force, as_json), column
+    )
 
 
 def decompress(
@@ -77,16 +90,18 @@ def decompress(
     codes_dir: CodesDir = None,
     force: Force = False,
     as_json: AsJson = False,
+    column: Column = None,
+    code: ColumnCode = None,
 ) -> None:
-    """Restore a .ncz container. That gives the lossy copy that was measured, bit for bit."""
+    """Restore a .ncz container or a Parquet file. That gives the lossy copy that was measured."""
     from service.cli import file_work
 
     where = file_work.Where(url, timeout, codes_dir)
-    file_work.decompress(source, where, file_work.Output(output, force, as_json))
+    file_work.decompress(source, where, file_work.Output(output, force, as_json), column, code)
 
 
 def inspect(source: Input, as_json: AsJson = False) -> None:
-    """Check a .ncz container and say what it holds."""
+    """Check a .ncz container and say what it holds, or a Parquet file's compressed columns."""
     from service.cli import file_work
 
     file_work.inspect(source, as_json)

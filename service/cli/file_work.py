@@ -1,53 +1,34 @@
 """Compresses, restores and inspects files: here, on a cluster, or through a service."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO
 
+from rich.progress import Progress
+
 from codes import compression
+from codes.options import Family
 from codes.registry import Registry
-from core.code import StopFlag
 from core.container import read_frames
 from core.container.summary import summarise
-from core.errors import Caveat, DamagedDataError
-from core.jobs import Runner
+from core.errors import Caveat, DamagedDataError, InvalidInputError
 from core.restore import is_restored_file, restore_file
 from core.source import Source, open_source
-from service.cli.cluster import cluster_runner
 from service.cli.files import is_standard_output, open_input, open_output
+from service.cli.flags import asks_for_vectors
 from service.cli.progress import progress_bar, showing_progress
 from service.cli.remote import Remote
 from service.cli.report import describe_container, print_report
+from service.cli.vector_files import is_parquet, refuse_column
+from service.cli.where import Where
 from service.option_fields import FlatOptions
-from service.pool import WorkerPool
 from service.report_headers import caveats_in
-from service.settings import available_cpus
 from service.text_forms import read_weights
 
-
-@dataclass(frozen=True)
-class Where:
-    url: str | None
-    timeout: float
-    codes_dir: Path | None
-    scheduler: str | None = None
-    workers: int | None = None
-
-    @contextmanager
-    def runner(self) -> Iterator[Runner]:
-        if self.scheduler:
-            with cluster_runner(self.scheduler) as runner:
-                yield runner
-            return
-        stop = StopFlag()
-        with WorkerPool(self.workers or available_cpus()) as pool:
-            try:
-                yield partial(pool.run, stop)
-            finally:
-                stop.set()
+__all__ = ["Output", "Where", "compress", "decompress", "inspect"]
 
 
 @dataclass(frozen=True)
@@ -58,30 +39,61 @@ class Output:
 
 
 def compress(
-    source: Path, weights: Path | None, options: FlatOptions, where: Where, output: Output
+    source: Path,
+    weights: Path | None,
+    options: FlatOptions,
+    where: Where,
+    output: Output,
+    column: str | None = None,
 ) -> None:
     with ExitStack() as stack:
-        container = stack.enter_context(open_output(output.path, output.force, source, weights))
+        result = stack.enter_context(open_output(output.path, output.force, source, weights))
         file = stack.enter_context(open_input(source))
         weights_file = stack.enter_context(open_input(weights)) if weights else None
         bar = stack.enter_context(progress_bar())
-        if where.url:
-            bar.add_task("Compressing", total=None)
-            remote = Remote(where.url, where.timeout)
-            headers = remote.call("/compress", options.given(), container, file, weights_file)
-            caveats: Sequence[Caveat] = caveats_in(headers)
-            if not _is_container_for(open_source(file, read_as=options.read_as), container):
-                raise remote.wrong_answer("a container of this source")
+        if is_parquet(file) and (column is not None or asks_for_vectors(options)):
+            from service.cli.parquet import work
+
+            to_container = partial(_to_container, _for_column(options), weights_file, where, bar)
+            report, caveats = work.compress(file, column, to_container, where.lookup(), result)
         else:
-            bits = open_source(file, read_as=options.read_as)
-            if weights_file:
-                bits = bits.weighted(read_weights(weights_file, bits.length))
-            runner = showing_progress(stack.enter_context(where.runner()), bar)
-            registry = Registry(where.codes_dir)
-            made = compression.compress(bits, options.to_options(), registry, runner, container)
-            caveats = made.caveats
-        report = describe_container(container)
+            refuse_column(column)
+            caveats = _to_container(options, weights_file, where, bar, file, result)
+            report = describe_container(result)
     print_report(report, output.as_json, is_standard_output(output.path), caveats)
+
+
+def _for_column(options: FlatOptions) -> FlatOptions:
+    if options.family not in (None, Family.VECTOR):
+        raise InvalidInputError("a column is compressed with --family vector, and no other")
+    return options.merged({"family": Family.VECTOR})
+
+
+def _to_container(
+    options: FlatOptions,
+    weights: IO[bytes] | None,
+    where: Where,
+    bar: Progress,
+    file: IO[bytes],
+    container: IO[bytes],
+) -> Sequence[Caveat]:
+    as_vectors = options.family == Family.VECTOR
+    opened = partial(open_source, file, read_as=options.read_as, as_vectors=as_vectors)
+    if where.url:
+        bar.add_task("Compressing", total=None)
+        remote = Remote(where.url, where.timeout)
+        headers = remote.call("/compress", options.given(), container, file, weights)
+        if not _is_container_for(opened(), container):
+            raise remote.wrong_answer("a container of this source")
+        return caveats_in(headers)
+    source = opened()
+    if weights:
+        source = source.weighted(read_weights(weights, source.length))
+    with where.runner() as runner:
+        registry, shown = Registry(where.codes_dir), showing_progress(runner, bar)
+        return compression.compress(
+            source, options.to_options(), registry, shown, container
+        ).caveats
 
 
 def _is_container_for(source: Source, container: IO[bytes]) -> bool:
@@ -95,28 +107,51 @@ def _is_container_for(source: Source, container: IO[bytes]) -> bool:
     return (summary.layout, summary.length) == (source.layout, source.length)
 
 
-def decompress(source: Path, where: Where, output: Output) -> None:
+def decompress(
+    source: Path,
+    where: Where,
+    output: Output,
+    column: str | None = None,
+    code_id: str | None = None,
+) -> None:
     with (
         open_output(output.path, output.force, source) as restored,
-        open_input(source) as container,
+        open_input(source) as file,
         progress_bar() as bar,
     ):
-        report = describe_container(container)
-        if where.url:
-            bar.add_task("Restoring", total=None)
-            remote = Remote(where.url, where.timeout)
-            remote.call("/decompress", {}, restored, container)
-            container.seek(0)
-            if not is_restored_file(read_frames(container), restored):
-                raise remote.wrong_answer("the data that the container's digest stands for")
+        if is_parquet(file):
+            from service.cli.parquet import work
+
+            report, caveats = work.decompress(file, column, code_id, where.lookup(), restored, bar)
         else:
-            task = bar.add_task("Restoring", total=report["bytes"])
-            for piece in restore_file(read_frames(container), Registry(where.codes_dir).code):
-                restored.write(piece)
-                bar.update(task, completed=container.tell())
-    print_report(report, output.as_json, to_stderr=is_standard_output(output.path))
+            refuse_column(column, code_id)
+            report, caveats = describe_container(file), ()
+            _from_container(file, report["bytes"], where, bar, restored)
+    print_report(report, output.as_json, is_standard_output(output.path), caveats)
+
+
+def _from_container(
+    container: IO[bytes], size: int, where: Where, bar: Progress, restored: IO[bytes]
+) -> None:
+    if where.url:
+        bar.add_task("Restoring", total=None)
+        remote = Remote(where.url, where.timeout)
+        remote.call("/decompress", {}, restored, container)
+        container.seek(0)
+        if not is_restored_file(read_frames(container), restored):
+            raise remote.wrong_answer("the data that the container's digest stands for")
+        return
+    task = bar.add_task("Restoring", total=size)
+    for piece in restore_file(read_frames(container), where.lookup()):
+        restored.write(piece)
+        bar.update(task, completed=container.tell())
 
 
 def inspect(source: Path, as_json: bool) -> None:
-    with open_input(source) as container:
-        print_report(describe_container(container), as_json)
+    with open_input(source) as file:
+        if is_parquet(file):
+            from service.cli.parquet import work
+
+            print_report(work.describe(file), as_json)
+        else:
+            print_report(describe_container(file), as_json)

@@ -9,6 +9,10 @@ from typing import Annotated, Any, get_args
 import typer
 from pydantic import BaseModel
 
+from codes.options import Family
+from codes.search.metric import Metric
+from service.option_fields import OptionFields
+
 Input = Annotated[
     Path, typer.Argument(metavar="IN", help="A file, or - for standard input.", allow_dash=True)
 ]
@@ -25,8 +29,24 @@ DEFAULT_TIMEOUT = 3600
 CodesDir = Annotated[
     Path | None, typer.Option(envvar="NEARCODE_CODES_DIR", help="A folder of further codes.")
 ]
+Column = Annotated[
+    str | None,
+    typer.Option(help="The column of vectors in a Parquet file, if it has more than one."),
+]
+ColumnCode = Annotated[
+    str | None,
+    typer.Option(help="The id of the column's code, if another tool has dropped the metadata."),
+]
+MetricFlag = Annotated[
+    Metric, typer.Option(case_sensitive=False, help="l2 is the Euclidean distance.")
+]
 
 Command = Callable[..., None]
+
+
+def asks_for_vectors(options: OptionFields) -> bool:
+    """Of a Parquet file, these options mean a column, and all others the file's bytes."""
+    return options.family == Family.VECTOR or (options.bytes, options.code) != (None, None)
 
 
 def with_flags_of(model: type[BaseModel], env_prefix: str = "") -> Callable[[Command], Command]:

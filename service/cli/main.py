@@ -12,7 +12,7 @@ import typer
 from pydantic import ValidationError
 
 from core.errors import InvalidInputError, NearcodeError
-from service.cli import code_commands, file_commands
+from service.cli import code_commands, file_commands, search_command
 from service.cli.compile_command import compile_kernels
 from service.cli.flags import with_flags_of
 from service.setting_fields import SettingFields
@@ -65,7 +65,12 @@ def serve(**fields: str | None) -> None:
     serve(settings)
 
 
-for command in (file_commands.compress, file_commands.decompress, file_commands.inspect):
+for command in (
+    file_commands.compress,
+    file_commands.decompress,
+    file_commands.inspect,
+    search_command.search,
+):
     app.command()(command)
 app.command("compile")(compile_kernels)
 app.add_typer(code_commands.app, name="codes")

@@ -47,7 +47,7 @@ class Remote:
             while True:
                 method, tries_left = "POST" if file else "GET", tries_left - 1
                 with client.stream(method, path, params=query, **_body(file, weights)) as response:
-                    if response.status_code == httpx.codes.OK:
+                    if response.status_code in (httpx.codes.OK, httpx.codes.CREATED):
                         answer.writelines(response.iter_bytes())
                         return response.headers
                     if response.status_code not in _BUSY or not tries_left:

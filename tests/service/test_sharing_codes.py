@@ -1,17 +1,31 @@
 """A code's life over HTTP, with two real servers on one folder."""
 
-from contextlib import ExitStack
+import http.client
+from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 
-from benchmarks.local_server import local_server
+from benchmarks.local_server import local_server, wait_until
+from core.errors import InvalidInputError
 from core.vector.code import load_code
 from service.api.routes.examples import VECTOR_CODE
-from tests.support import BINARY, GOLDEN, assert_fails, assert_problem, nearcode
+from service.api.routes.openapi import FIT_BODY
+from tests.service.commands import report_of, run
+from tests.support import (
+    BINARY,
+    EMBEDDINGS,
+    GOLDEN,
+    assert_problem,
+    clustered_vectors,
+    npy,
+    start_post,
+)
 
 FILE = (GOLDEN / "codes" / "vector.ncv").read_bytes()
 ID = load_code(FILE).id
 KEY = {"NEARCODE_API_KEY": "key"}
+SAMPLE = clustered_vectors(200, 16)
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +57,33 @@ def test_a_code_moves_from_one_service_to_others(client, replicas, folder):
     assert reader.get(path).content == (folder / f"{ID}.ncv").read_bytes() == FILE
 
 
+def test_a_code_fitted_on_one_replica_decodes_on_the_other(replicas, folder, tmp_path):
+    writer, reader = (each.client for each in replicas)
+    fitted = writer.post("/codes?bytes=12", content=npy(SAMPLE), headers=BINARY)
+    entry, path = fitted.json(), fitted.headers["Location"]
+    assert (fitted.status_code, entry["bytes"], entry["rows"]) == (201, 12, 200)
+    encoded = writer.post(f"{path}/encode", json={"vectors": SAMPLE.tolist()}).json()
+    restored = np.array(reader.post(f"{path}/decode", json=encoded).json()["vectors"])
+    error = np.square(restored - SAMPLE).sum() / np.square(SAMPLE).sum()
+    assert np.isclose(error, encoded["distortion"]) and error < 0.01
+    assert reader.get(path).json().items() <= entry.items()
+
+    written = (file := folder / f"{entry['id']}.ncv").stat()
+    assert writer.post("/codes", json={"vectors": SAMPLE.tolist(), "bytes": 12}).json() == entry
+    np.save(sample := tmp_path / "sample.npy", SAMPLE)
+    fit = "codes", "fit", sample, "--bytes", 12, "--url", replicas[0].url
+    assert "path" not in report_of(*fit, env=KEY)
+    assert report_of(*fit, "--codes-dir", tmp_path, env=KEY)["id"] == entry["id"]
+    assert (tmp_path / file.name).read_bytes() == file.read_bytes()
+    assert (file.stat().st_ino, file.stat().st_mtime_ns) == (written.st_ino, written.st_mtime_ns)
+
+
+def test_the_sample_in_the_docs_page_can_be_fitted(replicas):
+    (example,) = FIT_BODY["requestBody"]["content"]["application/json"]["examples"].values()
+    answer = replicas[0].client.post("/codes", json=example["value"])
+    assert answer.status_code == 201 and "warnings" not in answer.json()
+
+
 def test_refusals_name_their_cause_and_write_nothing(replicas, folder):
     writer, reader = (each.client for each in replicas)
     path, before = f"/codes/{ID}/file", set(folder.iterdir())
@@ -52,6 +93,15 @@ def test_refusals_name_their_cause_and_write_nothing(replicas, folder):
     assert_problem(writer.put(path, content=b""), 422, "damaged")
     assert_problem(writer.put(path, content=b"PK\x03\x04"), 422, "RBP")
     assert_problem(writer.put(f"/codes/{VECTOR_CODE}/file", content=FILE), 422, ID)
+    assert_problem(reader.post("/codes?bytes=8", json={}), 403)
+    for query, rows, cause in [
+        ("", 200, "give bytes"),
+        ("bytes=17", 200, "1 to 16"),
+        ("bytes=8", 9, "small"),
+    ]:
+        refused = writer.post(f"/codes?{query}", content=npy(SAMPLE[:rows]), headers=BINARY)
+        assert_problem(refused, 422, cause)
+    assert_problem(reader.get("/codes/vector-d16-b8/file"), 404, "fitted")
     bits = reader.get("/codes?family=trellis").json()["codes"][0]["id"]
     assert_problem(reader.get(f"/codes/{bits}/file"), 404, "fitted")
     assert reader.delete(path).headers["Allow"] == "GET, HEAD, PUT"
@@ -73,4 +123,23 @@ def test_a_damaged_file_is_named_and_counts_towards_the_limit(replicas, folder):
 
 
 def test_writing_needs_a_folder():
-    assert_fails(nearcode("serve", "--codes-writable"), "needs NEARCODE_CODES_DIR")
+    with pytest.raises(InvalidInputError, match="needs NEARCODE_CODES_DIR"):
+        run("serve", "--codes-writable")
+
+
+def test_a_server_killed_during_a_fit_and_an_upload_leaves_the_folder_sound(replicas, folder):
+    """It must stay the last, since the writer does not come back."""
+    (writer, reader), before = replicas, set(folder.iterdir())
+    headers = BINARY | {"Authorization": "Bearer key"}
+    toy = reader.client.get(path := f"/codes/{VECTOR_CODE}/file").content
+    with (
+        closing(http.client.HTTPConnection("127.0.0.1", writer.port)) as upload,
+        start_post(writer, "/codes?bytes=48", npy(EMBEDDINGS), headers=headers),
+    ):
+        upload.request("PUT", path, toy[:-1], headers | {"Content-Length": str(len(toy))})
+        wait_until(lambda: writer.metric("nearcode_queue_depth"), 60)
+        writer.process.kill()
+        writer.process.wait()
+    assert set(folder.iterdir()) == before
+    listed = reader.client.get("/codes?family=vector").json()["codes"]
+    assert {each["id"] for each in listed} == {each.stem for each in before}

@@ -1,0 +1,176 @@
+"""A Parquet file, read and written again a row group at a time."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from core.errors import Caveat, DamagedDataError, InvalidInputError
+
+Metadata = dict[bytes, bytes]
+Column = Any
+"""An Arrow array. pyarrow has no types."""
+
+_BATCH_BYTES = 32 << 20
+_YEARS_OF_NANOSECONDS = 292
+# Each repeats the types of the columns, and a reader would believe it.
+_SCHEMA_KEYS = (b"ARROW:schema", b"org.apache.spark.sql.parquet.row.metadata")
+_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}
+
+
+class Table:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._source = file
+        with _reading():
+            self._file = self._open("ns")
+            if self._has_far_timestamps():
+                self._file = self._open("us")
+            self.schema = self._file.schema_arrow
+
+    @property
+    def rows(self) -> int:
+        return int(self._file.metadata.num_rows)
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        found = self._file.metadata.metadata or {}
+        return {key: value for key, value in found.items() if key not in _SCHEMA_KEYS}
+
+    def choose(self, name: str | None, candidates: Sequence[str], kind: str) -> str:
+        """The column of this name, or the only one of the `kind` that the candidates are."""
+        if name is None and len(candidates) == 1:
+            name = candidates[0]
+        if name in candidates and self.schema.names.count(name) == 1:
+            return str(name)
+        if name is None:
+            fault = "name a column with --column" if candidates else "there is nothing to work on"
+        elif self.schema.names.count(name) == 1:
+            fault = f"the column {name!r} holds {self.schema.field(name).type}"
+        else:
+            fault = f"the file has {self.schema.names.count(name) or 'no'} columns named {name!r}"
+        listed = ", ".join(map(repr, candidates)) or "none"
+        raise InvalidInputError(f"{fault}; the file's columns of {kind} are: {listed}")
+
+    def batches(self, columns: list[str] | None = None, growth: int = 0) -> Iterator[Any]:
+        """Row groups, cut where they are large or will be once each row has grown by so much."""
+        for number in range(self._file.num_row_groups):
+            group = self._file.metadata.row_group(number)
+            # A dictionary may make values far smaller in the file than in memory.
+            values = sum(group.column(i).num_values for i in range(group.num_columns))
+            row_bytes = max(group.total_byte_size, 4 * values) // (group.num_rows or 1) + growth
+            size = max(_BATCH_BYTES // (row_bytes or 1), 1)
+            with _reading():
+                yield from self._file.iter_batches(size, [number], columns, use_threads=False)
+
+    def rewrite(
+        self,
+        output: IO[bytes],
+        changes: Mapping[str, tuple[Any, Callable[[Column], Column]]],
+        metadata: Metadata,
+        bulky_metadata: Metadata,
+        growth: int = 0,
+    ) -> list[Caveat]:
+        """Copy the table, with a new type and new values for each column in `changes`.
+
+        Bulky metadata stays out of Arrow's copy of the schema, which would store it again.
+        """
+        fields = [
+            each.with_type(changes[each.name][0]) if each.name in changes else each
+            for each in self.schema
+        ]
+        schema = pa.schema(fields, metadata)
+        with pq.ParquetWriter(output, schema, **self._style()) as writer:
+            for batch in self.batches(growth=growth):
+                columns = [
+                    changes[name][1](values) if name in changes else values
+                    for name, values in zip(schema.names, batch.columns, strict=True)
+                ]
+                writer.write_batch(pa.record_batch(columns, schema=schema), len(batch))
+            writer.add_key_value_metadata(bulky_metadata)
+        return self._changed_types(pq.ParquetFile(output))
+
+    def _open(self, int96_unit: str) -> Any:
+        return pq.ParquetFile(
+            self._source,
+            buffer_size=1 << 20,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit=int96_unit,
+        )
+
+    @property
+    def _int96_columns(self) -> list[str]:
+        return [each.path for each in self._file.schema if each.physical_type == "INT96"]
+
+    def _has_far_timestamps(self) -> bool:
+        """Spark's go beyond the years that nanoseconds can hold, and would wrap around unseen."""
+        limit = _YEARS_OF_NANOSECONDS * 365 * 86_400_000
+        if not (columns := self._int96_columns):
+            return False
+        batches = self._open("ms").iter_batches(columns=columns, use_threads=False)
+        return any(
+            (np.abs(times.drop_null().cast(pa.int64()).to_numpy()) > limit).any()
+            for batch in batches
+            for column in batch.columns
+            for times in _leaves(column)
+            if pa.types.is_timestamp(times.type)
+        )
+
+    def _style(self) -> dict[str, Any]:
+        """How the source was written, so far as its readers may depend on it."""
+        metadata, codec = self._file.metadata, "SNAPPY"
+        if metadata.num_row_groups:
+            codec = metadata.row_group(0).column(0).compression
+        return {
+            "compression": _CODECS.get(codec, codec),
+            "use_deprecated_int96_timestamps": bool(self._int96_columns),
+            "write_page_checksum": True,
+        }
+
+    def _changed_types(self, written: Any) -> list[Caveat]:
+        """pyarrow reads a few logical types, such as INTERVAL, that it cannot write."""
+        after = {each.path: each.logical_type.type for each in written.schema}
+        lost = [
+            f"{each.path!r} ({each.logical_type})"
+            for each in self._file.schema
+            if after.get(each.path) == "NONE" and each.logical_type.type not in ("NONE", "INT")
+        ]
+        message = f"pyarrow keeps the bytes of {', '.join(lost)}, but cannot write that type"
+        return [Caveat("column_type_lost", message)] if lost else []
+
+
+def is_present(column: Column) -> NDArray[np.bool_]:
+    present: NDArray[np.bool_] = column.is_valid().to_numpy(zero_copy_only=False)
+    return present
+
+
+def with_nulls_of(model: Column, values: Column) -> Column:
+    """`values` has an item for each row of `model` that is not null."""
+    if not model.null_count:
+        return values
+    present = is_present(model)
+    return values.take(pa.array(np.cumsum(present) - 1, mask=~present))
+
+
+def _leaves(column: Column) -> Iterator[Column]:
+    if not pa.types.is_nested(column.type):
+        yield column
+        return
+    for child in column.flatten() if pa.types.is_struct(column.type) else [column.values]:
+        yield from _leaves(child)
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        cause = str(error).partition("\n")[0].encode("unicode_escape").decode()
+        if cause.startswith("Length spanned by list offsets"):
+            cause += ". DuckDB writes a null in a FLOAT[n] column wrongly: cast it to FLOAT[] first"
+        raise DamagedDataError(f"the Parquet file is damaged or cannot be read: {cause}") from None
