@@ -1,7 +1,6 @@
 """An RBP code: a parity-check matrix, read as a map from k information bits to n bits."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from core.bits import Bits
 from core.bitstream import join_fields, split_fields
 from core.code import check_info_length
 from core.field import field
+from core.lazy import lazy
 from core.rbp.leaf_removal import Elimination, back_substitute, eliminate
 from core.rbp.matrix import Matrix
 
@@ -31,7 +31,7 @@ class RbpCode:
     def k(self) -> int:
         return self.n - self.p * len(self.matrix.row_weights)
 
-    @cached_property
+    @lazy
     def elimination(self) -> Elimination:
         return eliminate(self.matrix)
 

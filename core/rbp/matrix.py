@@ -5,7 +5,6 @@ a graph in which a variable joins its two checks. A variable with one check is a
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
 from core.field import POLYNOMIALS, field
+from core.lazy import lazy
 
 MAX_BLOCK_BITS = 1 << 20
 
@@ -72,12 +72,12 @@ class Matrix:
             return "a column has more than two entries"
         return None
 
-    @cached_property
+    @lazy
     def rows(self) -> NDArray[np.int64]:
         """The row of each entry."""
         return np.repeat(np.arange(len(self.row_weights)), self.row_weights.astype(np.intp))
 
-    @cached_property
+    @lazy
     def graph(self) -> Graph:
         by_column = np.argsort(self.columns, kind="stable")
         pairs = np.flatnonzero(np.diff(self.columns[by_column]) == 0)

@@ -13,7 +13,7 @@ scattering lets a stretch of important bits borrow from a stretch of unimportant
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from core.bits import Bits, byte_count
 from core.code import check_info_length
+from core.lazy import lazy
 from core.simd.jit import hot_kernel, unsigned
 
 BLOCK_BITS = 64_000
@@ -38,13 +39,13 @@ class TrellisCode:
     n: int = BLOCK_BITS
     """Whole bytes and whole periods, with whole bytes of information."""
 
-    @cached_property
+    @lazy
     def step_taps(self) -> list[tuple[int, ...]]:
         """The taps of each step of the period: step t starts at bit floor(t / rate)."""
         starts = [step * len(self.taps) // self.steps for step in range(self.steps + 1)]
         return [self.taps[start:end] for start, end in pairwise(starts)]
 
-    @cached_property
+    @lazy
     def widths(self) -> NDArray[np.uint8]:
         return np.array([len(taps) for taps in self.step_taps], np.uint8)
 
@@ -68,7 +69,7 @@ class TrellisCode:
                 word[:] = word << 1 | np.bitwise_count(registers & tap) & 1
         return words
 
-    @cached_property
+    @lazy
     def _byte_tables(self) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
         """What an information byte and the two before it each add to the output of its eight steps.
 
