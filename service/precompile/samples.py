@@ -65,6 +65,17 @@ def _biased(effort: Effort) -> None:
     _round_trip(columns, Options(max_distortion=0, effort=effort))
 
 
+def _with_memory(effort: Effort) -> None:
+    """A picture of blobs, and a table whose columns are noisy copies of a few."""
+    picture = np.kron(_coins(16, 24), np.ones((4, 4), bool)) ^ _coins(64, 96, ones=0.03)
+    noise = _coins(600, 24, ones=0.05)[300:]
+    table = _coins(300, 6)[:, np.random.default_rng(0).integers(6, size=24)] ^ noise
+    for bits in picture, table:
+        _round_trip(bits, Options(max_distortion=0, effort=effort))
+        for rate, is_weighted in (Fraction(1, 10), False), (Fraction(3, 10), True):
+            _round_trip(bits, Options(Family.AUTO, rate=rate, effort=effort), is_weighted)
+
+
 def _rows(count: int, dimensions: int = 8) -> NDArray[np.float32]:
     return np.random.default_rng(0).standard_normal((count, dimensions), np.float32)
 
@@ -110,13 +121,14 @@ USUAL: list[Sample] = [
 
 EVERY: list[Sample] = [
     *USUAL,
+    partial(_with_memory, Effort.BALANCED),
     *(
         partial(_fair, family, effort, is_weighted)
         for is_weighted in (False, True)
         for family in (Family.TRELLIS, Family.LDGM)
         for effort in Effort
     ),
-    *(partial(_biased, effort) for effort in Effort),
+    *(partial(sample, effort) for sample in (_biased, _with_memory) for effort in Effort),
     _vector_codes,
     partial(build_matrix, 4, DEFAULT_RATE, 48, 1),
     *(partial(_rbp_search, q) for q in POLYNOMIALS),

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.drawn import blobs, markov_chain, related_columns
 from codes.registry import Registry
 from core.source import Source
 from tests.portable.permutation import permutations
@@ -23,8 +24,11 @@ def fair(length, is_weighted, **options):
     return round_trip(source, **options)
 
 
-def array(values, **options):
-    return round_trip(opened(values), **options)
+def array(values, code_id="", **options):
+    """`code_id` is that of the method that the case is meant to reach."""
+    container, restored = round_trip(opened(values), **options)
+    assert code_id.encode() in container
+    return container, restored
 
 
 def round_trip(source, **options):
@@ -47,13 +51,27 @@ FAIR = {
     "trellis": (4000, {"family": "trellis"}),
     "ldgm": (20_000, {"family": "ldgm"}),
 }
+WITH_MEMORY = {
+    "sequence": markov_chain(np.random.default_rng(0), 8000, 0.1),
+    "picture": blobs(np.random.default_rng(0), (64, 96)),
+    "table": related_columns(np.random.default_rng(0), 300, 32),
+}
 CASES = {
     **{
         name + "-weighted" * is_weighted: partial(fair, length, is_weighted, **options)
         for name, (length, options) in FAIR.items()
         for is_weighted in (False, True)
     },
-    "shaped": partial(array, column_bits([0.03, 0.3], 2000), rate=0.3),
+    "shaped": partial(array, column_bits([0.03, 0.3], 2000), "shaped", rate=0.3),
+    **{
+        f"{method}-{kind}": partial(array, bits, code_id, family="auto", **options)
+        for kind, bits in WITH_MEMORY.items()
+        for method, code_id, options in [
+            ("exact", "adaptive", {"max_distortion": 0}),
+            ("passes", "passes", {"rate": 0.25}),
+        ]
+    },
+    "thinned-picture": partial(array, WITH_MEMORY["picture"], "adaptive", family="auto", rate=0.41),
     "vector-fitted": partial(
         array, rows(50, 16), family="vector", code=REGISTRY.find("vector")[0].id
     ),

@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
+from benchmarks.drawn import blobs, markov_chain, related_columns
 from benchmarks.local_server import local_server, wait_until
 from core import bitstream
 from core.simd import inventory, kernel_cache
@@ -72,7 +73,16 @@ def requests_for_arrays():
     rows = clustered_vectors(60, 16)
     for effort, dtype in zip(EFFORTS, ["f2", "f4", "f8"], strict=True):
         yield rows.astype(dtype), {"family": "vector", "bytes": 8, "effort": effort}
+    yield clustered_vectors(3, 384), {"family": "vector", "max_distortion": 0.01}
     yield rows, {}
+    rng = np.random.default_rng(0)
+    for bits in (
+        markov_chain(rng, 9000, 0.1),
+        blobs(rng, (2, 48, 64)),
+        related_columns(rng, 300, 32),
+    ):
+        for target in {"max_distortion": 0}, {"rate": 0.25}, {"rate": 0.41}:
+            yield bits, {"family": "auto"} | target
     yield column_bits([0.01, 0.1, 0.5], 2000), {"rate": 0.2}
 
 
