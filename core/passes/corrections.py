@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from core.passes.logistic import SURPRISES, ZERO
 from core.passes.model import CORRECTIONS
-from core.simd.jit import vector_kernel
+from core.simd.jit import inline, vector_kernel
 from core.simd.primitives import load, store
 from core.simd.vector_types import Lanes
 
 _CHOICES = len(CORRECTIONS)
+_LANES = Lanes(_CHOICES)
 _TABLE_BITS, _ENTRY_BITS = 8, 7
 _SHIFTED = SURPRISES.take(np.add.outer(np.arange(len(SURPRISES)), CORRECTIONS), mode="clip")
 _RISES = _SHIFTED - SURPRISES[:, None]
@@ -32,22 +33,14 @@ def best_corrections(
 ) -> tuple[int, tuple[tuple[int, int], ...]]:
     """The fields `pairs` and `corrections` of a predictor, given the odds without any."""
     gains = np.zeros((1 << 2 * most_pairs, _CHOICES), np.float32)
-    _add_gains(Lanes(_CHOICES), _RISES, odds, patterns, fields, gains)
-    most, best = _TABLE_BITS, (0, np.zeros(0, np.int64), np.zeros(0, np.int64))
-    gains = gains.T.copy()
-    for pairs in range(most_pairs, 0, -1):
-        profits = gains.max(0).astype(np.int64) - (_ENTRY_BITS + pairs)
-        kept = np.flatnonzero(profits > 0)
-        if (profit := int(profits[kept].sum())) > most:
-            most, best = profit, (pairs, kept, gains[:, kept].argmax(0))
-        quarters = gains.reshape(_CHOICES, 4, -1)
-        gains = (quarters[:, 0] + quarters[:, 1]) + (quarters[:, 2] + quarters[:, 3])
-    return best[0], tuple(zip(best[1].tolist(), best[2].tolist(), strict=True))
+    best = np.empty((len(gains), 2), np.int64)
+    _add_gains(_RISES, odds, patterns, fields, gains)
+    pairs, count = _choose(gains, most_pairs, best)
+    return pairs, tuple((pattern, index) for pattern, index in best[:count].tolist())
 
 
 @vector_kernel
 def _add_gains(
-    lanes: Lanes,
     rises: NDArray[np.float32],
     odds: NDArray[np.int16],
     patterns: NDArray[np.int16],
@@ -56,5 +49,35 @@ def _add_gains(
 ) -> None:
     for i in range(len(odds)):
         before, after = ZERO + odds[i], ZERO + odds[i] + fields[i]
-        rise = load(rises, after, lanes) - load(rises, before, lanes)
-        store(gains, patterns[i], load(gains, patterns[i], lanes) + rise)
+        rise = load(rises, after, _LANES) - load(rises, before, _LANES)
+        store(gains, patterns[i], load(gains, patterns[i], _LANES) + rise)
+
+
+@vector_kernel
+def _choose(
+    gains: NDArray[np.float32], most_pairs: int, best: NDArray[np.int64]
+) -> tuple[int, int]:
+    """Tries ever fewer pairs. Returns the best number, and how many rows of `best` it filled."""
+    chosen, most = (0, 0), float(_TABLE_BITS)
+    for pairs in range(most_pairs, 0, -1):
+        patterns, price, profit = 1 << 2 * pairs, _ENTRY_BITS + pairs, 0.0
+        for pattern in range(patterns):
+            profit += max(gains[pattern, _best_of(gains[pattern])] - price, 0)
+        if profit > most:
+            count, most = 0, profit
+            for pattern in range(patterns):
+                best[count, 0], best[count, 1] = pattern, _best_of(gains[pattern])
+                count += gains[pattern, best[count, 1]] > price
+            chosen = pairs, count
+        for pattern in range(patterns // 4, patterns):
+            shorter = pattern & patterns // 4 - 1
+            store(gains, shorter, load(gains, shorter, _LANES) + load(gains, pattern, _LANES))
+    return chosen
+
+
+@inline
+def _best_of(gains: NDArray[np.float32]) -> int:
+    best, most = 0, gains[0]
+    for choice in range(1, _CHOICES):
+        best, most = choice if gains[choice] > most else best, max(gains[choice], most)
+    return best

@@ -26,7 +26,7 @@ _MOST_FOR_MODEL = 0.7
 _NEAR, _SPARE_ROUNDS = 0.2, 4
 _RETURN = 0.8
 _DAMPING = 1.3  # The weights follow a change of slope, and add to its effect.
-_FIRST_DAMPING = 8  # The first round, with its guessed wishes, says less than the guessed slope.
+_FIRST_DAMPING = 6  # The first round, with its guessed wishes, says less than the guessed slope.
 
 
 @dataclass(frozen=True)

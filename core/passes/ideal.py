@@ -75,3 +75,18 @@ def pull(
             other = ZERO + clipped(uncorrected + correction - 2 * weights[term] * canvas[at])
             otherwise = SURPRISES[unsigned(other + wish)] - SURPRISES[unsigned(other)]
             pulls[at] += np.float32(canvas[at]) * (gain - otherwise)
+
+
+@vector_kernel
+def revise(
+    wishes: NDArray[np.float32],
+    own: NDArray[np.float32],
+    pulls: NDArray[np.float32],
+    places: NDArray[np.int64],
+    slope: float,
+    share: float,
+) -> None:
+    """Moves each wish this share of the way to the bit's own weight plus its pull."""
+    per_bit = 1 / slope
+    for i in range(len(places)):
+        wishes[i] += share * (own[i] + pulls[unsigned(places[i])] * per_bit - wishes[i])

@@ -13,12 +13,14 @@ what they should have restored. It is the alternation of Blahut and Arimoto, for
 """
 
 import math
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from core.bits import Bits
 from core.code import StopFlag, Weights
 from core.passes.arrangement import Arrangement
+from core.passes.ideal import revise
 from core.passes.model import BEFORE_ALL, layout_text
 from core.passes.prediction import blank_canvas
 from core.passes.slope import Forecast, floored
@@ -26,7 +28,7 @@ from core.passes.stage import Search, Stage
 
 _FIXED_BITS = 8  # The memory, the outside, and the end of the stream.
 _OPENNESS_BITS = 2  # What a change of openness usually takes beyond no change.
-_FIRST_BOOST, _MOST_BOOSTS = 0.6, 5
+_FIRST_BOOST, _MOST_BOOST = 1.0, 3
 _FIRST_REVISION, _LEAST_REVISION = 0.8, 0.2
 
 
@@ -50,11 +52,7 @@ class Rehearsal:
             stop.pause()
             self.stages.append(Stage(where, own, arrangement.partners[len(where.partners)], search))
         self._layout_bits = len(layout_text(arrangement.layout)) + _FIXED_BITS
-        # Before any round has shown it, a bit matters the more, the more finer passes lean on it.
-        finer = 0
-        for stage in reversed(self.stages):
-            stage.wishes *= np.float32(1 + _FIRST_BOOST * min(finer, _MOST_BOOSTS))
-            finer = finer + 1 if stage.where.neighbours else 0
+        self._guess_wishes()
 
     @property
     def model_bits(self) -> int:
@@ -84,17 +82,21 @@ class Rehearsal:
             self.canvas[stage.places], before = stage.signs, stage.predictor
         self.rounds += 1
 
+    def _guess_wishes(self) -> None:
+        """A bit matters the more, the more bits of finer passes lean on it."""
+        starts = [i for i, stage in enumerate(self.stages) if not stage.where.neighbours]
+        for start, stop in pairwise([*starts, len(self.stages)]):
+            sizes = list(accumulate(len(stage.places) for stage in self.stages[start:stop]))
+            for stage, known in zip(self.stages[start:stop], sizes, strict=True):
+                boost = min(_FIRST_BOOST * (math.sqrt(sizes[-1] / known) - 1), _MOST_BOOST)
+                stage.wishes *= np.float32(1 + boost)
+
     def revise_wishes(self, slope: float) -> None:
         """Backward. A round is one random draw, so what it shows is averaged with the others."""
         pulls = np.zeros(len(self.canvas), np.float32)
-        share = np.float32(max(_FIRST_REVISION / math.sqrt(self.rounds), _LEAST_REVISION))
+        share = max(_FIRST_REVISION / math.sqrt(self.rounds), _LEAST_REVISION)
         for stage in reversed(self.stages):
             self._stop.pause()
-            wishes = pulls.take(stage.places)
-            wishes *= np.float32(1 / slope)
-            wishes += stage.own
-            wishes *= share
-            stage.wishes *= 1 - share
-            stage.wishes += wishes
+            revise(stage.wishes, stage.own, pulls, stage.places, slope, share)
             stage.price_wishes(slope)
             stage.pull(self.canvas, pulls)
