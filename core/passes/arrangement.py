@@ -26,7 +26,7 @@ _LAGS = 1, 2, 3, 4
 _PARTNER_EVIDENCE = 25
 _EDGE_MAJORITY = 0.8
 _ALIKE = 0.6
-_LEAST_ROWS = 16
+_LEAST_ROWS, _AMPLE_ROWS = 16, 256  # In between, a model for each column may not pay.
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ def arrangements(
     if columns_of(geometry, len(bits)) == 1:
         return [_sequence(bits)]
     table = _table(bits, width, most_partners, stop)
-    return [table] if geometry.kind == Kind.TABLE else [table, _sequence(bits)]
+    is_sure = geometry.kind == Kind.TABLE and len(bits) >= _AMPLE_ROWS * width
+    return [table] if is_sure else [table, _sequence(bits)]
 
 
 def _pictures(bits: NDArray[np.uint8], width: int, height: int) -> Arrangement:

@@ -12,7 +12,7 @@ from core.bits import Bits
 from core.passes.gates import gates
 from core.passes.model import MAX_LENGTH, read_model
 from core.passes.prediction import blank_canvas, predicted
-from core.passes.stream import read_pass, start_stream, stride_of
+from core.passes.stream import read_pass, stream_reader, stride_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class PassesCode:
     def decode(self, info: Bits, length: int) -> Bits:
         model, canvas, end = read_model(info, length)
         stream, restored = info.unpack(), blank_canvas(canvas.size, model.outside)
-        coder = start_stream(stream, end)
+        coder = stream_reader(stream, end)
         for where, predictor in zip(canvas.passes, model.predictors, strict=True):
             places = where.places()
             odds, _ = predicted(restored, places, predictor.terms(where))

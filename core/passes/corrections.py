@@ -20,7 +20,7 @@ from core.simd.vector_types import Lanes
 
 _CHOICES = len(CORRECTIONS)
 _LANES = Lanes(_CHOICES)
-_TABLE_BITS, _ENTRY_BITS = 8, 7
+_TABLE_BITS, _ENTRY_BITS = 8, 6
 _SHIFTED = SURPRISES.take(np.add.outer(np.arange(len(SURPRISES)), CORRECTIONS), mode="clip")
 _RISES = _SHIFTED - SURPRISES[:, None]
 

@@ -23,7 +23,7 @@ MOST_SAMPLES = 1 << 15
 """So many terms add up inside an int32."""
 _UNIT = 1 << 13
 _NAT = BIT / LN2
-_RIDGE = 0.5
+_RIDGE = 0.25
 _DAMPING = 0.05
 _HALVINGS = 4
 _SAFE_STEP = 0.3  # A shorter one needs no check.

@@ -22,7 +22,7 @@ from core.trellis.shaped_search import UNREACHED
 _LANES = np.arange(WORD_BITS, dtype=np.int16)
 _MIDDLE = LABELS // 2  # Vectors compare with signs, so their labels are lower by this.
 _STEPS_BETWEEN_LOWERINGS = 16
-_SKIPPED_FROM = 6 * BIT
+_SKIPPED_FROM = 4 * BIT
 
 
 class Workspace(NamedTuple):

@@ -17,7 +17,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.passes.gates import CHANCE, FORCED, LABELS, OPEN
-from core.shaped.arithmetic import Coder, finish_reading, finish_writing, read, start_reading, write
+from core.shaped.arithmetic import (
+    Coder,
+    finish_reading,
+    finish_writing,
+    read,
+    start_reading,
+    start_writing,
+    write,
+)
 from core.simd.jit import hot_kernel, inline, signed, unsigned
 
 _GOLDEN = unsigned(0x9E3779B97F4A7C15)
@@ -42,7 +50,7 @@ def stepped(index: int, stride: int, positions: int) -> int:
 
 
 @hot_kernel
-def start_stream(info: NDArray[np.uint8], at: int) -> Coder:
+def stream_reader(info: NDArray[np.uint8], at: int) -> Coder:
     return start_reading(info, at)
 
 
@@ -71,6 +79,11 @@ def read_pass(
         signs[at] = 2 * (signed(odds[at] > 0) ^ is_rare) - 1
         index, state = stepped(index, stride, len(odds)), state & LABELS - 1
     return coder
+
+
+@hot_kernel
+def stream_writer() -> Coder:
+    return start_writing()
 
 
 @hot_kernel

@@ -21,8 +21,8 @@ from core.passes.rehearsal import Rehearsal
 from core.passes.search import Workspace, choice_bits, search_leg
 from core.passes.slope import Forecast, change_between, steeper
 from core.passes.stage import Stage
-from core.passes.stream import finish_stream, stride_of, write_leg
-from core.shaped.arithmetic import CHANCE_BITS, LONGEST_CODE, Coder
+from core.passes.stream import finish_stream, stream_writer, stride_of, write_leg
+from core.shaped.arithmetic import CHANCE_BITS, LONGEST_CODE
 
 _LEG_DECISIONS, _LONGEST_LEG, _LEAST_LEG_BITS = 1 << 26, 1 << 15, 300
 _GROWTH_AT_ONE_OPENNESS = 0.5  # Of the growth where the openness follows the slope.
@@ -39,7 +39,7 @@ class Writer:
         self._memory, self._budget, self._model_bits = memory, budget, rehearsal.model_bits
         self._space = Workspace.of(memory, min(_LEG_DECISIONS >> memory, _LONGEST_LEG))
         self._stream = np.empty(budget + LONGEST_CODE * (_LONGEST_LEG + 1), np.uint8)
-        self._coder: Coder = 0, 1 << 32, 0
+        self._coder = stream_writer()
         # Both start above 0, so that the first few legs do not decide their ratio alone.
         self._foreseen = self._spent = budget / 8
 
