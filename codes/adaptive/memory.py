@@ -7,6 +7,7 @@ allows and as samples of it suggest. The adaptive coder then tries a few headers
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from codes.adaptive.headers import WORD_BITS, quick_headers
@@ -24,9 +25,10 @@ _ECHOES = (8, 16, 32)  # Interleaved channels, and the high bits of samples.
 _LEAST_PICTURE_WIDTH, _LEAST_PICTURE_ROWS = 8, 4
 _LEAST_TABLE_ROWS = 32
 _SEQUENCE_RUN, _PICTURE_RUN, _TABLE_RUN = 8, 8, 64  # In rows.
+_ROWS_PER_PROBE, _MOST_PROBES = 40, 32  # So that the look costs little beside the coding.
 _PLAINLY_BETTER = 0.92
 _DOUBT, _DOUBT_OF_A_CHAIN = 0.55, 0.8
-_DITHERED = 0.65  # The share of runs that are one pixel long.
+_DITHERED = 0.55  # The share of runs that are one pixel long.
 _RELATED_COLUMNS = 0.95  # A sample is too short to learn their links, so this much is assumed.
 
 
@@ -112,7 +114,7 @@ class _Readings:
 
     def best(self) -> _Trial | None:
         """None for fair coins. A table is slow to try, and seldom beats a picture unless tall."""
-        trials = [each for width in self.row_lengths if (each := self._as_picture(width))]
+        trials = list(islice(filter(None, map(self._as_picture, self.row_lengths)), 1))
         for width in self.row_lengths:
             if not trials or self.stretch.length >= 16 * width**2:
                 trials += filter(None, [self._as_table(width)])
@@ -139,7 +141,8 @@ class _Readings:
     def _as_table(self, width: int) -> _Trial | None:
         if width > MAX_TABLE_WIDTH or self.stretch.length < _LEAST_TABLE_ROWS * width:
             return None
-        if not (sample := self._sample(width, _TABLE_RUN)).has_related_columns():
+        sample, rows = self._sample(width, _TABLE_RUN), self.stretch.length // width
+        if not sample.has_related_columns(min(rows // _ROWS_PER_PROBE + 1, _MOST_PROBES)):
             return None
         best = _best_header(Geometry(Kind.TABLE, width), sample, _WORTH_IT)
         return _Trial(best.header, min(best.share, _RELATED_COLUMNS * self.independent_share))

@@ -19,7 +19,7 @@ _LEAST_BITS = 1 << 13
 _RUNS = 8
 _LEAST_CORRELATION = 0.08
 _DEVIATIONS = 6
-_PROBED_COLUMNS = 32
+_MOST_RELATED_ROWS = 512
 _LUCKY_BITS = 16
 _LEAST_RARE_BITS = 8
 _NOTABLE_RELATION = 0.1  # A column's squared correlations with the others, added up.
@@ -87,13 +87,17 @@ class Sample:
         excess = abs(2 * int(np.count_nonzero(bits[distance:] != bits[:count])) - count)
         return excess > max(_DEVIATIONS * math.sqrt(count), _LEAST_CORRELATION * count)
 
-    def has_related_columns(self) -> bool:
-        """Whether some columns correlate with the others more than chance would have them."""
-        count, bits = len(self.rows), self.rows.astype(np.float32)
-        ones = np.ones(count, np.float32) @ bits  # Sums of small integers, so they are exact.
+    def has_related_columns(self, probed: int) -> bool:
+        """Whether about so many columns correlate with the others more than chance would."""
+        rows = self.rows[:: -(-len(self.rows) // _MOST_RELATED_ROWS)]
+        count, columns = len(rows), np.zeros((rows.shape[1], -(-len(rows) // 64) * 64), np.uint8)
+        columns[:, :count] = rows.T
+        words = np.ascontiguousarray(np.packbits(columns, axis=1).view(np.uint64).T)
+        ones = np.bitwise_count(words).sum(axis=0, dtype=np.float64)
         varied = np.flatnonzero(np.minimum(ones, count - ones) >= _LEAST_RARE_BITS)
-        probes = varied[:: len(varied) // _PROBED_COLUMNS + 1]
-        together, ones = (bits[:, probes].T @ bits)[:, varied], ones.astype(np.float64)
+        probes = varied[:: len(varied) // probed + 1]
+        both = words[:, probes, None] & words[:, None, varied]
+        together = np.bitwise_count(both).sum(axis=0, dtype=np.float64)
         spreads = ones * (count - ones)
         squares = np.square(count * together - np.outer(ones[probes], ones[varied]))
         squares /= np.outer(spreads[probes], spreads[varied])

@@ -19,6 +19,7 @@ _BOUND_DOUBT = 0.04  # Real codes are not all equally far from their bounds.
 # By the budget's share of the estimated exact size: from where thinning may win, and from where
 # passes no longer do. In between both run, if the effort allows it.
 _DITHER_CROSSOVER, _PICTURE_CROSSOVER, _OTHER_CROSSOVER = (0.36, 0.4), (0.65, 0.88), (0.85, 1.1)
+_BITS_PER_GOOD_FLIP = 2.5
 _LEAST_GAIN_IF_FAST = 0.1  # Of the exact size. Passes take many times as long as the trellis.
 
 
@@ -35,7 +36,7 @@ def thinned_bits(contest: LossyContest) -> Iterator[Plan]:
 def passes(contest: LossyContest) -> Iterator[Plan]:
     """Coarse to fine, each pass predicted from what the earlier ones restored."""
     findings, effort = contest.findings, contest.effort
-    if not findings.has_memory or (contest.best and _nearness(contest) >= _crossover(contest)[1]):
+    if not findings.has_memory or _thinning_has_won(contest):
         return
     gain = 1 - findings.memory.exact_bits / findings.survey.exact_bits
     if effort is Effort.FAST and gain < _LEAST_GAIN_IF_FAST:
@@ -63,6 +64,13 @@ def last_resorts(contest: LossyContest) -> Iterator[Plan]:
     if contest.findings.allows_model and best and best.loss > best.constant_loss:
         yield ConstantPlan(contest.source.length, best.likelier_bit)
         yield from _shaped(contest)
+
+
+def _thinning_has_won(contest: LossyContest) -> bool:
+    if not contest.best or _nearness(contest) < _crossover(contest)[1]:
+        return False
+    saved = max(contest.findings.memory.exact_bits - contest.budget, 0.05 * contest.budget)
+    return saved >= _BITS_PER_GOOD_FLIP * contest.best.tally.flips
 
 
 def _nearness(contest: LossyContest) -> float:

@@ -30,7 +30,7 @@ _NEAREST = [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (1, -2), (2
 _FURTHER = [(2, 2), (2, -2), (0, 3), (3, 0)]
 _BITS_PER_PATTERN = 16
 _BITS_AT_ONCE = 1 << 18
-_CUTS_TRIED = 3
+_CUTS_TRIED, _FULL = 6, 0.998
 _HARDLY_A_SURPRISE = _UNIT // 2  # To flip a bit that costs less hardly ever pays.
 _TILE = 16
 _TRUSTED_SAVING = PLAIN_COST * 3 // 4  # A blank tile still costs something, at its edges.
@@ -38,8 +38,8 @@ _TRUSTED_SAVING = PLAIN_COST * 3 // 4  # A blank tile still costs something, at 
 
 class _Draft(NamedTuple):
     bits: Unpacked
-    guess: float
-    """At its size, but for a factor."""
+    size: float
+    """An estimate. That of a simpler model is off by a factor, which writing a draft shows."""
 
 
 def thinned_segment(
@@ -60,15 +60,14 @@ def thinned_segment(
         drafts = _without_surprises(header, source, costs, prices, stop)
     else:
         drafts = _smoothed(header.geometry, source, costs, prices, stop)
-    too_large = next(drafts)
-    factor = len(info) / too_large.guess
+    too_large = _Draft(source, len(info))
+    factor = len(info) / next(drafts).size
     for draft in drafts:
-        if draft.guess * factor <= budget:
-            info = write(draft.bits)
-            factor = len(info) / draft.guess
-            if len(info) <= budget:
-                return _just_fitting(draft.bits, info, too_large, factor, budget, write)
-        too_large = draft
+        if draft.size * factor <= budget:
+            if len(info := write(draft.bits)) <= budget:
+                return _just_fitting(draft.bits, info, too_large, budget, write)
+            factor = len(info) / draft.size
+        too_large = _Draft(draft.bits, draft.size * factor)
     return info
 
 
@@ -83,16 +82,15 @@ def _just_fitting(
     fitting: Unpacked,
     info: Unpacked,
     too_large: _Draft,
-    factor: float,
     budget: int,
     write: Callable[[Unpacked], Unpacked],
 ) -> Unpacked:
     """Takes back as many of the last step's flips as the budget allows, by the secant method."""
     changed = np.flatnonzero(fitting != too_large.bits)
-    low, high, high_size = 0, len(changed), max(too_large.guess * factor, budget + 1)
+    low, high, high_size = 0, len(changed), too_large.size
     for _ in range(_CUTS_TRIED):
-        count = low + int(0.95 * (high - low) * (budget - len(info)) / (high_size - len(info)))
-        if count == low:
+        count = low + int(0.98 * (high - low) * (budget - len(info)) / (high_size - len(info)))
+        if count == low or len(info) > _FULL * budget:
             break
         bits = fitting.copy()
         bits[changed[:count]] ^= 1
