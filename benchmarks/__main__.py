@@ -1,12 +1,23 @@
 """`make bench`, or `make bench ARGS=speed` for one part. Run it on a quiet machine.
 
-`vectors` may be followed by a .npy file of floats, and `biased` by a .npz file of fingerprints.
+`vectors` may be followed by a .npy file of floats, and `biased` or `neighbours` by a .npz file of
+boolean arrays.
 """
 
 import sys
 from pathlib import Path
 
-from benchmarks import auto, biased, embeddings, encoders, ldgm, scaling, serving, vectors
+from benchmarks import (
+    auto,
+    biased,
+    embeddings,
+    encoders,
+    ldgm,
+    neighbours,
+    scaling,
+    serving,
+    vectors,
+)
 from benchmarks.measuring import MISSED, SEED, processor
 
 PARTS = {
@@ -17,6 +28,7 @@ PARTS = {
         ldgm.ldgm,
         auto.auto,
         biased.biased,
+        neighbours.neighbours,
         embeddings.embeddings,
         vectors.vectors,
         scaling.scaling,
@@ -25,12 +37,13 @@ PARTS = {
         encoders.efforts,
     )
 }
+TAKE_A_FILE = ("vectors", "biased", "neighbours")
 
 calls: list[tuple[str, list[Path]]] = []
 for word in sys.argv[1:] or PARTS:
     if word in PARTS:
         calls.append((word, []))
-    elif calls and calls[-1] in (("vectors", []), ("biased", [])) and Path(word).is_file():
+    elif calls and calls[-1] in ((name, []) for name in TAKE_A_FILE) and Path(word).is_file():
         calls[-1][1].append(Path(word))
     else:
         sys.exit(f"no part or file is called {word}; the parts are {', '.join(PARTS)}")

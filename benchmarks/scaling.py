@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
+from benchmarks.drawn import markov_chain
 from benchmarks.local_server import NEARCODE
 from benchmarks.measuring import (
     at_least,
@@ -121,6 +122,13 @@ def memory() -> None:
                 np.packbits(fresh_generator().random(_MEGABYTE) < 0.05) for _ in range(32)
             )
             yield row("sparse bits", sparse[:100], sparse, "--rate", "0.2", "--effort", "fast")
+            for megabytes in (3.2, 32):
+                for options in (("--max-distortion", "0"), ("--rate", "0.2", "--effort", "fast")):
+                    chain = b"".join(
+                        np.packbits(markov_chain(fresh_generator(), _MEGABYTE // 10, 0.1))
+                        for _ in range(int(10 * megabytes))
+                    )
+                    yield row("a Markov chain", chain[:4000], chain, *options)
             floats = (
                 _npy(fresh_generator().standard_normal((rows, 128), np.float32))
                 for rows in (40, 250_000)
