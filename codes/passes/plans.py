@@ -2,20 +2,25 @@
 
 Then a bit that is moved from one piece to another gains nothing. So the pieces are probed at a
 slope, and each gets what it would take once that slope is corrected to fill the whole budget.
+Where a probe would take long, as in a wide table, the estimates of their exact sizes stand in.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
 
 from codes.options import Effort, Family
 from codes.passes.pieces import bands_of, pieces_of
-from codes.passes.probes import probe_pieces
+from codes.passes.probes import Probing
 from core.bits import Bits
 from core.geometry import Part
 from core.jobs import Job, Runner, Workload
 from core.passes.encoder import LEAST_BUDGET, PassesEncoder
-from core.passes.slope import Forecast, first_slope, steeper, weight_counts
+from core.passes.slope import Forecast, first_slope, kept_share, steeper, weight_counts
 from core.passes.stage import Search
 from core.plan import Plan
 from core.source import Source
@@ -26,9 +31,9 @@ SEARCHES = {
     Effort.BEST: Search(memory=14, rounds=20, samples=1 << 14, features=14, pairs=6, pulls=16),
 }
 _THINNINGS = {Effort.FAST: 8, Effort.BALANCED: 3, Effort.BEST: 1}
-_PROBE_ROUNDS = 3
-_MOST_PROBES = 4
-_TRUSTED_CHANGE = 0.3  # Of the slope's logarithm. A forecast holds only near where it was made.
+_PROBE = replace(SEARCHES[Effort.FAST], rounds=3, memory=0)
+_MOST_PROBES, _PROBING_SHARE, _FREE_SECONDS = 4, 0.4, 0.1
+_TRUSTED = 0.3  # A change of the slope's logarithm. A forecast holds only near where it was made.
 _WEIGHT_THINNING = 8
 
 
@@ -50,20 +55,29 @@ class PassesPlan(Plan):
         budget = int(rate * source.length) + LEAST_BUDGET
         if not pieces or budget < LEAST_BUDGET * len(pieces):
             return None
-        slope = _first_slope(source, pieces, budget)
-        if len(pieces) == 1:
-            return cls(pieces, [budget], slope, search)
-        quick = replace(SEARCHES[Effort.FAST], rounds=_PROBE_ROUNDS, memory=0)
-        for _ in range(_MOST_PROBES):
-            forecasts = probe_pieces(source, pieces, slope, quick, _THINNINGS[effort], runner)
+        counts = reduce(np.add, (_weight_counts(source, piece) for piece in pieces))
+        slope = first_slope(counts, budget / (1 + math.fsum(each.exact_bits for each in pieces)))
+        plan = cls(pieces, [budget], slope, search)
+        return plan._shared(source, _THINNINGS[effort], runner) if len(pieces) > 1 else plan
+
+    def _shared(self, source: Source, thinning: int, runner: Runner) -> "PassesPlan":
+        """With its one budget shared among the pieces."""
+        (budget,), slope, probing = self.budgets, self.slope, Probing(self.pieces, _PROBE, thinning)
+        seconds = max(_PROBING_SHARE * self.workload().seconds, _FREE_SECONDS)
+        probes = min(int(seconds / probing.workload().seconds), _MOST_PROBES)
+        if not probes:
+            shares = (kept_share(_weight_counts(source, each), slope) for each in self.pieces)
+            wanted = [
+                each.exact_bits * kept for each, kept in zip(self.pieces, shares, strict=True)
+            ]
+        for _ in range(probes):
+            forecasts = probing.forecasts(source, slope, runner)
             change = sum(forecasts, Forecast()).change_for(budget)
-            slope = steeper(slope, change)
-            if abs(change) < _TRUSTED_CHANGE:
+            slope, trusted = steeper(slope, change), min(max(change, -_TRUSTED), _TRUSTED)
+            wanted = [each.after(trusted).bits for each in forecasts]
+            if change == trusted:
                 break
-        change = max(min(change, _TRUSTED_CHANGE), -_TRUSTED_CHANGE)
-        return cls(
-            pieces, _shares(budget, [f.after(change).bits for f in forecasts]), slope, search
-        )
+        return replace(self, budgets=_shares(budget, wanted), slope=slope)
 
     def workload(self) -> Workload:
         seconds = (self._encoder(piece, 0).seconds(piece.length) for piece in self.pieces)
@@ -81,13 +95,12 @@ class PassesPlan(Plan):
         return PassesEncoder(piece.geometry, self.search, budget, self.slope)
 
 
-def _first_slope(source: Source, pieces: list[Part], budget: int) -> float:
-    counts = weight_counts(None)
-    if source.read_weights:
-        for piece in pieces:
-            for band in bands_of(piece, _WEIGHT_THINNING):
-                counts += weight_counts(source.read_weights(*band))
-    return first_slope(counts, budget / (1 + round(math.fsum(p.exact_bits for p in pieces))))
+def _weight_counts(source: Source, piece: Part) -> NDArray[np.int64]:
+    if not source.read_weights:
+        return weight_counts(None)
+    bands = bands_of(piece, _WEIGHT_THINNING)
+    counts = weight_counts(np.concatenate([source.read_weights(*band) for band in bands]))
+    return counts * piece.length // sum(stop - start for start, stop in bands)
 
 
 def _shares(budget: int, wanted: list[float]) -> list[int]:

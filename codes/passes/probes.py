@@ -46,19 +46,29 @@ class _Probe:
         return _Finding(self.encoder.code.id, _NO_BITS, _NO_BITS, tally, forecast=forecast)
 
 
-def probe_pieces(
-    source: Source, pieces: list[Part], slope: float, search: Search, thinning: int, runner: Runner
-) -> list[Forecast]:
-    """The jobs read their samples only as the runner takes them, so memory stays bounded."""
-    encoders = [PassesEncoder(piece.geometry, search, 0, slope) for piece in pieces]
-    samples = [bands_of(piece, thinning) for piece in pieces]
+@dataclass(frozen=True)
+class Probing:
+    pieces: list[Part]
+    search: Search
+    thinning: int
 
-    def job(encoder: PassesEncoder, bands: list[tuple[int, int]], piece: Part) -> _Probe:
-        read_weights, sample = source.read_weights, Bits.join([source.read(*b) for b in bands])
+    def workload(self) -> Workload:
+        length, seconds = 0, 0.0
+        for piece in self.pieces:
+            size = sum(stop - start for start, stop in bands_of(piece, self.thinning))
+            length, seconds = length + size, seconds + self._encoder(piece, 1).seconds(size)
+        return Workload(length, seconds)
+
+    def forecasts(self, source: Source, slope: float, runner: Runner) -> list[Forecast]:
+        jobs = (self._job(source, piece, slope) for piece in self.pieces)
+        with closing(runner(jobs, self.workload())) as outcomes:
+            return [each.forecast for each in outcomes if isinstance(each, _Finding)]
+
+    def _encoder(self, piece: Part, slope: float) -> PassesEncoder:
+        return PassesEncoder(piece.geometry, self.search, 0, slope)
+
+    def _job(self, source: Source, piece: Part, slope: float) -> _Probe:
+        bands, read_weights = bands_of(piece, self.thinning), source.read_weights
+        sample = Bits.join([source.read(*band) for band in bands])
         weights = np.concatenate([read_weights(*band) for band in bands]) if read_weights else None
-        return _Probe(encoder, sample, weights, piece.length)
-
-    lengths = [sum(stop - start for start, stop in bands) for bands in samples]
-    workload = Workload(sum(lengths), sum(map(PassesEncoder.seconds, encoders, lengths)))
-    with closing(runner(map(job, encoders, samples, pieces), workload)) as outcomes:
-        return [each.forecast for each in outcomes if isinstance(each, _Finding)]
+        return _Probe(self._encoder(piece, slope), sample, weights, piece.length)

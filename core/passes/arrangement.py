@@ -24,6 +24,7 @@ from core.simd.jit import hot_kernel
 _LEVEL_EVIDENCE = 40  # In units of chi-squared, of which 1.4 are worth a bit.
 _LAGS = 1, 2, 3, 4
 _PARTNER_EVIDENCE = 25
+_LEAST_COINCIDENCES = 8  # Chi-squared overrates rare ones, which are worth a few bits each.
 _EDGE_MAJORITY = 0.8
 _ALIKE = 0.6
 _LEAST_ROWS, _AMPLE_ROWS = 16, 256  # In between, a model for each column may not pay.
@@ -150,7 +151,8 @@ def _choose_partners(
     for count in range(len(chosen)):
         best, most = -1, _PARTNER_EVIDENCE * (shared[column] + variance / 8) / rows
         for other in range(column):
-            if shared[other] * shared[other] > most * (own[other] + 1e-9):
+            is_common = abs(shared[other]) * rows >= _LEAST_COINCIDENCES
+            if is_common and shared[other] * shared[other] > most * (own[other] + 1e-9):
                 best, most = other, shared[other] * shared[other] / (own[other] + 1e-9)
         if best < 0:
             return count

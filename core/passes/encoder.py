@@ -22,9 +22,9 @@ from core.passes.writer import Writer
 
 LEAST_BUDGET = 64
 """The plainest model always fits in it."""
-_MOST_FOR_MODEL = 0.7
-_NEAR, _SPARE_ROUNDS = 0.2, 4
-_RETURN = 0.8
+_MOST_FOR_MODEL = 0.7  # Of the budget. Beyond it, a plainer layout is tried.
+_NEAR, _SPARE_ROUNDS = 0.2, 4  # Rounds are added while the forecast is further from the budget.
+_RETURN = 0.8  # Of the last change of slope: how far the next may go back.
 _DAMPING = 1.3  # The weights follow a change of slope, and add to its effect.
 _FIRST_DAMPING = 6  # The first round, with its guessed wishes, says less than the guessed slope.
 
@@ -80,9 +80,9 @@ class PassesEncoder:
             if change * last_change < 0 and rehearsal.rounds > 2:  # The answer lies in between.
                 change = max(min(change, abs(last_change) * _RETURN), -abs(last_change) * _RETURN)
             is_near = abs(forecast.bits - self.budget) < _NEAR * self.budget
-            if beyond >= (0 if is_near else _SPARE_ROUNDS):
-                return slope, steeper(slope, change)
             following = steeper(slope, change)
+            if beyond >= (0 if is_near else _SPARE_ROUNDS):
+                return slope, following
             slope, last_change = following, change_between(slope, following)
             rehearsal.run(slope)
 

@@ -30,6 +30,7 @@ _SAFE_STEP = 0.3  # A shorter one needs no check.
 _LONGEST_STEP = 1.5  # A prediction that has become too sure has almost no gradient to return by.
 _LARGEST_DROPPED = 1.0  # Further from the fit, its curvature says nothing.
 _LAST_NEIGHBOUR_BITS = 4
+_FEW_WEIGHTS = 3  # They gain less from a slightly better step than it takes to name it.
 
 
 class Sample(NamedTuple):
@@ -61,21 +62,20 @@ def gather(
     turn: int,
     sample: Sample,
 ) -> None:
-    """Takes evenly spaced positions. The bias is followed by `partners`, and those by pairs."""
+    """Takes positions from all over. The bias is followed by `partners`, and those by pairs."""
     size = len(sample.fields)
     spacing = (len(places) << 16) // size
     for i in range(size):
-        at = unsigned(i * spacing + (turn * 40503 & 0xFFFF) * (spacing - 0x10000 >> 16) >> 16)
+        jitter = (i + 7919 * turn) * 40503 & 0xFFFF  # Even spacing could meet a few columns only.
+        at = unsigned(i * spacing + jitter * (spacing - 0x10000 >> 16) >> 16)
         sample.fields[i], sample.features[0, i] = fields[at], 1
         place, pattern = places[at], 0
         for k in range(partners):
             sample.features[k + 1, i] = canvas[unsigned(place + offsets[k])]
         for pair in range(len(offsets) - partners):
             k = unsigned(partners + pair)
-            ahead, behind = (
-                canvas[unsigned(place + offsets[k])],
-                canvas[unsigned(place - offsets[k])],
-            )
+            ahead = canvas[unsigned(place + offsets[k])]
+            behind = canvas[unsigned(place - offsets[k])]
             sample.features[unsigned(partners + pair + 1), i] = ahead + behind
             pattern |= (signed(ahead > 0) | signed(behind > 0) << 1) << 2 * pair
         sample.corrections[i] = corrections[unsigned(pattern & len(corrections) - 1)]
@@ -155,6 +155,7 @@ def round_weights(
     factor: NDArray[np.float64],
     partners: int,
     partner_bits: int,
+    last_shift: int,
     rounded: NDArray[np.int64],
 ) -> int:
     """Fills `rounded` with multiples of the step at which storing and rounding cost least together.
@@ -167,6 +168,8 @@ def round_weights(
         curvature += factor[k, k] * factor[k, k] / count
     while shift < MOST_SHIFT and curvature * (1 << 2 * shift) < 6 * _NAT * _NAT:
         shift += 1
+    if count <= _FEW_WEIGHTS and abs(shift - last_shift) == 1:
+        shift = last_shift
     step = (1 << shift) / _NAT
     for k in range(count - 1, -1, -1):
         wanted = weights[k]

@@ -10,7 +10,7 @@ plus a correction for some patterns of the nearest neighbours, such as those of 
 >>> model = Model(memory=8, outside=0, layout=Columns((1,)), predictors=(Predictor(64), gaps))
 >>> read, _, end = read_model(model.bits(100), 100)
 >>> read == model, end
-(True, 63)
+(True, 62)
 """
 
 from collections.abc import Iterator
@@ -78,10 +78,11 @@ class Predictor:
 
     def text(self, where: Pass, before: "Predictor") -> str:
         """Its bits in a model, as zeros and ones."""
-        text = _signed(self.openness - before.openness, 3) + _signed(self.shift - before.shift, 0)
-        text += _signed(self.bias, 2)
+        change = self.openness - before.openness
+        text = "1" + _signed(change, 3) if change else "0"
+        text += _signed(self.shift - before.shift, 0) + _signed(self.bias, 2)
         if where.partners:
-            text += _number(len(self.partners), 1)
+            text += _number(len(self.partners), 0)
             for column, weight in self.partners:
                 text += _fixed(column, column_bits(where)) + _signed(weight, 2)
         if where.neighbours:
@@ -109,8 +110,10 @@ def layout_text(layout: Layout) -> str:
     if isinstance(layout, Pictures):
         sizes = _number(layout.width - 1, 5) + _number(layout.height - 1, 5)
         return "1" + sizes + _number(layout.levels, 0) + _number(layout.depth, 0)
-    levels = "".join(_number(each, 0) for each in layout.levels)
-    return "0" + _number(len(layout.levels) - 1, 0) + levels
+    text = "0" + _number(len(layout.levels) - 1, 0)
+    if not any(layout.levels):
+        return text + "0"
+    return text + "1" + "".join(_number(levels, 0) for levels in layout.levels)
 
 
 @dataclass(frozen=True)
@@ -188,18 +191,19 @@ class _Reader:
 
     def columns(self, length: int) -> Columns:
         width = self.number(0, min(length, MOST_COLUMNS) - 1) + 1
-        levels = tuple(self.number(0, MOST_LEVELS) for _ in range(width))
+        has_levels = self.fixed(1)
+        levels = tuple(has_levels and self.number(0, MOST_LEVELS) for _ in range(width))
         _require(width + sum(levels) <= MOST_PASSES)
         return Columns(levels)
 
     def predictors(self, passes: list[Pass]) -> Iterator[Predictor]:
         openness, shift = BEFORE_ALL.openness, BEFORE_ALL.shift
         for where in passes:
-            openness += self.signed(3, MOST_OPENNESS)
+            openness += self.signed(3, MOST_OPENNESS) if self.fixed(1) else 0
             shift += self.signed(0, MOST_SHIFT)
             _require(0 <= openness <= MOST_OPENNESS and 0 <= shift <= MOST_SHIFT)
             bias = self._weight(shift)
-            count = self.number(1, MOST_PARTNERS) if where.partners else 0
+            count = self.number(0, MOST_PARTNERS) if where.partners else 0
             partners = tuple(
                 (self.fixed(column_bits(where)), self._weight(shift)) for _ in range(count)
             )

@@ -27,7 +27,7 @@ from core.passes.slope import Forecast, floored
 from core.passes.stage import Search, Stage
 
 _FIXED_BITS = 8  # The memory, the outside, and the end of the stream.
-_OPENNESS_BITS = 2  # What a change of openness usually takes beyond no change.
+_OPENNESS_BITS, _BITS_PER_CHANGE = 5, 100  # Only larger passes change the openness.
 _FIRST_BOOST, _MOST_BOOST = 1.0, 3
 _FIRST_REVISION, _LEAST_REVISION = 0.8, 0.2
 
@@ -76,9 +76,10 @@ class Rehearsal:
         for number, stage in enumerate(self.stages):
             self._stop.pause()
             stage.price_wishes(slope)
-            stage.fit(self.canvas, self.rounds, self.search.samples)
+            stage.fit(self.canvas, self.rounds, self.search.samples, before)
             stage.forecast = stage.draw(seed=self.rounds * len(self.stages) + number + 1)
-            stage.model_bits = len(stage.predictor.text(stage.where, before)) + _OPENNESS_BITS
+            stage.model_bits = len(stage.predictor.text(stage.where, before))
+            stage.model_bits += min(int(stage.forecast.bits) // _BITS_PER_CHANGE, _OPENNESS_BITS)
             self.canvas[stage.places], before = stage.signs, stage.predictor
         self.rounds += 1
 

@@ -25,7 +25,8 @@ _MOST_KEPT = 0.97
 # A weight's level is its float32, cut to two bits of mantissa.
 _LEVEL_SHIFT = 21
 _LEVELS = (np.arange(127 * 4 + 1, dtype=np.int32) << _LEVEL_SHIFT).view(np.float32)
-_KEPT = np.rint((1 - ENTROPIES[ZERO:]) * 4096).astype(np.int64)
+_UNIT = 4096
+_KEPT = np.rint((1 - ENTROPIES[ZERO:]) * _UNIT).astype(np.int64)
 
 
 def floored(weights: Weights) -> NDArray[np.float32]:
@@ -39,13 +40,18 @@ def weight_counts(weights: Weights | None) -> NDArray[np.int64]:
     return np.bincount(levels, minlength=len(_LEVELS))
 
 
+def kept_share(counts: NDArray[np.int64], slope: float) -> float:
+    """The rate that fair coins with these weights take."""
+    fields = np.rint(np.minimum(_LEVELS * (slope * BIT), SUREST)).astype(np.intp)
+    return int(counts @ _KEPT[fields]) / (_UNIT * int(counts.sum()))
+
+
 def first_slope(counts: NDArray[np.int64], kept: float) -> float:
-    """At which fair coins with these weights take the rate `kept`."""
-    low, high, wanted = _FLATTEST, _STEEPEST, min(kept, _MOST_KEPT) * 4096 * int(counts.sum())
+    """The inverse of `kept_share`."""
+    low, high, wanted = _FLATTEST, _STEEPEST, min(kept, _MOST_KEPT)
     for _ in range(14):
         middle = math.sqrt(low * high)
-        fields = np.rint(np.minimum(_LEVELS * (middle * BIT), SUREST)).astype(np.intp)
-        low, high = (middle, high) if counts @ _KEPT[fields] < wanted else (low, middle)
+        low, high = (middle, high) if kept_share(counts, middle) < wanted else (low, middle)
     return high
 
 

@@ -75,11 +75,12 @@ class Stage:
         """The other methods go by the wishes as they are now, at this slope."""
         self._fields = fields_of(self.wishes, slope)
 
-    def fit(self, canvas: Signs, turn: int, samples: int) -> None:
+    def fit(self, canvas: Signs, turn: int, samples: int, before: Predictor) -> None:
         """Improves the predictor for the bits that are on the canvas, and fills in the odds."""
         if not len(self.places):
+            self._adopt(Predictor(before.openness, before.shift))
             return
-        predictor = self._weighed(canvas, turn, samples)
+        predictor = self._weighed(canvas, turn, samples, before)
         pairs = self._most_pairs if turn else 0
         self._adopt(replace(predictor, pairs=pairs) if pairs else predictor)
         self.odds, self._patterns = predicted(canvas, self.places, self._terms)
@@ -113,7 +114,7 @@ class Stage:
     def _adopt(self, predictor: Predictor) -> None:
         self.predictor, self._terms = predictor, predictor.terms(self.where)
 
-    def _weighed(self, canvas: Signs, turn: int, samples: int) -> Predictor:
+    def _weighed(self, canvas: Signs, turn: int, samples: int, before: Predictor) -> Predictor:
         """New weights, beside the corrections that there are. Each turn takes another sample."""
         count, partners, size = len(self._weights), len(self._partners), len(self.places)
         sample = Sample.of(count, min(size, samples, MOST_SAMPLES))
@@ -123,9 +124,9 @@ class Stage:
         for _ in range(1 if turn else _FIRST_STEPS):
             improve(sample, len(sample.odds) / size, self._weights, factor)
         price = column_bits(self.where) + _PARTNER_WEIGHT_BITS
-        shift = round_weights(self._weights, factor, partners, price, rounded)
+        shift = round_weights(self._weights, factor, partners, price, before.shift, rounded)
         bias, *weights = rounded.tolist()
         while len(weights) > partners and not weights[-1]:
             weights.pop()
         used = tuple(each for each in zip(self._partners, weights, strict=False) if each[1])
-        return Predictor(BEFORE_ALL.openness, shift, bias, used, tuple(weights[partners:]))
+        return Predictor(before.openness, shift, bias, used, tuple(weights[partners:]))

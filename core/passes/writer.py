@@ -5,6 +5,7 @@ rehearsal foresaw for the rest. Legs shorten as the budget runs out. The few bit
 many are cut off, which the format allows.
 """
 
+import math
 from bisect import bisect_left
 from dataclasses import replace
 from functools import cache
@@ -28,6 +29,7 @@ _LEG_DECISIONS, _LONGEST_LEG, _LEAST_LEG_BITS = 1 << 26, 1 << 15, 300
 _GROWTH_AT_ONE_OPENNESS = 0.5  # Of the growth where the openness follows the slope.
 _CLOSE_ENOUGH = 0.02
 _ADJUSTMENTS = 2
+_OPENNESS_SLACK = 6000  # An openness that is off by d loses about d^2 / 1600 of the bits.
 _LAST_FIT = 4  # Times the samples of a round, since these weights are stored.
 
 
@@ -46,14 +48,14 @@ class Writer:
     def write(self, slope: float, length: int) -> Bits | None:
         """None if the model alone is too large."""
         rehearsal, predictors = self._rehearsal, [BEFORE_ALL]
-        stages = rehearsal.stages
+        stages, samples = rehearsal.stages, _LAST_FIT * rehearsal.search.samples
         to_come = list(accumulate((each.forecast for each in stages[::-1]), initial=Forecast()))
         for stage, later in zip(stages, to_come[-2::-1], strict=True):
             self._stop.pause()
             stage.price_wishes(slope)
-            stage.fit(rehearsal.canvas, rehearsal.rounds, _LAST_FIT * rehearsal.search.samples)
+            stage.fit(rehearsal.canvas, rehearsal.rounds, samples, predictors[-1])
             slope, forecast = self._settled(stage, slope, later)
-            predictor = replace(stage.predictor, openness=_openness(stage))
+            predictor = replace(stage.predictor, openness=_openness(stage, forecast.bits))
             self._model_bits += len(predictor.text(stage.where, predictors[-1])) - stage.model_bits
             predictors.append(predictor)
             self._write_pass(stage, predictor.openness, slope, forecast, self._at(slope, later))
@@ -93,9 +95,8 @@ class Writer:
         walk = self._memory, gates(openness), stage.odds, stride
         while first < size and self._coder[2] <= self._budget:
             self._stop.pause()
-            slope = steeper(
-                settled, (forecast.times(1 - first / size) + later).change_for(self._left)
-            )
+            to_come = forecast.times(1 - first / size) + later
+            slope = steeper(settled, to_come.change_for(self._left))
             share = max(self._left / 3, _LEAST_LEG_BITS) / (forecast.bits + 1)
             turns = min(len(self._space.turns), size - first, int(size * share) + 1)
             jumps, start = np.empty(turns, np.uint8), self._coder[2]
@@ -109,14 +110,20 @@ class Writer:
             first += turns
 
 
-def _openness(stage: Stage) -> int:
-    """At which the open positions take the stage's share of what an exact code would."""
+def _openness(stage: Stage, bits: float) -> int:
+    """At which the open positions take the stage's share of what an exact code would.
+
+    A small pass keeps that of the pass before, unless it is far off.
+    """
     counts = np.bincount(np.abs(stage.odds), minlength=SUREST + 1)
 
     def bits_at(openness: int) -> int:
         return int(counts @ _expected_bits(openness))
 
     wanted = stage.open_share * bits_at(MOST_OPENNESS)
+    kept, slack = stage.predictor.openness, int(math.sqrt(_OPENNESS_SLACK / (bits + 1)))
+    if bits_at(max(kept - slack, 0)) <= wanted <= bits_at(min(kept + slack, MOST_OPENNESS)):
+        return kept
     return bisect_left(range(MOST_OPENNESS), wanted, key=bits_at)
 
 
@@ -124,8 +131,6 @@ def _openness(stage: Stage) -> int:
 def _expected_bits(openness: int) -> NDArray[np.int64]:
     """For each size of the log-odds, in units of 2^-24."""
     likely, rare = choice_bits(openness).T
-    chances = gates(openness)[:, CHANCE] / (1 << CHANCE_BITS)
-    bits: NDArray[np.float64] = (
-        256 * gates(openness)[:, OPEN] * (likely + chances * (rare - likely))
-    )
+    opened, chances = gates(openness)[:, OPEN], gates(openness)[:, CHANCE] / (1 << CHANCE_BITS)
+    bits: NDArray[np.float64] = 256 * opened * (likely + chances * (rare - likely))
     return np.rint(bits).astype(np.int64)

@@ -30,9 +30,9 @@ def steps(levels):
 def read_columns(stream, length):
     """The cells in the source's order, and each pass's cells, pairs and earlier columns."""
     width = number(stream, 0) + 1
-    rows, passes = -(-length // width), []
+    rows, has_levels, passes = -(-length // width), stream.take(1), []
     for column in range(width):
-        levels = number(stream, 0)
+        levels = number(stream, 0) if has_levels else 0
         passes.append(([(0, row, column) for row in range(0, rows, 2**levels)], [], column))
         for step in steps(levels):
             cells = [(0, row, column) for row in range(step, rows, 2 * step)]
@@ -71,7 +71,7 @@ def read_pictures(stream, length):
 
 def read_predictor(stream, pairs, earlier, before):
     fields = {
-        "openness": before["openness"] + signed(stream, 3),
+        "openness": before["openness"] + (signed(stream, 3) if stream.take(1) else 0),
         "shift": before["shift"] + signed(stream, 0),
         "bias": signed(stream, 2),
         "partners": [],
@@ -80,7 +80,7 @@ def read_predictor(stream, pairs, earlier, before):
         "corrections": {},
     }
     if earlier:
-        for _ in range(number(stream, 1)):
+        for _ in range(number(stream, 0)):
             fields["partners"].append((stream.take((earlier - 1).bit_length()), signed(stream, 2)))
     if pairs:
         fields["weights"] = [signed(stream, 2) for _ in range(number(stream, 1))]

@@ -90,7 +90,7 @@ def test_more_effort_loses_less():
 
 
 def test_fair_coins_come_near_their_bound():
-    _, flips = compressed([(random_bits(20_000).unpack(), SEQUENCE)], 0.5, Effort.BALANCED)
+    _, flips = compressed([(random_bits(100_000).unpack(), SEQUENCE)], 0.5, Effort.BALANCED)
     assert flips.mean() < 1.14 * shannon_distortion(0.5)
 
 
@@ -177,3 +177,34 @@ def test_pieces_cover_a_part_with_whole_rows(length, width, height):
         assert 0 < piece.length <= MAX_LENGTH and (piece.start - 24) % unit == 0
         edges = [piece.start, *np.ravel(bands_of(piece, 8)), piece.stop]
         assert edges == sorted(edges) and all((at - 24) % unit == 0 for at in edges[1:-1:2])
+
+
+def test_a_wide_table_gets_a_short_model():
+    rng = np.random.default_rng(0)
+    table = rng.random((400, 300)) < rng.uniform(0.01, 0.1, 300)
+    (segment,), _ = compressed([(table, Geometry(Kind.TABLE, 300))], 0.15)
+    model, _, end = read_model(segment.info, table.size)
+    assert len(model.layout.levels) == 300 and end < 13 * 300
+
+
+def test_pieces_that_are_slow_to_probe_share_by_their_sizes_and_weights():
+    def never(*_):
+        raise AssertionError("a probe was run")
+
+    length, wide = 1 << 19, Geometry(Kind.TABLE, 2048)
+    parts = [
+        Part(i * length, (i + 1) * length, wide, size) for i, size in enumerate([1e5, 2e5, 2e5])
+    ]
+    source = weighted(random_bits(3 * length), np.repeat([1, 1, 0], length))
+    small, large, weightless = PassesPlan.within(source, parts, 0.1, Effort.FAST, never).budgets
+    assert large == pytest.approx(2 * small, rel=0.01) and weightless < 100
+
+
+@pytest.mark.parametrize(("ones", "rate", "bound"), [(0.05, 0.2, 0.0108), (0.1, 0.1, 0.0708)])
+def test_fast_finds_the_slope_of_sparse_bits_from_a_bad_guess(ones, rate, bound):
+    _, flips = compressed([(random_bits(100_000, ones=ones).unpack(), SEQUENCE)], rate)
+    assert flips.mean() < 1.15 * bound
+
+
+def test_nothing_is_lost_where_the_budget_is_ample():
+    assert not compressed([(chain(20_000), SEQUENCE)], 0.6)[1].any()

@@ -14,6 +14,7 @@ LAYOUTS = [
     (Columns((0,)), 1),
     (Columns((3,)), 301),
     (Columns((12,)), 40),
+    (Columns((0,) * 9), 200),
     (Columns((0, 2, 0, 1, 0)), 298),
     (Pictures(23, 14, 2), 322),
     (Pictures(7, 5, 4), 200),
