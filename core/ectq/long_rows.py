@@ -17,14 +17,14 @@ from core.ectq.viterbi import Values
 from core.simd.lanes import LANES
 from core.vector.row_code import Coded
 
-_LEAST_GRADE = 4
-
 
 class LongRows:
     def __init__(self, size: int, form: HeaderForm, dimensions: int) -> None:
         bits = 8 * size - form.length
-        grade = max((8 * bits + dimensions // 2) // dimensions, _LEAST_GRADE)
-        self.axes, self.point = min(dimensions, 5 * bits // 3), grade // 8
+        # With no mode, a row has only the smallest trellis, which does badly at half a bit.
+        least_grade, axes_in_three_bits = (4, 5) if form.has_mode else (6, 4)
+        grade = max((8 * bits + dimensions // 2) // dimensions, least_grade)
+        self.axes, self.point = min(dimensions, axes_in_three_bits * bits // 3), grade // 8
         grades = np.full(self.axes, grade, np.uint8)
         stream = Stream(size, form, grades, codings(grades))
         self.read, self._quantiser = stream.read, Quantiser.of(stream, np.ones(self.axes))

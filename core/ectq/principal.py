@@ -14,7 +14,7 @@ from core.ectq.scoring import sums_over_axes
 from core.ectq.stream import Stream, by_row
 from core.ectq.viterbi import Values
 from core.vector.products import padded, products, projections
-from core.vector.row_code import Coded, Rows, Scorer, Scores, row_norms
+from core.vector.row_code import Coded, Rows, Scorer, Scores
 
 GREATEST_AXIS_NORM = 1 << 17
 
@@ -37,7 +37,7 @@ class PrincipalAxes:
     def encode_rows(self, rows: Rows, search: Search) -> Coded:
         count, axes = len(rows), len(self._axes)
         along = projections(rows, self._axes) * (self._to_deviations * ONE)
-        units = row_norms(along.astype(np.float32)) / np.sqrt(axes)
+        units = np.sqrt(np.square(along).mean(axis=1))
         integers = (along * (ONE / np.where(units, units, np.inf))[:, None]).astype(np.int32)
         values = Values(integers, np.arange(count) * axes, 1)
         return self._quantiser.encode(values, units, np.zeros(count), search)

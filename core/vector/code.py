@@ -9,13 +9,13 @@ instead, and so a row of zero bytes is a row of zeros. All sums are of integers.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.ectq import fitted
+from core.lazy import lazy
 from core.simd.jit import kernel
 from core.vector.centroid_sums import CentroidSums
 from core.vector.emission import emit
@@ -65,18 +65,18 @@ class VectorCode(RowCode):
         """A worker of a cluster gets the file alone, and unfolds it once."""
         return load_code, (self.file,)
 
-    @cached_property
+    @lazy
     def centroids(self) -> NDArray[np.int16]:
         return self.tables.centroids * self.tables.stage_units.astype(np.int16)[:, None, None]
 
-    @cached_property
+    @lazy
     def axes(self) -> NDArray[np.int16]:
         if self.tables.axes.ndim == 2:
             return self.tables.axes
         is_own = self.tables.axes[:, None] == np.arange(self.dimensions)
         return np.where(is_own, np.int16(1 << AXIS_BITS), np.int16(0))
 
-    @cached_property
+    @lazy
     def _axes_by_dimension(self) -> NDArray[np.int16]:
         return padded(self.axes.T)
 

@@ -3,11 +3,7 @@ import struct
 
 from tests.reference.bits import to_bytes, to_text
 from tests.reference.shaped import label
-
-
-def single(value):
-    """Rounded to float32. A product or sum of two, formed as a double first, rounds alike."""
-    return struct.unpack("<f", struct.pack("<f", value))[0]
+from tests.reference.vector_graded import Fitted, Unfitted, single
 
 
 class Code:
@@ -69,9 +65,17 @@ class Code:
         return values
 
 
+def load(code, get):
+    _, dimensions, size, *digest = code.split("-")
+    if not digest:
+        return Unfitted(int(dimensions[1:]), int(size[1:]))
+    file = get(f"file:{code}")
+    return Code(file) if file[4] == 1 else Fitted(file)
+
+
 def decode(code, info, length, get):
     """`get` must also answer the path `file:ID` with that code's file."""
-    loaded = Code(get(f"file:{code}"))
+    loaded = load(code, get)
     assert (loaded.id, len(info) * 4 * loaded.dimensions) == (code, length * loaded.size)
     rows = (
         to_bytes(info[at : at + 8 * loaded.size]) for at in range(0, len(info), 8 * loaded.size)

@@ -1,0 +1,49 @@
+"""Every code scores its rows as decoding them would."""
+
+import numpy as np
+import pytest
+
+from codes.options import Effort
+from codes.vector.entry import encoder_of
+from core.container import Segment, read_frames
+from core.errors import InvalidInputError
+from core.restore import coded_rows
+from core.vector.code import load_code
+from tests.core.vector.test_code import FILE, code_pair
+from tests.golden.vectors.add import FOLDER, NAMES
+from tests.support import REGISTRY, clustered_vectors, random_bits
+
+
+def assert_scores_agree(code, tolerance):
+    if code.file:
+        rows = clustered_vectors(73, code.dimensions, seed=1)
+    else:
+        rows = np.random.default_rng(0).standard_normal((73, code.dimensions), np.float32)
+    rows[:4] *= np.float32([[0], [1e-20], [1e20], [50]])
+    rows[4] += 5
+    queries = rows[-3:] * np.float32([[1], [0], [1e20]])
+    coded = encoder_of(code, Effort.FAST).encode_rows(rows)
+    restored, scorer = code.decode_rows(coded).astype(float), code.scorer(queries)
+    dots, squares = scorer(coded)
+    norms = np.linalg.norm(restored, axis=1), np.linalg.norm(queries.astype(float), axis=1)
+    assert (np.abs(dots - restored @ queries.T) <= tolerance * np.outer(*norms)).all()
+    assert squares == pytest.approx(norms[0] ** 2, rel=2 * tolerance, abs=0)
+    assert [each.shape for each in scorer(coded[:0])] == [(0, 3), (0,)]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_graded_codes(name):
+    with (FOLDER / f"{name}.ncz").open("rb") as file:
+        ((code, rows),) = coded_rows(read_frames(file), REGISTRY.code)
+    assert rows.shape == (20, code.size)
+    assert_scores_agree(code, 1e-4)
+
+
+@pytest.mark.parametrize("key", [None, (40, 8, 1), (40, 70, 3), (1500, 37, 18)], ids=str)
+def test_codes_with_centroids(key):
+    assert_scores_agree(code_pair(*key)[0] if key else load_code(FILE), 1e-3)
+
+
+def test_a_container_of_bits_has_no_rows():
+    with pytest.raises(InvalidInputError, match="bits, not vectors"):
+        list(coded_rows([Segment("stored", 8, random_bits(8))], REGISTRY.code))
