@@ -33,8 +33,12 @@ def learn_centroids(
             report((done + start / len(rows)) / ROUNDS)
             batch = rows[start : start + _ROWS_AT_ONCE]
             add_choices(batch, found.nearest(batch, stages, _BEAM), pairs, sums)
+        report(share := (done + 1) / ROUNDS)
         pairs[np.diag_indices(len(pairs))] += _RIDGE * _BEAM
-        centroids = np.linalg.solve(pairs, sums).reshape(centroids.shape)
+        inverse = np.linalg.inv(pairs)  # Solving at once would be too long a step.
+        report(share)
+        centroids = (inverse @ sums).reshape(centroids.shape)
+        report(share)
     units = np.ceil(np.abs(centroids).max(axis=(1, 2)) / 127).clip(1, 255)
     integers = np.rint(centroids / units[:, None, None]).clip(-127, 127)
     return units.astype(np.uint8), integers.astype(np.int8)

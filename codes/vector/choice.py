@@ -1,22 +1,23 @@
 """Chooses the code for some rows: the one named, or one for `bytes`, or one for `max_distortion`.
 
 The code needs no fit, unless a fitted one beats spending its file's bytes on the rows themselves.
+At `fast`, no fit is tried.
 """
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from codes.catalogue.index import Catalogue
-from codes.options import Options
+from codes.options import Effort, Options
 from codes.vector.caveats import about_sparseness
 from codes.vector.entry import VectorEntry, encoder_of
 from codes.vector.fit_job import run_fit
-from codes.vector.fitting import LEAST_ROWS
+from codes.vector.fitting import LEAST_ROWS, Carrying
 from codes.vector.matrix import Matrix
 from codes.vector.plan import VectorPlan
 from codes.vector.sizes import code_without_fit, sizes_for
@@ -76,52 +77,70 @@ class _Choice:
         count = max(_TRIAL_VALUES // matrix.dimensions, _LEAST_TRIAL_ROWS)
         self._trial_rows = matrix.random_rows(count, options.seed)
         self._trial = Matrix(FlatArray.of_values(self._trial_rows))
+        self._trials: dict[str, float] = {}
 
     def at_size(self, size: int) -> Chosen:
-        plain = self._plain(size)
-        if fitted := self._fitted(size):
-            spent = size + len(fitted.file) / self._total_rows
-            rival = self._plain(min(math.floor(spent), self._sizes[-1]))
-            beyond = 4 ** (-8 * (spent - rival.size) / rival.dimensions)
-            if self._on_trial(fitted) < _WORTH_IT * beyond * self._on_trial(rival):
-                return self._chosen(fitted)
-        return self._chosen(plain)
+        return self._chosen(self._best(size, is_quick=False))
 
     def within(self, bound: float) -> Chosen:
         """The whole matrix meets the bound at this size, and misses it with a byte less."""
-        on_trial = cache(lambda size: self._on_trial(self._plain(size)))
-        on_all = cache(lambda size: self._distortion(self._matrix, self._plain(size)))
-        size = self._least_size(on_trial, bound, self._sizes[-1] // 2)
-        is_whole = len(self._trial) == len(self._matrix)
-        measure = on_trial if is_whole else on_all
-        size = self._least_size(measure, bound, size)
-        if measure(size) > bound:
+        size = self._least_size(lambda each: self._on_trial(self._plain(each)), bound, None)
+        best = cache(partial(self._best, is_quick=True))
+        code_for = best if best(size).file else self._plain
+
+        @cache
+        def on_all(size: int) -> float:
+            is_whole = len(self._trial) == len(self._matrix)
+            code = code_for(size)
+            return self._on_trial(code) if is_whole else self._distortion(self._matrix, code)
+
+        size = self._least_size(on_all, bound, size)
+        if on_all(size) > bound:
             raise InvalidInputError(
                 f"max_distortion cannot be met: at {size} bytes a row, the most for these"
-                f" dimensions, the distortion is {measure(size):.2g}"
+                f" dimensions, the distortion is {on_all(size):.2g}"
             )
-        return self._chosen(self._plain(size))
+        return self._chosen(code_for(size))
 
-    def _least_size(self, measure: Callable[[int], float], bound: float, size: int) -> int:
-        """Or the greatest, if none will do. Each bit a dimension quarters the distortion."""
+    def _least_size(self, measure: Callable[[int], float], bound: float, start: int | None) -> int:
+        """Or the greatest, if none will do. A bit more for each dimension quarters the distortion.
+
+        Where that is far from true, the steps grow, and then halve what is left.
+        """
         missed, met = self._sizes[0] - 1, self._sizes[-1] + 1
+        size, least_step = start or met // 2, 1 / 8
         while met - missed > 1:
             distortion = measure(size)
-            missed, met = (missed, size) if distortion <= bound else (size, met)
-            bits = math.log(max(distortion, 1e-30) / max(bound, 1e-20), 4)
-            size += math.ceil(bits * self._matrix.dimensions / 8)
-            size = min(max(size, missed + 1), met - 1)
+            bits = math.log(max(distortion, 1e-30) / max(bound, 1e-30), 4)
+            step, least_step = bits * self._matrix.dimensions / 8, 2 * least_step
+            if distortion <= bound:
+                met, size = size, size - int(max(-step, least_step, 1))
+            else:
+                missed, size = size, size + math.ceil(max(step, least_step))
+            size = min(max(size, self._sizes[0]), self._sizes[-1])
+            size = size if missed < size < met else (missed + met) // 2
         return min(met, self._sizes[-1])
+
+    def _best(self, size: int, is_quick: bool) -> RowCode:
+        plain = self._plain(size)
+        if not (fitted := self._fitted(size, is_quick)):
+            return plain
+        spent = size + len(fitted.file) / self._total_rows
+        rival = self._plain(min(math.floor(spent), self._sizes[-1]))
+        beyond = 4 ** (-8 * (spent - rival.size) / rival.dimensions)
+        is_better = self._on_trial(fitted) < _WORTH_IT * beyond * self._on_trial(rival)
+        return fitted if is_better else plain
 
     def _plain(self, size: int) -> RowCode:
         return code_without_fit(self._matrix.dimensions, size)
 
-    def _fitted(self, size: int) -> RowCode | None:
+    def _fitted(self, size: int, is_quick: bool) -> RowCode | None:
         """A fit is optional, so neither too few rows nor a limit on work refuses the request."""
-        if np.count_nonzero(row_norms(self._trial_rows)) >= LEAST_ROWS:
+        has_rows = np.count_nonzero(row_norms(self._trial_rows)) >= LEAST_ROWS
+        if has_rows and self._options.effort != Effort.FAST:
             with suppress(TooLargeError):
-                seed, rows = self._options.seed, self._total_rows
-                return run_fit(self._matrix, size, seed, self._runner, carried_by=rows).code
+                carrying = Carrying(self._total_rows, is_quick)
+                return run_fit(self._matrix, size, self._options.seed, self._runner, carrying).code
         return None
 
     def _chosen(self, code: RowCode) -> Chosen:
@@ -129,7 +148,9 @@ class _Choice:
         return Chosen(code, bool(code.file), tuple(caveats))
 
     def _on_trial(self, code: RowCode) -> float:
-        return self._distortion(self._trial, code)
+        if code.id not in self._trials:
+            self._trials[code.id] = self._distortion(self._trial, code)
+        return self._trials[code.id]
 
     def _distortion(self, matrix: Matrix, code: RowCode) -> float:
         return VectorPlan(matrix, encoder_of(code, self._options.effort)).distortion(self._runner)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from codes.options import Family
-from codes.vector.fitting import Fit, Methods, fit_code
+from codes.vector.fitting import Carrying, Fit, Methods, fit_code
 from codes.vector.matrix import Matrix
 from codes.vector.sizes import check_key
 from core.bits import Bits
@@ -24,12 +24,12 @@ class FitJob:
     sample: Rows
     size: int
     seed: int
-    carried_by: int | None = None
+    carrying: Carrying | None = None
 
     @property
     def seconds(self) -> float:
         rows, dimensions = self.sample.shape
-        return Methods.of(dimensions, self.size, self.carried_by).seconds(rows, dimensions)
+        return Methods.of(rows, dimensions, self.size, self.carrying).seconds(rows, dimensions)
 
     @property
     def nbytes(self) -> int:
@@ -38,16 +38,16 @@ class FitJob:
     def run(self, stop: StopFlag | None = None) -> Outcome:
         """The outcome's information is the code's file."""
         pause = (stop or StopFlag()).pause
-        fit = fit_code(self.sample, self.size, self.seed, lambda *_: pause(), self.carried_by)
+        fit = fit_code(self.sample, self.size, self.seed, lambda *_: pause(), self.carrying)
         file = Bits.from_bytes(fit.code.file)
         return _FitOutcome(Family.VECTOR, file, Bits(b"", 0), Tally(length=1), fit=fit)
 
 
 def run_fit(
-    matrix: Matrix, size: int, seed: int, runner: Runner, carried_by: int | None = None
+    matrix: Matrix, size: int, seed: int, runner: Runner, carrying: Carrying | None = None
 ) -> Fit:
     check_key(matrix.dimensions, size)
-    job = FitJob(matrix.sample(_SAMPLE_VALUES, seed), size, seed, carried_by)
+    job = FitJob(matrix.sample(_SAMPLE_VALUES, seed), size, seed, carrying)
     (outcome,) = runner([job], Workload(1, job.seconds))
     assert isinstance(outcome, _FitOutcome)
     return outcome.fit

@@ -7,7 +7,7 @@
 | centroids and a shaped trellis | large samples at few bits |
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,6 +34,7 @@ _MOST_TESTED = 500
 _WORTH_IT = 0.98  # A larger code must leave no more than this share of a simpler one's error.
 _MOST_CARRIED_BITS = 2  # For each value. No fit is hoped to gain more.
 _MEASURING_SECONDS = 0.1
+_UNEQUAL = 1.1  # The mean variance of the dimensions, over the geometric mean.
 
 Candidate = FittedTables | Tables
 
@@ -47,30 +48,40 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Carrying:
+    """For a code that goes with its rows. Its file counts as if its bytes were taken from them."""
+
+    rows: int
+    is_quick: bool = False
+    """Leaves out centroids, which take long to learn."""
+
+
+@dataclass(frozen=True)
 class Methods:
     """Those that are tried, besides the mean alone."""
 
     axes: int
-    has_stages: bool
+    parts: staged.Parts | None
 
     @classmethod
-    def of(cls, dimensions: int, size: int, carried_by: int | None) -> "Methods":
-        """A code that some rows must carry cannot have a file much larger than they are."""
-        room = carried_by * _MOST_CARRIED_BITS / 8 if carried_by else np.inf  # For each dimension.
+    def of(cls, rows: int, dimensions: int, size: int, carrying: Carrying | None) -> "Methods":
+        if dimensions not in DIMENSIONS:
+            return cls(0, None)
+        room = carrying.rows * _MOST_CARRIED_BITS / 8 if carrying else np.inf  # For each dimension.
         axes = min(dimensions, graded.AXES_PER_BYTE * size)
-        has_axes = dimensions in DIMENSIONS and size >= graded.LEAST_SIZE and 2 * axes <= room
-        has_stages = dimensions in DIMENSIONS and 2 * size <= dimensions
-        has_stages &= size < graded.LEAST_SIZE or staged.centroid_bytes(size) <= room
-        return cls(axes * has_axes, has_stages)
+        stages = 0 if carrying and carrying.is_quick else staged.MOST_STAGES
+        parts = staged.Parts.of(rows, dimensions, size, room, stages)
+        has_axes = size >= graded.LEAST_SIZE and 2 * axes <= room
+        return cls(axes * has_axes, parts if 2 * size <= dimensions else None)
 
     def seconds(self, rows: int, dimensions: int) -> float:
         spectrum = spectrum_seconds(rows, dimensions, self.axes)
-        return spectrum + self.has_stages * staged.seconds(rows, dimensions)
+        return spectrum + (self.parts.seconds(rows, dimensions) if self.parts else 0)
 
 
 def fitting_seconds(rows: int, dimensions: int) -> float:
     """At most, whatever the size."""
-    return Methods.of(dimensions, dimensions // 2, None).seconds(rows, dimensions)
+    return Methods.of(rows, dimensions, dimensions // 2, None).seconds(rows, dimensions)
 
 
 def fit(sample: Rows, size: int, seed: int, progress: Progress) -> bytes:
@@ -79,13 +90,12 @@ def fit(sample: Rows, size: int, seed: int, progress: Progress) -> bytes:
 
 
 def fit_code(
-    sample: Rows, size: int, seed: int, progress: Progress, carried_by: int | None = None
+    sample: Rows, size: int, seed: int, progress: Progress, carrying: Carrying | None = None
 ) -> Fit:
-    """With `carried_by`, a code's file counts as if its bytes were taken from that many rows."""
     dimensions = sample.shape[1]
     check_key(dimensions, size)
     threadpool_limits(1, "blas")  # Its sums would depend on the number of threads.
-    rng, methods = np.random.default_rng(seed), Methods.of(dimensions, size, carried_by)
+    rng = np.random.default_rng(seed)
 
     def doing(step: str, share: float) -> Pause:
         return lambda: progress(step, share)
@@ -101,6 +111,7 @@ def fit_code(
     is_measurable = len(distinct) >= LEAST_ROWS
     rows = sample[distinct if is_measurable else rng.permutation(usable)]
     tested, trained = np.split(rows, [min(len(rows) // 10, _MOST_TESTED)])
+    methods = Methods.of(len(trained), dimensions, size, carrying)
 
     def candidates() -> Iterator[Candidate]:
         if size >= graded.LEAST_SIZE:
@@ -108,14 +119,20 @@ def fit_code(
             yield graded.with_mean_alone(spectrum, size)
             if methods.axes:
                 yield graded.with_axes(spectrum, size)
-        if methods.has_stages:
-            yield staged.fit_stages(trained, size, rng, progress)
+        if (parts := methods.parts) and (
+            not carrying
+            or parts.stages
+            or size < graded.LEAST_SIZE
+            or _are_dimensions_unequal(trained[:1000])
+        ):
+            yield staged.fit_stages(trained, size, rng, progress, parts)
 
-    best, least = None, np.inf
+    best, least, measuring = None, np.inf, doing("Measuring", 0.95)
     for tables in candidates():
+        measuring()
         code = load_code(tables.to_file())
-        error = distortion_of(code, tested, Effort.BALANCED, doing("Measuring", 0.95))
-        carried_bits = 8 * len(code.file) / (carried_by * dimensions) if carried_by else 0
+        error = _distortion(code, tested, measuring)
+        carried_bits = 8 * len(code.file) / (carrying.rows * dimensions) if carrying else 0
         if (cost := error * 4**carried_bits) < _WORTH_IT * least:
             best, least = replace(tables, expected_distortion=error), cost
     assert best
@@ -126,13 +143,20 @@ def fit_code(
         best = graded.with_axes(spectrum, size)
     if not is_measurable:
         expected = max(expected, code_without_fit(dimensions, size).expected_distortion)
+    measuring()
     code = load_code(replace(best, expected_distortion=expected).to_file())
     caveats = about_sample(tested, len(usable), len(distinct), code)
     return Fit(code, len(sample), len(distinct), tuple(caveats))
 
 
-def distortion_of(code: RowCode, rows: Rows, effort: Effort, pause: Callable[[], None]) -> float:
-    encoder, error = encoder_of(code, effort), 0.0
+def _are_dimensions_unequal(rows: Rows) -> bool:
+    """If not, and with no centroids, the shaped trellis cannot gain what its file takes."""
+    variances = rows.var(axis=0, dtype=np.float64) + 1e-300
+    return bool(variances.mean() > _UNEQUAL * np.exp(np.log(variances).mean()))
+
+
+def _distortion(code: RowCode, rows: Rows, pause: Pause) -> float:
+    encoder, error = encoder_of(code, Effort.BALANCED), 0.0
     parts = 1 + int(encoder.seconds(len(rows) * code.n) / _MEASURING_SECONDS)
     for part in np.array_split(rows, parts):
         pause()

@@ -18,6 +18,7 @@ Reals = NDArray[np.float64]
 WHOLE_DIMENSIONS = 800
 """Up to here, one decomposition is a short step, and several are affordable."""
 _PANEL, _POWERS = 256, 3
+_ROWS_AT_ONCE = 1024
 _FOLDS, _MOST_HELD_OUT = 5, 2000
 _RIDGE, _LEAST_VARIANCE = 1e-6, 1e-12
 _SMOOTHING = 16  # An axis's variance is compared with those within its rank over this.
@@ -59,22 +60,20 @@ class Spectrum:
 
 def spectrum_seconds(rows: int, dimensions: int, count: int) -> float:
     passes = rows * dimensions * (2e-8 + 3e-11 * dimensions * bool(count))
-    return (
-        0.05
-        + passes
-        + decomposing_seconds(dimensions, count) * (1 + 11 * (dimensions <= WHOLE_DIMENSIONS))
-    )
+    times = 1 + _FOLDS * (dimensions <= WHOLE_DIMENSIONS)
+    return 0.02 + passes + times * decomposing_seconds(dimensions, count)
 
 
 def decomposing_seconds(dimensions: int, count: int) -> float:
-    return 4e-10 * dimensions**2 * count
+    found = dimensions if count and dimensions <= WHOLE_DIMENSIONS else count
+    return 3e-10 * dimensions**2 * found
 
 
 def scatter_of(rows: NDArray[np.number], pause: Pause) -> Rows:
     scatter = np.zeros((rows.shape[1],) * 2, np.float32)
-    for start in range(0, len(rows), 1024):
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
         pause()
-        batch = rows[start : start + 1024].astype(np.float32, copy=False)
+        batch = rows[start : start + _ROWS_AT_ONCE].astype(np.float32, copy=False)
         scatter += batch.T @ batch
     return scatter
 
@@ -102,15 +101,18 @@ def leading_axes(
             pause()
             panel = _orthonormal(panel @ scatter + ridge * panel, found, pause)
         panel = _orthonormal(panel, found, pause)  # Once leaves rounding errors that would show.
+        pause()
         values, vectors = np.linalg.eigh(panel @ scatter @ panel.T)
         sums[start:stop], axes[start:stop] = values[::-1], vectors.T[::-1] @ panel
     return sums, axes
 
 
 def _orthonormal(panel: Rows, found: Rows, pause: Pause) -> Rows:
-    panel = panel - panel @ found.T @ found
+    """And at right angles to those found. NumPy's QR would hold the interpreter's lock."""
+    rest = (panel - panel @ found.T @ found).astype(np.float64)
     pause()
-    return np.ascontiguousarray(np.linalg.qr(panel.T)[0].T)
+    squares, vectors = np.linalg.eigh(rest @ rest.T)
+    return np.array((vectors / np.sqrt(squares.clip(1e-15 * squares[-1]))).T @ rest, np.float32)
 
 
 def _typical_mean(sample: Rows) -> NDArray[np.float32]:

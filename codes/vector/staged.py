@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from codes.vector.centroids import ROUNDS, learn_centroids
 from codes.vector.residual import LEVELS, Axes, plain_axes, principal_axes, water_filling
-from codes.vector.spectrum import Pause, decomposing_seconds
+from codes.vector.spectrum import WHOLE_DIMENSIONS, Pause, decomposing_seconds
 from core.trellis.labels import LEAST_MEMORY
 from core.vector.row_code import Rows, batches, row_norms
 from core.vector.stages import TYPICAL_NORM, Stages, centred
@@ -23,7 +23,7 @@ Progress = Callable[[str, float], None]
 """Is told often what is being done, and what share of the whole is done."""
 
 _MOST_HELD_OUT = 500
-_MOST_STAGES, _ROWS_PER_STAGE = 6, 400
+MOST_STAGES, _ROWS_PER_STAGE = 6, 400
 _MEMORY = 10
 _WORTH_IT = 0.98  # A larger code must leave no more than this share of a simpler one's error.
 # An error counts the rows' variance along it, to this power, because queries lie there too.
@@ -32,29 +32,52 @@ _AMPLITUDE = 1.12  # A short trellis wants its levels spread wider than an ideal
 _SHARE_UNITS = 4096
 
 
-def centroid_bytes(size: int) -> int:
-    """For each dimension, in the file of a large sample."""
-    return CENTROIDS * min(_MOST_STAGES, size // 2)
+@dataclass(frozen=True)
+class Parts:
+    """What is tried."""
+
+    stages: int
+    has_axes: bool
+
+    @classmethod
+    def of(cls, rows: int, dimensions: int, size: int, room: float, most_stages: int) -> "Parts":
+        """`room` is the bytes of the file, for each dimension, that either part may take."""
+        seen = rows - _held_out(rows)
+        stages = min(most_stages, size // 2, seen // _ROWS_PER_STAGE)
+        stages *= CENTROIDS * stages <= room
+        return cls(stages, seen >= dimensions and 2 * min(dimensions, 32 * size) <= room)
+
+    def seconds(self, rows: int, dimensions: int) -> float:
+        a_round = 0.05 + dimensions * 1e-4 + rows * (15 + dimensions / 25) * 1e-6
+        axes = decomposing_seconds(dimensions, dimensions)
+        return 0.05 + ROUNDS * a_round * self.stages / MOST_STAGES + self.has_axes * axes
 
 
-def seconds(rows: int, dimensions: int) -> float:
-    rounds = ROUNDS * (0.05 + dimensions * 1e-4 + rows * (15 + dimensions / 25) * 1e-6)
-    axes = 2 * decomposing_seconds(dimensions, dimensions)
-    return rounds * (rows > _ROWS_PER_STAGE) + axes * (rows > dimensions)
-
-
-def fit_stages(sample: Rows, size: int, rng: np.random.Generator, progress: Progress) -> Tables:
+def fit_stages(
+    sample: Rows,
+    size: int,
+    rng: np.random.Generator,
+    progress: Progress,
+    parts: Parts | None = None,
+) -> Tables:
     """The rows must be in random order, and none may be zero."""
+    parts = parts or Parts.of(len(sample), sample.shape[1], size, np.inf, MOST_STAGES)
     norms = row_norms(sample)
+    progress("Finding axes", 0.1)
     mean, spread, integers = _centred(sample, norms)
-    unseen, seen = np.split(integers, [min(len(sample) * 2 // 9, _MOST_HELD_OUT)])
+    unseen, seen = np.split(integers, [_held_out(len(sample))])
 
-    shapes = _shapes(seen, unseen, size, rng, progress)
+    shapes = _shapes(seen, unseen, size, parts, rng, progress)
     shape = next(shapes)
     for larger in shapes:
         shape = larger if larger.error < _WORTH_IT * shape.error else shape
+    progress("Finding axes", 0.9)
     norm_table = _norm_table(norms, shape, shape.error * spread**2)
     return _tables(shape, size, mean, spread, norm_table, unseen)
+
+
+def _held_out(rows: int) -> int:
+    return min(rows * 2 // 9, _MOST_HELD_OUT)
 
 
 def _centred(
@@ -94,14 +117,16 @@ def _shapes(
     seen: NDArray[np.int16],
     unseen: NDArray[np.int16],
     size: int,
+    parts: Parts,
     rng: np.random.Generator,
     progress: Progress,
 ) -> Iterator[_Shape]:
     """Simpler ones first."""
     units, centroids = np.zeros(0, np.uint8), np.zeros((0, CENTROIDS, seen.shape[1]), np.int8)
-    for stages in sorted({0, min(_MOST_STAGES, size // 2, len(seen) // _ROWS_PER_STAGE)}):
+    for stages in sorted({0, parts.stages}):
         pause = partial(progress, "Finding axes", 0.85 if stages else 0.1)
         if stages:
+            pause()
             units, centroids = learn_centroids(
                 seen, stages, rng, lambda done: progress("Learning centroids", 0.15 + 0.7 * done)
             )
@@ -110,7 +135,8 @@ def _shapes(
         pause()
         bits = 8 * (size - stages)
         yield _Shape(units, centroids, plain_axes(seen, unseen, is_fitted=stages > 0), unseen, bits)
-        if len(seen) >= seen.shape[1]:
+        # Many axes take long to find, and without centroids, graded ones do better.
+        if parts.has_axes and (stages or seen.shape[1] <= WHOLE_DIMENSIONS):
             yield _Shape(units, centroids, principal_axes(seen, unseen, pause), unseen, bits)
 
 

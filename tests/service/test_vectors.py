@@ -2,19 +2,24 @@ import base64
 import io
 import json
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks.local_server import local_server
 from codes.registry import Registry
+from core.errors import InvalidInputError
+from service.api.reading.vector_schemas import EncodeRequest
 from tests.support import BINARY, GOLDEN, assert_problem, b64, clustered_vectors, nearcode, npy
 
 NPY = {"Content-Type": "application/x-npy"}
 CODE = Registry(GOLDEN / "codes").find("vector")[0].id
 ENCODE, DECODE = f"/codes/{CODE}/encode", f"/codes/{CODE}/decode"
 ROWS = clustered_vectors(300, 16, seed=5)
+JSON_LEAVES = st.none() | st.integers() | st.floats() | st.text("[],.-e1A/ ")
 
 
 def array_in(response):
@@ -85,6 +90,38 @@ def test_npy_json_and_containers_agree_and_report_the_true_error(client, dtype):
     ).all()
 
 
+def test_a_code_with_no_fit_works_wherever_an_id_does_but_is_not_listed(client):
+    path, rows = "/codes/vector-d16-b12", (ROWS * 20).astype("i2")
+    coded = client.post(f"{path}/encode", content=npy(rows), headers=NPY).content
+    restored = array_in(client.post(f"{path}/decode", content=coded, headers=NPY))
+    entry = client.get(path).json()
+    assert (entry["dimensions"], entry["bytes"]) == (16, 12)
+    assert error_of(restored, rows) == pytest.approx(entry["expected_distortion"], rel=0.2)
+    assert entry not in client.get("/codes").json()["codes"]
+    query = "family=vector&code=vector-d16-b12"
+    container = client.post(f"/compress?{query}", content=npy(rows), headers=NPY).content
+    assert (
+        array_in(client.post("/decompress", content=container, headers=BINARY)) == restored
+    ).all()
+    assert_problem(client.get("/codes/vector-d16-b17"), 404, "from 1 to 16")
+
+
+def test_json_rows_may_be_base64_or_text_and_one_may_stand_alone(client):
+    def encoded(vectors):
+        return client.post(ENCODE, json={"vectors": vectors}).json()["rows"]
+
+    forms = [ROWS[0].tolist(), b64(ROWS[0].astype("<f4").tobytes()), str(ROWS[0].tolist())]
+    (expected,) = encoded(forms[:1])
+    assert encoded(forms) == [expected] * 3
+    assert [encoded(form) for form in forms] == [[expected]] * 3
+
+
+@given(st.recursive(JSON_LEAVES, st.lists, max_leaves=8))
+def test_any_json_is_read_as_rows_or_refused(value):
+    with suppress(InvalidInputError):
+        assert EncodeRequest.check({"vectors": value}).matrix(2).shape[1:] == (2,)
+
+
 @pytest.mark.parametrize("shape", [(0, 16), (16,), (2, 3, 16)], ids=str)
 def test_any_shape_comes_back(client, shape):
     data = npy(np.resize(ROWS, shape))
@@ -139,6 +176,13 @@ def with_value(row, value):
         (ENCODE, {"vectors": [[0] * 16, [0] * 3]}, "row 1 (counting from 0) has 3 dimensions"),
         (ENCODE, {"vectors": [[None] * 16]}, "row 0 (counting from 0) holds something"),
         (ENCODE, {"vectors": [["n/a"] * 16]}, "row 0 (counting from 0) holds something"),
+        (ENCODE, {"vectors": [0.5] * 15}, "shape (1, 15), but it should be (rows, 16)"),
+        (ENCODE, {"vectors": [[[0.5] * 16] * 2]}, "shape (1, 2, 16), but it should be (rows, 16)"),
+        (ENCODE, {"vectors": [b64(bytes(63))]}, "63 bytes, which are not float32s"),
+        (ENCODE, {"vectors": [b64(b"\xff" * 64)]}, "row 0 (counting from 0) has a NaN"),
+        (ENCODE, {"vectors": ["[1,,2]"]}, "row 0 (counting from 0) holds something"),
+        (ENCODE, np.empty((2**57, 0, 16), "i1"), "no array of float32 can have the shape"),
+        (DECODE, np.empty((2**60, 0, 6), "u1"), "no array of float32 can have the shape"),
         (ENCODE, {"vectors": 0.5}, "list of rows"),
         (f"{ENCODE}?effort=fast", {"vectors": [], "effort": "best"}, "twice"),
         (DECODE, np.zeros((2, 7), np.uint8), "rows of 6 uint8, not uint8 of shape (2, 7)"),

@@ -78,8 +78,7 @@ async def encode(
         choice = query
         if media == JSON:
             depth = service.settings.max_json_depth
-            vectors, effort = aside(len(body), _parse_vectors, body, depth, code.dimensions)
-            array = FlatArray.of_values(vectors)
+            array, effort = aside(len(body), _parse_vectors, body, depth, code.dimensions)
             choice = query.merged({"effort": effort} if effort else {})
         else:
             array = open_npy(io.BytesIO(body))
@@ -132,11 +131,9 @@ async def decode(
     return await service.decompress_gate.run(request, work)
 
 
-def _parse_vectors(
-    body: bytes, max_depth: int, dimensions: int
-) -> tuple[NDArray[np.float64], Effort | None]:
+def _parse_vectors(body: bytes, max_depth: int, dimensions: int) -> tuple[FlatArray, Effort | None]:
     given = EncodeRequest.check(parse_json(body, max_depth))
-    return given.matrix(dimensions), given.effort
+    return FlatArray.of_values(given.matrix(dimensions)), given.effort
 
 
 def _parse_rows(body: bytes, max_depth: int, size: int) -> Coded:

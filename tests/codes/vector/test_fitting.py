@@ -2,10 +2,16 @@ import numpy as np
 import pytest
 
 from codes.options import Effort
+from codes.vector import spectrum
+from codes.vector.caveats import about_distortion
 from codes.vector.entry import encoder_of
-from codes.vector.fitting import fit
+from codes.vector.fit_job import FitJob
+from codes.vector.fitting import fit, fit_code
+from codes.vector.sizes import code_without_fit
 from codes.vector.staged import fit_stages
-from core.errors import InvalidInputError
+from core.code import StopFlag
+from core.errors import InvalidInputError, StoppedError
+from core.vector import encoder
 from core.vector.code import load_code
 from tests.support import EMBEDDINGS, clustered_vectors
 
@@ -104,3 +110,80 @@ def test_degenerate_samples(sample):
 def test_what_cannot_be_fitted_is_told(shape, size, cause):
     with pytest.raises(InvalidInputError, match=cause):
         fitted(normal(*shape), size)
+
+
+def report_of(sample, size):
+    return fit_code(np.float32(sample), size, 0, lambda *_: None)
+
+
+@pytest.mark.parametrize("size", [96, 384])
+def test_fewer_rows_than_dimensions_get_principal_axes(size):
+    code, rows = fitted(EMBEDDINGS[200:500], size), EMBEDDINGS[:100]
+    assert errors(code, rows).mean() < 0.65 * errors(code_without_fit(384, size), rows).mean()
+
+
+def test_rows_unlike_the_sample_lose_only_a_byte_by_its_axes():
+    code = fitted(normal(200, 64) * np.geomspace(1, 1e-3, 64) + 1, 48)
+    rows = normal(40, 64, 1) * np.resize([1, 1e-20, 1e20, 0], (40, 1))
+    assert code.expected_distortion < 1e-5
+    assert (errors(code, rows) <= errors(code_without_fit(64, 47), rows)).all()
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4, 1e-2])
+def test_copies_in_the_sample_promise_nothing_and_are_told(noise):
+    found = report_of(np.tile(normal(100, 32), (12, 1)) + noise * normal(1200, 32, 1), 4)
+    assert (found.rows, found.distinct_rows) == (1200, 100)
+    assert [each.code for each in found.caveats] == ["repeated_rows"]
+    new = errors(found.code, normal(200, 32, 2)).mean()
+    assert found.code.expected_distortion == pytest.approx(new, rel=0.3)
+
+
+def test_copies_of_a_few_rows_promise_no_more_than_no_fit():
+    found = report_of(np.tile(normal(5, 32), (20, 1)), 8)
+    assert found.distinct_rows == 5
+    assert found.code.expected_distortion > 0.06
+
+
+def test_very_sparse_rows_are_told_that_they_do_not_suit():
+    rows = normal(200, 128) * (np.random.default_rng(1).random((200, 128)) < 0.03)
+    assert "sparse_rows" in [each.code for each in report_of(rows, 16).caveats]
+    assert not report_of(normal(200, 128), 16).caveats
+
+
+def test_the_warning_comes_at_three_times_the_samples_error_and_above_one():
+    def warns(code, distortion):
+        return [each.code for each in about_distortion(code, distortion)] == ["unlike_the_sample"]
+
+    code = fitted(normal(100, 16) + 30, 6)
+    assert not warns(code, 2.9 * code.expected_distortion)
+    assert warns(code, 3.1 * code.expected_distortion)
+    assert warns(fitted(normal(100, 512), 8), 1.01)
+
+
+def test_many_axes_are_found_in_short_steps_and_do_as_well(monkeypatch):
+    sample, rows = np.split(clustered_vectors(500, 96), [400])
+    whole = errors(fitted(sample, 72), rows).mean()
+    monkeypatch.setattr(spectrum, "WHOLE_DIMENSIONS", 16)
+    monkeypatch.setattr(spectrum, "_PANEL", 16)
+    sizes, eigh = [], np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: sizes.append(len(matrix)) or eigh(matrix))
+    assert errors(fitted(sample, 72), rows).mean() < 1.15 * whole
+    assert max(sizes) == 16
+
+
+def test_a_fit_stops_between_its_steps():
+    stop, pauses = StopFlag(), []
+    stop.give_way = lambda: pauses.append(0) or (len(pauses) == 20 and stop.set())
+    with pytest.raises(StoppedError):
+        FitJob(np.float32(normal(50, 1024)), 384, 0).run(stop)
+    assert len(pauses) == 20
+
+
+def test_many_small_codes_stay_unfolded(monkeypatch):
+    rng, rows = np.random.default_rng(0), np.float32(normal(40, 8))
+    files = [fit_stages(rows + i, 2, rng, lambda *_: None).to_file() for i in range(12)]
+    encoders = [encoder_of(load_code(file), Effort.FAST) for file in files]
+    first = [each.encode_rows(rows[:1]) for each in encoders]
+    monkeypatch.setattr(encoder, "Stages", None)
+    assert np.array_equal([each.encode_rows(rows[:1]) for each in encoders], first)
+    assert all(load_code(file) is each.code for file, each in zip(files, encoders, strict=True))
