@@ -29,6 +29,7 @@ _LEG_DECISIONS, _LONGEST_LEG, _LEAST_LEG_BITS = 1 << 26, 1 << 15, 300
 _GROWTH_AT_ONE_OPENNESS = 0.5  # Of the growth where the openness follows the slope.
 _CLOSE_ENOUGH = 0.02
 _ADJUSTMENTS = 2
+_ALL_BUT_EXACT = 0.999
 _OPENNESS_SLACK = 6000  # An openness that is off by d loses about d^2 / 1600 of the bits.
 _LAST_FIT = 4  # Times the samples of a round, since these weights are stored.
 
@@ -115,6 +116,8 @@ def _openness(stage: Stage, bits: float) -> int:
 
     A small pass keeps that of the pass before, unless it is far off.
     """
+    if stage.open_share > _ALL_BUT_EXACT:
+        return MOST_OPENNESS
     counts = np.bincount(np.abs(stage.odds), minlength=SUREST + 1)
 
     def bits_at(openness: int) -> int:
