@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
-from core.simd.jit import kernel
+from core.simd.jit import hot_kernel, kernel, signed
 
 MAX_CELLS = 1 << 16
 CLASS_BITS = 24
@@ -97,13 +97,8 @@ def _columns(bits: Bits, row: int) -> _Cells:
     return 1, sizes, _column_sums(bits.unpack(), row)
 
 
-@kernel
 def _sums(values: NDArray[np.int64], group: int) -> NDArray[np.int64]:
-    sums = np.zeros(-(-len(values) // group), np.int64)
-    for i in range(len(sums)):
-        for value in values[i * group : (i + 1) * group]:
-            sums[i] += value
-    return sums
+    return np.add.reduceat(values, np.arange(0, len(values), group))
 
 
 @kernel
@@ -116,7 +111,6 @@ def _column_sums(bits: NDArray[np.uint8], row: int) -> NDArray[np.int64]:
     return sums
 
 
-@kernel
 def _classify(
     sizes: NDArray[np.int64], ones: NDArray[np.int64]
 ) -> tuple[NDArray[np.uint8], NDArray[np.int64], float]:
@@ -127,23 +121,32 @@ def _classify(
     """
     spacing = max(math.sqrt(3 / sizes[0]), math.pi / 2 / _LEVELS)
     levels, counts = np.empty(len(sizes), np.uint8), np.zeros((3, 256), np.int64)
+    bits = _count_levels(sizes, ones, spacing, levels, counts)
+    is_used = counts[0] > 0
+    class_of = (np.cumsum(is_used) - 1).astype(np.uint8)
+    return class_of.take(levels), counts.compress(is_used, axis=1), bits
+
+
+@hot_kernel
+def _count_levels(
+    sizes: NDArray[np.int64],
+    ones: NDArray[np.int64],
+    spacing: float,
+    levels: NDArray[np.uint8],
+    counts: NDArray[np.int64],
+) -> float:
     for cell in range(len(sizes)):
-        level = int(math.asin(math.sqrt(ones[cell] / max(sizes[cell], 1))) / spacing + 0.5)
-        levels[cell] = level
+        share = ones[cell] / sizes[cell] if sizes[cell] else 0.0
+        levels[cell] = level = signed(math.asin(math.sqrt(share)) / spacing + 0.5)
         counts[0, level] += 1
         counts[1, level] += sizes[cell]
         counts[2, level] += ones[cell]
-    class_of, used, bits = np.zeros(256, np.uint8), 0, float(GRID_BITS * (len(sizes) > 1))
-    for level in range(256):
+    bits = GRID_BITS if len(sizes) > 1 else 0.0
+    for level in range(counts.shape[1]):
         cells, size, count = counts[0, level], counts[1, level], counts[2, level]
         if cells:
-            class_of[level], used = used, used + 1
-            counts[0, used - 1], counts[1, used - 1], counts[2, used - 1] = cells, size, count
             bits += CLASS_BITS + cells * math.log2(len(sizes) / cells)
             if 0 < count < size:
-                bits += count * math.log2(size / count) + (size - count) * math.log2(
-                    size / (size - count)
-                )
-    for cell in range(len(sizes)):
-        levels[cell] = class_of[levels[cell]]
-    return levels, counts[:, :used].copy(), bits
+                others = size - count
+                bits += count * math.log2(size / count) + others * math.log2(size / others)
+    return bits
