@@ -104,4 +104,4 @@ class Sample:
         pairs = squares.size - len(probes)
         excess = float(squares.sum()) - len(probes) - pairs / (count - 1)
         by_chance = 3 * _DEVIATIONS * math.sqrt(pairs + 4) / count
-        return excess > max(by_chance, _NOTABLE_RELATION * min(len(probes), 4))
+        return bool(excess > max(by_chance, _NOTABLE_RELATION * min(len(probes), 4)))

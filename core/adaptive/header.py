@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from core.adaptive.links import REACH_UNIT
+from core.adaptive.links import GROUP, HIGHEST_LEVEL
 from core.adaptive.templates import TEMPLATES
 from core.errors import DamagedDataError
 from core.geometry import Geometry, Kind
@@ -30,7 +30,7 @@ class Header:
     link_level: int = 0
     """In a table, that of the cells by which a 1 tells of the columns after it."""
     reach: int = 0
-    """Of how many columns it tells: a multiple of `REACH_UNIT`."""
+    """Of how many columns it tells: a multiple of `GROUP`."""
 
     def bits(self) -> NDArray[np.uint8]:
         geometry = self.geometry
@@ -42,7 +42,7 @@ class Header:
             fields += [(context, _CONTEXT_BITS), (level, _LEVEL_BITS)]
         fields += [(self.floor, _LEVEL_BITS)]
         if geometry.kind is Kind.TABLE:
-            fields += [(self.link_level, _LEVEL_BITS), (self.reach // REACH_UNIT, _REACH_BITS)]
+            fields += [(self.link_level, _LEVEL_BITS), (self.reach // GROUP, _REACH_BITS)]
         digits = [value >> shift & 1 for value, width in fields for shift in range(width)[::-1]]
         return np.array(digits, np.uint8)
 
@@ -65,15 +65,17 @@ def read_header(info: NDArray[np.uint8], length: int) -> tuple[Header, int]:
     width, height = take(take(_SIZE_BITS)), take(take(_SIZE_BITS))
     slots = tuple((take(_CONTEXT_BITS), take(_LEVEL_BITS)) for _ in range(2 + 2 * take(1)))
     floor = take(_LEVEL_BITS)
-    links = (take(_LEVEL_BITS), REACH_UNIT * take(_REACH_BITS)) if kind is Kind.TABLE else ()
+    links = (take(_LEVEL_BITS), GROUP * take(_REACH_BITS)) if kind is Kind.TABLE else ()
+    header = Header(Geometry(kind, width, height), slots, floor, *links)
     has_rows = width > 0 and length % width == 0
     fits = {
         Kind.SEQUENCE: not height,
         Kind.PICTURE: has_rows and height != 1,
         Kind.TABLE: has_rows and not height and width <= MAX_TABLE_WIDTH,
     }[kind]
-    if at > len(info) or not fits or max(slots)[0] >= len(TEMPLATES[kind]):
+    is_known = max(slots)[0] < len(TEMPLATES[kind]) and header.link_level <= HIGHEST_LEVEL
+    if at > len(info) or not (fits and is_known):
         raise DamagedDataError(
             f"the compressed data is damaged: its adaptive header does not suit {length} bits"
         )
-    return Header(Geometry(kind, width, height), slots, floor, *links), at
+    return header, at

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from core.adaptive.header import Header, variance_of
 from core.adaptive.learning import ONE, chance_of, decide, lesson, moved, narrowed
-from core.adaptive.links import Links, learn_links, new_links, tell
+from core.adaptive.links import Links, learn_links, new_links, tell, told
 from core.adaptive.templates import EARLIER_PICTURE_SHIFT, TEMPLATES
 from core.code import StopFlag
 from core.geometry import Kind
@@ -136,7 +136,7 @@ def _scan(
         if not is_repeat:
             row = first, row_length
             coder = _row(model, kept, bits, row, stream, coder, is_reading, chances)
-            learn_links(model.links, bits, first, model.floor)
+            learn_links(model.links, bits, first)
         if model.kind == _PICTURE:
             is_last = model.height > 0 and (first // model.width + 1) % model.height == 0
             for x in range(row_length):
@@ -209,7 +209,8 @@ def _row(
             d = _cell(3, word & masks[3], place & place_masks[3], index_bits)
             weight, variance = weight + _sum(cells, c, d), variance + _sum(cells, c + 1, d + 1)
         if links.reach:
-            weight, variance = weight + links.told_weights[x], variance + links.told_variances[x]
+            linked_weight, linked_variance = told(links, x)
+            weight, variance = weight + linked_weight, variance + linked_variance
 
         chance = chance_of(weight)
         bit, coder = decide(stream, coder, is_reading, signed(bits[at]), chance)

@@ -23,19 +23,23 @@ def cells_of(level):
     return defaultdict(lambda: [0, 2 ** (11 + level)])
 
 
-def decide(stream, cells, floor):
-    t = max(-752, min(752, (sum(w for w, _ in cells) + 2**13) // 2**14))
+def decide(stream, cells, floor, links=()):
+    t = max(-752, min(752, (sum(w for w, _ in [*cells, *links]) + 2**13) // 2**14))
     c = ODDS[abs(t)] * U // (ODDS[abs(t)] + 2**48)
     chance = c if t <= 0 else U - c
     bit = stream.decide(chance)
     e, g = bit * U - chance, chance * (U - chance) // U
-    z = max(g, abs(e) // 4) * sum(v for _, v in cells)
+    z = max(g, abs(e) // 4) * (sum(v for _, v in cells) + sum(v // 512 * 512 for _, v in links))
     while z > 2**47:
         z, e, g = z // 2, e // 2, g // 2
     for cell in cells:
         w, v = cell
         cell[0] = max(-U, min(U, w + (v * e + 2**27) // 2**28))
         cell[1] = max(v - v * g // U * v // U, floor)
+    for link in links:
+        w, v = link[0], link[1] // 512
+        link[0] = max(-(2**22), min(2**22, w + (v * (e // 512) + 512) // 1024))
+        link[1] -= v * (g // 512) // 2**15 * v // 64
     return bit
 
 
@@ -66,7 +70,7 @@ def decode(code, info, length, get):
     slots = [(stream.take(4), cells_of(stream.take(4))) for _ in range(2 + 2 * stream.take(1))]
     floor, links, reach = 2 ** (11 + stream.take(4)), None, 0
     if kind == 2:
-        links, reach = cells_of(stream.take(4)), 32 * stream.take(4)
+        links, reach = cells_of(stream.take(4)), stream.take(4)
     index_bits = max(12, min(18, length.bit_length() - 4))
     bits, repeats, is_repeat = [], cells_of(15), 0
     stream.start()
@@ -75,7 +79,8 @@ def decode(code, info, length, get):
             bits += bits[-width:]
             continue
         for x in range(width if kind else length):
-            cells = [links[x - back, x] for back in range(1, min(reach, x) + 1) if bits[-back]]
+            earlier = range(max(32 * (x // 32 - reach + 1), 0), x)
+            cells, linked = [], [links[column, x] for column in earlier if bits[column - x]]
             for context, table in slots:
                 if kind == 1:
                     word, place = in_picture(context, bits, width, height)
@@ -83,7 +88,7 @@ def decode(code, info, length, get):
                     word, place = in_row(context, bits, x, width)
                 key = (word * 0x2545F4914F6CDD1D + place * 0x9E3779B97F4A7C15) % 2**64
                 cells.append(table[key >> 64 - index_bits])
-            bits.append(decide(stream, cells, floor))
+            bits.append(decide(stream, cells, floor, linked))
     stream.stop()
     assert stream.at == len(info)
     return "".join(map(str, bits))

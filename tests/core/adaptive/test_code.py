@@ -33,7 +33,7 @@ def segments(draw):
     period = draw(st.sampled_from([0, 3, 8]))
     slot = st.tuples(st.integers(0, len(TEMPLATES[kind]) - 1), levels)
     slots = draw(st.tuples(slot, slot) | st.tuples(slot, slot, slot, slot))
-    links = (draw(levels), 32 * draw(st.integers(0, 3))) if kind is Kind.TABLE else ()
+    links = (draw(st.integers(0, 13)), 32 * draw(st.integers(0, 3))) if kind is Kind.TABLE else ()
     geometry = Geometry(kind, period if kind is Kind.SEQUENCE else width, height)
     rng = np.random.default_rng(draw(st.integers(0, 99)))
     picture = blobs(rng, (rows, width), 1) & (rng.random((rows, width)) < 0.4)
