@@ -14,8 +14,10 @@ from benchmarks import (
     encoders,
     ldgm,
     neighbours,
+    processors,
     scaling,
     serving,
+    start,
     vectors,
 )
 from benchmarks.measuring import MISSED, SEED, processor
@@ -34,6 +36,8 @@ PARTS = {
         scaling.scaling,
         scaling.memory,
         serving.serving,
+        start.start,
+        processors.avx2,
         encoders.efforts,
     )
 }
