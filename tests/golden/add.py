@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from benchmarks.drawn import blobs, dithered, markov_chain, related_columns, smooth_noise
 from codes.rbp.code_file import CodeFile
 from codes.rbp.construction import build_matrix
 from codes.registry import Registry
@@ -35,6 +36,20 @@ FLOATS = np.random.default_rng(0).normal(size=(7, 111)).astype(np.float32)
 CHANCES = [0, 0.01, 0.05, 0.3, 0.5, 0.8, 0.97, 1]
 VECTORS = clustered_vectors(1500, 16)
 ODD_VECTORS = VECTORS[:40] * np.float32([0, 1e-20, 1e20, *[1] * 37])[:, None]
+
+
+def drawn(generator, *arguments):
+    return generator(np.random.default_rng(0), *arguments)
+
+
+def with_glyphs():
+    glyph = np.pad([[1, 1, 1], [0, 1, 0], [0, 0, 1]], 1)
+    return np.pad(np.kron(column_bits([0.5] * 24, 24), glyph), ((2, 1), (3, 2))) > 0
+
+
+SCREEN = np.tile(np.random.default_rng(0).permutation(64).reshape(8, 8), (12, 12)) / 16 - 2
+SLOW_COLUMNS = drawn(markov_chain, 9000, 0.05).reshape(3, -1)[[0, 1, 2, 0]].T
+EXACTLY = {"max_distortion": 0}
 CASES = {
     **{f"rbp-q{q}": (random_bytes(1763, q), {"q": q}) for q in (2, 4, 16, 64, 256)},
     **{f"rbp-q{q}": (random_bytes(125, q), {"q": q}) for q in OWN_FIELDS},
@@ -63,6 +78,22 @@ CASES = {
         npy(np.resize(FLOATS, (250, 127))),
         {"family": "ldgm", "rate": 0.9, "effort": "best"},
     ),
+    "lzma": (b"".join(b"%d,%s\n" % (n % 97, random_bytes(9, n % 61)) for n in range(900)), EXACTLY),
+    "adaptive-chain": (npy(drawn(markov_chain, 5001, 0.1)), EXACTLY),
+    "adaptive-channels": (npy(drawn(markov_chain, 6000, 0.05).reshape(8, -1).T.ravel()), EXACTLY),
+    "adaptive-picture": (npy(drawn(blobs, (50, 77)).repeat([1, 2] * 25, 0)), EXACTLY),
+    "adaptive-screened": (
+        npy(drawn(smooth_noise, (96, 96), 8) > SCREEN),
+        EXACTLY | {"effort": "best"},
+    ),
+    "adaptive-stack": (npy(drawn(blobs, (30, 12, 15))), EXACTLY | {"effort": "best"}),
+    "adaptive-table": (npy(drawn(related_columns, 200, 40)), EXACTLY),
+    "adaptive-thinned": (npy(dithered(drawn(smooth_noise, (80, 90), 9) / 6 + 0.5)), {"rate": 0.55}),
+    "passes-chain": (npy(drawn(markov_chain, 6001, 0.1)), {"rate": 0.2, "effort": "best"}),
+    "passes-glyphs": (npy(with_glyphs()), {"rate": 0.1}),
+    "passes-stack": (npy(drawn(blobs, (17, 27, 21), 2)), {"rate": 0.2, "effort": "fast"}),
+    "passes-channels": (npy(SLOW_COLUMNS), {"rate": 0.1}),
+    "passes-table": (npy(drawn(related_columns, 800, 20)), {"rate": 0.4}),
     "stored": (random_bytes(40), {"max_distortion": 0}),
     "empty": (b"", {}),
 }
