@@ -1,5 +1,6 @@
 """The Prometheus metrics."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -22,13 +23,19 @@ _DISTORTIONS = (0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3
 
 @dataclass
 class _Labelled(Collector):
+    """For scrapes that reach now one replica and now another.
+
+    Prometheus drops a series that a scrape lacks, unless its samples carry their own time.
+    """
+
     registry: CollectorRegistry
     replica: str
 
     def collect(self) -> Iterator[Metric]:
+        now = time.time()
         for metric in self.registry.collect():
             metric.samples = [
-                each._replace(labels=each.labels | {"replica": self.replica})
+                each._replace(labels=each.labels | {"replica": self.replica}, timestamp=now)
                 for each in metric.samples
             ]
             yield metric
@@ -77,7 +84,7 @@ class Metrics:
         )
 
     def text(self, replica: str | None) -> bytes:
-        """With the name of a replica, every sample gets it as a label."""
+        """With the name of a replica, every sample gets it as a label, and a timestamp."""
         return generate_latest(_Labelled(self.registry, replica) if replica else self.registry)
 
     def count_request(self, route: str, status: int, seconds: float) -> None:

@@ -25,6 +25,8 @@ def test_replicas_share_nothing_and_one_may_die(tmp_path):
         for _ in range(4):
             samples = [line for line in proxy.get("/metrics").text.splitlines() if line[0] != "#"]
             (port,) = {int(re.search(r'replica="[^"]*:(\d+)"', line)[1]) for line in samples}
+            # With a timestamp, Prometheus keeps the series of the replica that a scrape missed.
+            assert all(re.search(r"} \S+ \d{13}$", line) for line in samples)
             assert any('route="/compress"' in line for line in samples) == (port == maker.port)
 
         with ThreadPoolExecutor(6) as callers:
