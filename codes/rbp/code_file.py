@@ -8,7 +8,6 @@ import io
 import zipfile
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from codes.rate import parse_rate
 from codes.rbp.construction import information_symbols
 from core.errors import InvalidInputError
 from core.field import field
+from core.lazy import lazy
 from core.rbp.code import RbpCode
 from core.rbp.leaf_removal import eliminate
 from core.rbp.matrix import Matrix
@@ -37,7 +37,7 @@ class CodeFile:
     def n(self) -> int:
         return self.matrix.column_count * field(self.matrix.q).p
 
-    @cached_property
+    @lazy
     def sha256(self) -> str:
         return hashlib.sha256(self.matrix.alist().encode()).hexdigest()
 
@@ -45,7 +45,7 @@ class CodeFile:
     def id(self) -> str:
         return f"rbp-q{self.matrix.q}-r{float(self.rate):.5g}-n{self.n}-{self.sha256[:8]}"
 
-    @cached_property
+    @lazy
     def code(self) -> RbpCode:
         return RbpCode(self.id, self.matrix)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import IO, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from core.errors import Caveat, DamagedDataError, InvalidInputError
+from core.lazy import lazy
 
 Metadata = dict[bytes, bytes]
 Column = Any
@@ -36,7 +36,7 @@ class Table:
     def rows(self) -> int:
         return int(self._file.metadata.num_rows)
 
-    @cached_property
+    @lazy
     def metadata(self) -> Metadata:
         found = self._file.metadata.metadata or {}
         return {key: value for key, value in found.items() if key not in _SCHEMA_KEYS}
