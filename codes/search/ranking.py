@@ -23,8 +23,9 @@ from core.errors import InvalidInputError
 from core.stopping import checkpoint
 from core.vector.row_code import Coded, RowCode, Rows, Scores, row_norms, row_sums
 
-_VALUES_AT_ONCE = 1 << 19
+_VALUES_AT_ONCE = 1 << 20
 _MOST_QUERIES_AT_ONCE = 1024
+_WORTH_SIFTING = 1 << 14
 
 _AnyScorer = Callable[[NDArray[Any]], Scores]
 
@@ -114,7 +115,8 @@ class _Group:
         self._costs.append(costs)
         self._indices.append(np.broadcast_to(self._seen + np.arange(len(rows)), costs.shape))
         self._seen, self._held = self._seen + len(rows), self._held + len(rows)
-        if self._held >= 2 * self._k:  # Sooner, and a large k would be sifted again and again.
+        # Any sooner, and a large k would be sifted again and again.
+        if self._held >= max(2 * self._k, _WORTH_SIFTING // len(costs)):
             self._keep_the_best()
 
     def best(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:

@@ -61,6 +61,7 @@ def test_ties_go_to_the_earlier_row_however_the_work_is_cut(count, queries, k, a
     wanted = np.float32([[1, 0], [0, -2]])[rng.integers(2, size=queries)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ranking, "_VALUES_AT_ONCE", at_once)
+        patch.setattr(ranking, "_WORTH_SIFTING", at_once)
         for metric in (Metric.DOT, Metric.L2):
             expected = best_first(plain_scores(rows, wanted, metric), metric)[:, :k]
             assert np.array_equal(rank_floats(rows, wanted, k, metric).indices, expected)
@@ -87,7 +88,7 @@ def test_memory_does_not_grow_with_the_rows():
         return bytes_held
 
     peak(1)
-    assert peak(200) < 1.2 * peak(4)
+    assert peak(200) < 1.2 * peak(20)
 
 
 def test_queries_that_cannot_be_ranked_are_named():
