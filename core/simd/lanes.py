@@ -133,7 +133,7 @@ def _conversion(dtype: Any) -> Any:
     def define(_: Any, vector: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             if isinstance(dtype, types.Float):
-                convert = builder.sitofp
+                convert = builder.fpext if isinstance(vector.dtype, types.Float) else builder.sitofp
             elif isinstance(vector.dtype, types.Float):
                 convert = builder.fptosi
             else:
@@ -145,7 +145,21 @@ def _conversion(dtype: Any) -> Any:
     return intrinsic(define)
 
 
-to_int16, to_int32, to_float32 = map(_conversion, (types.int16, types.int32, types.float32))
+to_int16, to_int32 = _conversion(types.int16), _conversion(types.int32)
+to_float32, to_float64 = _conversion(types.float32), _conversion(types.float64)
+
+
+@intrinsic
+def sum_of_lanes(_: Any, floats: Any) -> Any:
+    """Adds the halves, again and again, so that it rounds alike on every processor."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        total = args[0]
+        while total.type.count > 1:
+            total = builder.fadd(*split(builder, total, total.type.count // 2))
+        return builder.extract_element(total, I32(0))
+
+    return floats.dtype(floats), generate
 
 
 @intrinsic

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.simd.jit import unsigned, vector_kernel
-from core.simd.lanes import LANES, lanes_at, to_float32
-from core.simd.primitives import store
+from core.simd.lanes import LANES, lanes_at, sum_of_lanes, to_float32
 from core.vector.products import padded, products, projections
 from core.vector.row_code import Scores
 from core.vector.tables import AXIS_BITS, Tables
@@ -56,12 +55,12 @@ class CentroidSums:
 
     def scores(self, choices: NDArray[np.uint8], values: NDArray[np.int16]) -> Scores:
         values = padded(values)
-        squares = np.empty((len(values), LANES), np.float32)
+        squares = np.empty(len(values))
         _squares(choices, values, self.centroids, self.mean, self.turned, self.turned_mean, squares)
         dots = values.astype(np.float32) @ self.turned_queries.T + self.mean_dots
         for stage, chosen in zip(self.dots, choices.T, strict=False):
             dots += stage[chosen]
-        return dots, np.maximum(squares.sum(axis=1, dtype=np.float64), 0)
+        return dots, np.maximum(squares, 0)
 
 
 def _whole_lanes(rows: NDArray[np.float64]) -> Floats:
@@ -76,7 +75,7 @@ def _squares(
     mean: Floats,
     turned: Floats,
     turned_mean: Floats,
-    squares: Floats,
+    squares: NDArray[np.float64],
 ) -> None:
     for row in range(len(values)):
         total = lanes_at(mean, 0) * 0
@@ -92,4 +91,4 @@ def _squares(
             for stage in range(choices.shape[1]):
                 factor = factor + lanes_at(turned[unsigned(stage), choices[row, stage]], at)
             total = total + value * factor
-        store(squares, row, total)
+        squares[row] = sum_of_lanes(total)

@@ -10,8 +10,8 @@ from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 from core.container import MAX_SEGMENT_BITS
 from core.errors import DamagedDataError
-from core.simd.jit import hot_kernel, unsigned
-from core.simd.lanes import LANES
+from core.simd.jit import unsigned, vector_kernel
+from core.simd.lanes import LANES, lane_numbers, lanes_at, sum_of_lanes, to_float64
 
 Rows = NDArray[np.float32]
 Coded = NDArray[np.uint8]
@@ -127,18 +127,17 @@ def read_only(rows: NDArray[np.floating]) -> Rows:
     return view
 
 
-@hot_kernel
+@vector_kernel
 def _sum(rows: Rows, sums: NDArray[np.float64]) -> None:
-    """Four sums at once, so that none waits for the last addition."""
+    whole = rows.shape[1] // LANES
     for i in range(len(rows)):
-        row, whole = rows[i], rows.shape[1] // 4
-        a = b = c = d = aa = bb = cc = dd = 0.0
-        for k in range(whole):
-            w, x = np.float64(row[unsigned(4 * k)]), np.float64(row[unsigned(4 * k + 1)])
-            y, z = np.float64(row[unsigned(4 * k + 2)]), np.float64(row[unsigned(4 * k + 3)])
-            a, b, c, d = a + w, b + x, c + y, d + z
-            aa, bb, cc, dd = aa + w * w, bb + x * x, cc + y * y, dd + z * z
-        for k in range(4 * whole, len(row)):
-            w = np.float64(row[unsigned(k)])
-            a, aa = a + w, aa + w * w
-        sums[0, i], sums[1, i] = a + b + c + d, aa + bb + cc + dd
+        row, values = rows[i], to_float64(lane_numbers() & 0)
+        squares = values
+        for at in range(whole):
+            each = to_float64(lanes_at(row, at))
+            values, squares = values + each, squares + each * each
+        total, square = sum_of_lanes(values), sum_of_lanes(squares)
+        for at in range(whole * LANES, len(row)):
+            value = np.float64(row[unsigned(at)])
+            total, square = total + value, square + value * value
+        sums[0, i], sums[1, i] = total, square
