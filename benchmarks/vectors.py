@@ -1,36 +1,40 @@
-"""Rows of floats at a few bytes each, beside faiss: how many true neighbours are still found.
+"""Rows of floats at 1/4 to 8 bits a dimension, beside faiss and turbovec: error, recall and speed.
 
 With no file named, the rows are the token table of the package wordllama (MIT), 32,000 x 256.
 """
 
+import io
+import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measuring import at_least, fresh_generator, table
+from benchmarks import vector_methods as methods
+from benchmarks.local_server import local_server
+from benchmarks.measuring import at_least, at_most, fresh_generator, table
 from benchmarks.plots import figure
+from benchmarks.vector_methods import Method, cpu_timed
 from codes.options import Effort
-from codes.vector.entry import encoder_of
-from codes.vector.fitting import fit
-from codes.vector.matrix import Matrix
-from codes.vector.plan import VectorPlan
-from core.jobs import run_inline
-from core.source.flat_array import FlatArray
-from core.vector.code import Rows, load_code
+from codes.vector.fitting import fit_code
+from codes.vector.sizes import code_without_fit
+from core.vector.row_code import Rows, batches
 from service.settings import available_cpus
 
 _QUERIES, _ROWS, _NEIGHBOURS = 1000, 10_000, 10
-_TIMED_BYTES = 24
-_LARGEST_RQ = 32
+_LARGEST = {"PQ": 1 / 4, "OPQ": 1 / 4, "RQ": 1 / 8}  # Bytes a dimension. Beyond, they train long.
 _WIDE_BEAM = 16  # For RQ's recall. It is timed with its default beam of 5, which is faster.
 _MARGINS = (-0.005, -0.005, 0.02, 0.02)
+_UNFITTED, _FITTED = "nearcode, no fit", "nearcode, fitted"
+_EDEN = "RR,EDEN4BIASED"
+_TURNS, _SCANNED_ROWS = 5, 100_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,11 @@ class Split:
     stored: Rows
     sample: Rows
 
-    def recall(self, restored: Rows) -> float:
+    def result(self, method: Method) -> "Result":
+        restored = method.decode(method.encode(self.stored))
+        return Result(method.size, _error(restored, self.stored), self._recall(restored))
+
+    def _recall(self, restored: Rows) -> float:
         found, true = (self._nearest(rows) for rows in (restored, self.stored))
         return float((found[:, :, None] == true[:, None, :]).any(axis=2).mean())
 
@@ -50,10 +58,12 @@ class Split:
 @dataclass(frozen=True)
 class Result:
     size: int
+    error: float
     recall: float
-    fitting_seconds: float
-    encoded_per_second: float
-    decoded_per_second: float
+
+
+def _error(restored: Rows, rows: Rows) -> float:
+    return float(np.square(restored - rows).sum() / np.square(rows).sum())
 
 
 def _unit(rows: Rows) -> Rows:
@@ -74,114 +84,167 @@ def _split(path: Path | None) -> Split:
     return Split(*np.split(rows, [queries, (queries + len(rows)) // 2]))
 
 
-def _timed(call: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return call(), time.perf_counter() - start
-
-
-def _ours(split: Split, size: int, efforts: list[Effort]) -> Iterator[Result]:
-    """Encoding is the whole call, which decodes again to measure the error."""
-    file, fitting = _timed(lambda: fit(split.sample, size, 0, lambda *_: None))
-    code, count = load_code(file), len(split.stored)
-    for effort in efforts:
-        plan = VectorPlan(Matrix(FlatArray.of_values(split.stored)), encoder_of(code, effort))
-        (coded, _), encoding = _timed(lambda plan=plan: plan.bare_rows(run_inline))
-        restored, decoding = _timed(lambda coded=coded: code.decode_rows(coded))
-        yield Result(size, split.recall(restored), fitting, count / encoding, count / decoding)
-
-
-def _peer(split: Split, name: str, size: int, beam: int | None = None) -> Result:
-    import faiss
-
-    width = split.stored.shape[1]
-    keys = {
-        "PQ": f"Pad{width + -width % size},PQ{size}np" if width % size else f"PQ{size}np",
-        "OPQ": f"OPQ{size}_{width + -width % size},PQ{size}np",
-        "RQ": f"RQ{size}x8",
-        "RaBitQ": "RR,RaBitQ",
-    }
-    index, count = faiss.index_factory(width, keys[name]), len(split.stored)
-    _, fitting = _timed(lambda: index.train(split.sample))
-    if beam:
-        index.rq.max_beam_size = beam
-    coded, encoding = _timed(lambda: index.sa_encode(split.stored))
-    restored, decoding = _timed(lambda: index.sa_decode(coded))
-    return Result(
-        coded.shape[1], split.recall(restored), fitting, count / encoding, count / decoding
+def _curves(split: Split, sizes: list[int]) -> dict[str, list[Result]]:
+    """On the way, prints what fitting and encoding take at the third size."""
+    dimensions, curves, timed = split.stored.shape[1], defaultdict(list), {}
+    for size in sizes:
+        curves[_UNFITTED].append(split.result(methods.ours(code_without_fit(dimensions, size))))
+        fit, seconds = cpu_timed(fit_code, split.sample, size, 0, lambda *_: None)
+        curves[_FITTED].append(split.result(methods.ours(fit.code)))
+        costs = {_FITTED: (seconds, *_speeds(methods.ours(fit.code), split.stored))}
+        for name, key in methods.faiss_keys(dimensions, size).items():
+            if size <= _LARGEST[name] * dimensions:
+                index, seconds = cpu_timed(methods.faiss_index, key, split.sample)
+                costs[name] = seconds, *_speeds(methods.of_faiss(index), split.stored)
+                if name == "RQ":
+                    index.rq.max_beam_size = _WIDE_BEAM
+                curves[name].append(split.result(methods.of_faiss(index)))
+        timed[size] = costs
+    table(
+        f"Fitted codes at {sizes[2]} bytes, in CPU time",
+        ["method", "fitting, s", "rows encoded a second", "rows decoded a second"],
+        ([name, *(f"{each:.0f}" for each in costs)] for name, costs in timed[sizes[2]].items()),
     )
-
-
-def _recalls(split: Split, has_targets: bool) -> None:
-    sizes = [max(split.stored.shape[1] // part, 1) for part in (32, 16, 8, 4)]
-    curves = {
-        "nearcode": [next(_ours(split, size, [Effort.BALANCED])) for size in sizes],
-        "PQ": [_peer(split, "PQ", size) for size in sizes],
-        "OPQ": [_peer(split, "OPQ", size) for size in sizes],
-        "RQ": [_peer(split, "RQ", size, _WIDE_BEAM) for size in sizes if size <= _LARGEST_RQ],
-        "RaBitQ": [_peer(split, "RaBitQ", 1)],  # One bit for each dimension, and two floats.
+    scalar = {
+        "EDEN": [f"RR,EDEN{bits}BIASED" for bits in (1, 2, 4, 8)],
+        "RaBitQ": ["RR,RaBitQ", *(f"RR,RaBitQ{bits}" for bits in (2, 4, 8))],
+        "SQ8": ["SQ8"],
     }
+    for name, keys in scalar.items():
+        indexes = (methods.faiss_index(key, split.sample) for key in keys)
+        curves[name] = [split.result(methods.of_faiss(index)) for index in indexes]
+    curves["turbovec"] = [split.result(methods.turbovec(bits, split.sample)) for bits in (2, 4)]
+    return curves
 
-    def cell(result: Result) -> str:
-        return f"{result.recall:.3f}" + f" ({result.size} bytes)" * (result.size not in sizes)
 
-    rows = [[name, *map(cell, results)] for name, results in curves.items()]
-    ours, *peers = curves.values()
+def _quality(split: Split, has_targets: bool) -> None:
+    sizes = [max(split.stored.shape[1] // part, 1) for part in (32, 16, 8, 4, 2, 1)]
+    curves = _curves(split, sizes)
+
+    def cells(results: list[Result]) -> list[str]:
+        """A peer with a few more bytes stands under the size before."""
+        texts = dict.fromkeys(sizes, "")
+        for each in results:
+            size = max(size for size in sizes if size <= each.size)
+            more = f" (+{each.size - size})" * (each.size > size)
+            texts[size] = f"{each.error:.3g}, {each.recall:.3f}{more}"
+        return list(texts.values())
+
+    peers = [each for name in curves.keys() - {_UNFITTED, _FITTED} for each in curves[name]]
     leads = [
-        mine.recall - max(each.recall for peer in peers for each in peer if each.size <= mine.size)
-        for mine in ours
+        mine.recall - max(each.recall for each in peers if each.size <= mine.size)
+        for mine in curves[_FITTED]
     ]
-    judged = (
-        map(at_least, leads, _MARGINS, [3] * 4)
-        if has_targets
-        else (f"{each:.3f}" for each in leads)
+    judged = list(map(at_least, leads, _MARGINS, [3] * 4)) if has_targets else []
+    judged += [f"{each:.3f}" for each in leads[len(judged) :]]
+    table(
+        f"Squared error, and recall@{_NEIGHBOURS} by cosine: {len(split.queries)} queries,"
+        f" {len(split.stored)} rows",
+        ["bytes a row", *sizes],
+        [*([name, *cells(each)] for name, each in curves.items()), ["lead in recall", *judged]],
     )
-    title = (
-        f"Recall@{_NEIGHBOURS} by cosine: {len(split.queries)} queries, {len(split.stored)} rows"
-    )
-    table(title, ["bytes a row", *sizes], [*rows, ["lead over the best peer", *judged]])
     if has_targets:
-        with figure("vectors") as axes:
-            for name, results in curves.items():
-                points = [(each.size, each.recall) for each in results]
-                axes.plot(*zip(*points, strict=True), "o-", label=name)
+        _plot(curves, sizes)
+
+
+def _plot(curves: dict[str, list[Result]], sizes: list[int]) -> None:
+    with figure("vectors", panels=2) as (errors, recalls):
+        for name, results in curves.items():
+            style = "o-" if name in (_UNFITTED, _FITTED) else ".--"
+            places = [each.size for each in results]
+            errors.semilogy(places, [each.error for each in results], style, label=name)
+            recalls.plot(places, [each.recall for each in results], style)
+        for axes, label in ((errors, "squared error"), (recalls, f"recall@{_NEIGHBOURS}")):
             axes.set_xscale("log", base=2)
             axes.set_xticks(sizes, map(str, sizes))
-            axes.set(xlabel="bytes a row", ylabel="recall@10", title="wordllama's token table")
-            axes.legend()
+            axes.set(xlabel="bytes a row of wordllama's token table", ylabel=label)
+        errors.legend(fontsize="small")
 
 
-def _speeds(split: Split) -> None:
-    size = min(_TIMED_BYTES, split.stored.shape[1] // 2)
-    results = dict(
-        zip((f"nearcode, {each}" for each in Effort), _ours(split, size, list(Effort)), strict=True)
-    )
-    results |= {name: _peer(split, name, size) for name in ("PQ", "OPQ", "RQ")}
+def _speeds(method: Method, rows: Rows) -> tuple[float, float]:
+    """Rows encoded and decoded in a second of CPU time."""
+    coded, encoding = cpu_timed(method.encode, rows)
+    return len(rows) / encoding, len(rows) / cpu_timed(method.decode, coded)[1]
+
+
+def _race(embeddings: Rows) -> None:
+    """All take turns, so that they meet the same noise. Speeds are medians."""
+    code, rows = code_without_fit(384, 192), np.resize(embeddings, (_ROWS, 384))
+    racers = {f"nearcode, {each}": methods.ours(code, each) for each in Effort}
+    racers |= {key: methods.of_faiss(methods.faiss_index(key, rows)) for key in (_EDEN, "SQ8")}
+    errors = {
+        name: _error(each.decode(each.encode(embeddings)), embeddings)
+        for name, each in racers.items()
+    }
+    turns = [[_speeds(each, rows) for each in racers.values()] for _ in range(_TURNS)]
+    speeds = dict(zip(racers, np.median(turns, axis=0), strict=True))
     table(
-        f"One core at {size} bytes",
-        ["method", "recall", "fitting, s", "rows encoded a second", "rows decoded a second"],
+        "One core, with no fit, at 384 dimensions and 4 bits",
+        ["method", "bytes", "squared error", "rows encoded a second", "rows decoded a second"],
         (
-            [
-                name,
-                f"{each.recall:.3f}",
-                f"{each.fitting_seconds:.1f}",
-                f"{each.encoded_per_second:.0f}",
-                f"{each.decoded_per_second:.0f}",
-            ]
-            for name, each in results.items()
+            [name, each.size, f"{errors[name]:.3g}", *(f"{speed:.0f}" for speed in speeds[name])]
+            for name, each in racers.items()
         ),
     )
-    ours, rq = results["nearcode, balanced"], results["RQ"]
-    print(f"\nEncoding over RQ: {at_least(ours.encoded_per_second / rq.encoded_per_second, 5, 1)}")
-    print(f"Rows decoded a second: {at_least(ours.decoded_per_second, 100_000, 0)}")
-    print(f"RQ training over fitting: {at_least(rq.fitting_seconds / ours.fitting_seconds, 1, 1)}")
+    fast, balanced = (speeds[f"nearcode, {each}"] / speeds[_EDEN] for each in ("fast", "balanced"))
+    print(f"\nfast over EDEN: error {at_most(errors['nearcode, fast'] / errors[_EDEN], 0.65, 2)}")
+    print(f"encoding {at_least(fast[0], 1)}, decoding {at_least(fast[1], 1)}")
+    print(f"balanced over fast: encoding {at_least(balanced[0] / fast[0], 0.33)}")
+
+
+def _scans(embeddings: Rows) -> None:
+    code, query = code_without_fit(384, 192), embeddings[:1]
+    coded = np.resize(methods.ours(code).encode(embeddings), (_SCANNED_ROWS, code.size))
+    index = methods.turbovec_index(4, embeddings, np.resize(embeddings, (_SCANNED_ROWS, 384)))
+
+    def on_the_bytes() -> NDArray[np.intp]:
+        scores = map(code.scorer(query), (coded[each] for each in batches(len(coded), 384)))
+        dots, squares = map(np.concatenate, zip(*scores, strict=True))
+        return np.argpartition(-dots[:, 0] / np.sqrt(squares), _NEIGHBOURS)
+
+    def decoded() -> NDArray[np.intp]:
+        rows = code.decode_rows(coded)
+        return np.argpartition(-(rows @ query[0]) / np.linalg.norm(rows, axis=1), _NEIGHBOURS)
+
+    scans: dict[str, Callable[[], object]] = {
+        "nearcode, on the bytes": on_the_bytes,
+        "nearcode, decoded and ranked in NumPy": decoded,
+        "turbovec": partial(index.search, query, _NEIGHBOURS),
+    }
+    turns = [[cpu_timed(each)[1] for each in scans.values()] for _ in range(_TURNS)]
+    speeds = _SCANNED_ROWS / np.median(turns, axis=0) / 1e6
+    table(
+        f"One query by cosine over {_SCANNED_ROWS} such rows, in CPU time",
+        ["method", "million rows a second"],
+        zip(scans, (f"{each:.3g}" for each in speeds), strict=True),
+    )
+    print(f"\nOn the bytes over decoded: {at_least(speeds[0] / speeds[1], 2)}")
+
+
+def _one_row(embeddings: Rows) -> None:
+    np.save(file := io.BytesIO(), embeddings[:1])
+    request = {"content": file.getvalue(), "headers": {"Content-Type": "application/x-npy"}}
+    with local_server() as server:
+        seconds = []
+        for _ in range(300):
+            start = time.perf_counter()
+            server.client.post("/codes/vector-d384-b192/encode", **request).raise_for_status()
+            seconds.append(time.perf_counter() - start)
+    print(f"\nOne row through /encode, ms: {at_most(1000 * statistics.median(seconds), 3, 2)}")
+
+
+def vector_speed() -> None:
+    import faiss
+
+    embeddings = _unit(np.load(Path(__file__).with_name("embeddings.npy")).astype(np.float32))
+    faiss.omp_set_num_threads(1)
+    with threadpool_limits(1):
+        _race(embeddings)
+        _scans(embeddings)
+    faiss.omp_set_num_threads(available_cpus())
+    _one_row(embeddings)
 
 
 def vectors(path: Path | None = None) -> None:
-    import faiss
-
-    split = _split(path)
-    _recalls(split, has_targets=not path)
-    faiss.omp_set_num_threads(1)
-    with threadpool_limits(1):
-        _speeds(split)
-    faiss.omp_set_num_threads(available_cpus())
+    _quality(_split(path), has_targets=not path)
+    vector_speed()
