@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 from codes.adaptive.headers import thorough
@@ -16,6 +17,7 @@ from core.plan import Plan, Report
 from core.source import Source
 
 _FALLS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
+_LONGEST_THINNED = 1 << 21  # A job holds several drafts, and perhaps a weight for each bit.
 _OWN_SEGMENT = Bits(b"", 0)
 
 
@@ -26,8 +28,8 @@ class AdaptivePlan(Plan):
     family = EXACT
 
     @classmethod
-    def exact(cls, memory: Memory, is_thorough: bool) -> Self:
-        parts = list(_joined(memory.parts))
+    def exact(cls, memory: Memory, is_thorough: bool, longest: int = MAX_SEGMENT_BITS) -> Self:
+        parts = [piece for part in _joined(memory.parts) for piece in _cut(part, longest)]
         headers = (thorough(p.header) if p.header and is_thorough else p.header for p in parts)
         return cls(parts, list(map(AdaptiveEncoder, headers)))
 
@@ -36,7 +38,7 @@ class AdaptivePlan(Plan):
         cls, source: Source, memory: Memory, budget: int, effort: Effort, runner: Runner
     ) -> Self | None:
         """Every part with a model shrinks by the same share. None if the others leave no room."""
-        exact = cls.exact(memory, is_thorough=effort is not Effort.FAST)
+        exact = cls.exact(memory, effort is not Effort.FAST, _LONGEST_THINNED)
         sizes = exact._sizes(source, runner) if len(exact.parts) > 1 else [budget]
         pairs = list(zip(exact.encoders, sizes, strict=True))
         fixed = sum(size for encoder, size in pairs if not encoder.header)
@@ -74,8 +76,17 @@ def _joined(parts: Sequence[ModelledPart]) -> Iterator[ModelledPart]:
     held = parts[0]
     for part in parts[1:]:
         if part.header == held.header and part.stop - held.start <= MAX_SEGMENT_BITS:
-            held = replace(held, stop=part.stop, exact_bits=held.exact_bits + part.exact_bits)
+            held = replace(held, stop=part.stop)
         else:
             yield held
             held = part
     yield held
+
+
+def _cut(part: ModelledPart, longest: int) -> Iterator[ModelledPart]:
+    """Into even pieces of whole rows or pictures, even if one of those is longer."""
+    unit = (part.geometry.width or 1) * (part.geometry.height or 1)
+    units = -(-part.length // unit)
+    count = -(-units // max(longest // unit, 1))
+    starts = [part.start + units * i // count * unit for i in range(count)]
+    return (replace(part, start=a, stop=b) for a, b in pairwise([*starts, part.stop]))

@@ -10,7 +10,7 @@ from core.adaptive.thinning import PLAIN_COST, Costs, thinned_segment
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 
-_SECONDS_PER_SLOT, _SECONDS_PER_LINK = 1e-8, 1e-10
+_SECONDS_PER_SLOT, _SECONDS_PER_LINK = 1.6e-8, 1e-10
 _SECONDS_PER_PRICE = 1e-8
 _WRITES_TO_THIN = 3
 
