@@ -12,7 +12,8 @@ from core.geometry import Geometry, Kind, Part
 from core.passes.model import MAX_LENGTH
 
 _BANDS = 4
-_LEAST_BAND_BITS, _LEAST_BAND_ROWS = 1 << 13, 32
+_LEAST_BAND_BITS = 1 << 13
+_LEAST_BAND_ROWS = {Kind.PICTURE: 16, Kind.TABLE: 64, Kind.SEQUENCE: 64}
 
 
 def pieces_of(part: Part) -> list[Part]:
@@ -35,7 +36,7 @@ def pieces_of(part: Part) -> list[Part]:
 def bands_of(piece: Part, thinning: int) -> list[tuple[int, int]]:
     """Evenly spaced spans that hold about one bit in `thinning`, and all of a small piece."""
     unit, spacing = _unit(piece.geometry), piece.length // _BANDS
-    least = max(_LEAST_BAND_BITS, _LEAST_BAND_ROWS * piece.geometry.width)
+    least = max(_LEAST_BAND_BITS, _LEAST_BAND_ROWS[piece.geometry.kind] * piece.geometry.width)
     size = -(-max(spacing // thinning, least) // unit) * unit
     if size + unit > spacing:
         return [(piece.start, piece.stop)]

@@ -30,9 +30,9 @@ SEARCHES = {
     Effort.BALANCED: Search(memory=11, rounds=6, samples=1 << 12, features=10, pairs=5, pulls=10),
     Effort.BEST: Search(memory=14, rounds=20, samples=1 << 14, features=14, pairs=6, pulls=16),
 }
-_THINNINGS = {Effort.FAST: 8, Effort.BALANCED: 3, Effort.BEST: 1}
-_PROBE = replace(SEARCHES[Effort.FAST], rounds=3, memory=0)
-_MOST_PROBES, _PROBING_SHARE, _FREE_SECONDS = 4, 0.4, 0.1
+_THINNINGS = {Effort.FAST: 16, Effort.BALANCED: 3, Effort.BEST: 1}
+_PROBE = replace(SEARCHES[Effort.FAST], memory=0)
+_MOST_PROBES, _PROBING_SHARE, _FREE_SECONDS = 4, 0.3, 0.1
 _TRUSTED = 0.3  # A change of the slope's logarithm. A forecast holds only near where it was made.
 _WEIGHT_THINNING = 8
 
@@ -63,8 +63,7 @@ class PassesPlan(Plan):
     def _shared(self, source: Source, thinning: int, runner: Runner) -> "PassesPlan":
         """With its one budget shared among the pieces."""
         (budget,), slope, probing = self.budgets, self.slope, Probing(self.pieces, _PROBE, thinning)
-        seconds = max(_PROBING_SHARE * self.workload().seconds, _FREE_SECONDS)
-        probes = min(int(seconds / probing.workload().seconds), _MOST_PROBES)
+        probes = self._affordable_probes(probing.workload().seconds)
         if not probes:
             shares = (kept_share(_weight_counts(source, each), slope) for each in self.pieces)
             wanted = [
@@ -78,6 +77,13 @@ class PassesPlan(Plan):
             if change == trusted:
                 break
         return replace(self, budgets=_shares(budget, wanted), slope=slope)
+
+    def _affordable_probes(self, each: float) -> int:
+        """0 if it is the passes that take the time, so that a sample of the bits saves little."""
+        if each > max(replace(self, search=_PROBE).workload().seconds / 2, _FREE_SECONDS):
+            return 0
+        seconds = max(_PROBING_SHARE * self.workload().seconds, _FREE_SECONDS)
+        return min(max(int(seconds / each), 1), _MOST_PROBES)
 
     def workload(self) -> Workload:
         seconds = (self._encoder(piece, 0).seconds(piece.length) for piece in self.pieces)

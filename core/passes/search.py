@@ -22,7 +22,7 @@ from core.trellis.shaped_search import UNREACHED
 _LANES = np.arange(WORD_BITS, dtype=np.int16)
 _MIDDLE = LABELS // 2  # Vectors compare with signs, so their labels are lower by this.
 _STEPS_BETWEEN_LOWERINGS = 16
-_SKIPPED_FROM = 4 * BIT
+_SKIPPED_FROM, _NEGLIGIBLE_LABELS = 4 * BIT, 128
 
 
 class Workspace(NamedTuple):
@@ -30,15 +30,15 @@ class Workspace(NamedTuple):
     """Two sets, which take turns. Each ends with a copy of its first vector, for rotating."""
     decisions: NDArray[np.uint32]
     """For each step, whether each state was reached by a jump."""
-    turns: NDArray[np.int64]
-    """The turn of each step."""
+    steps: NDArray[np.int64]
+    """Each one's turn, the size of its log-odds, and what its rare bit costs beyond the likely."""
 
     @classmethod
     def of(cls, memory: int, turns: int) -> "Workspace":
         return cls(
             aligned((2, (1 << memory) + WORD_BITS), np.int16),
             np.empty((turns, (1 << memory) // WORD_BITS), np.uint32),
-            np.empty(turns, np.int64),
+            np.empty((turns, 3), np.int64),
         )
 
 
@@ -67,26 +67,52 @@ def search_leg(
     old, new, unused = space.metrics[0], space.metrics[1], 16 - memory
     for each in range(len(old)):
         old[each] = 0 if each & (1 << memory) - 1 == state >> unused else UNREACHED
-    index, steps = first * stride % len(odds), 0
-    for turn in range(len(jumps)):
-        at, index, jumps[turn] = unsigned(index), stepped(index, stride, len(odds)), 0
-        size, wish = unsigned(abs(odds[at])), field(wishes[at], slope)
-        denial = wish if odds[at] > 0 else -wish
-        if denial >= 0 and size >= _SKIPPED_FROM and not gates[size, FORCED]:
-            continue  # All states get the bit that is wished for, at nearly the same cost.
+    steps = _list_steps(space.steps, gates, odds, stride, wishes, slope, first, jumps)
+    for step in range(steps):
+        turn, size, denial = (
+            space.steps[step, 0],
+            unsigned(space.steps[step, 1]),
+            space.steps[step, 2],
+        )
         costs = denial, signed(bits[size, 0] * BIT + 0.5), signed(bits[size, 1] * BIT + 0.5)
         limits = gates[size, OPEN], gates[size, FORCED]
-        _step(old, new, unused, dice(first + turn, memory), limits, costs, space.decisions[steps])
-        old, new, space.turns[steps], steps = new, old, turn, steps + 1
-        if steps % _STEPS_BETWEEN_LOWERINGS == 0:
+        _step(old, new, unused, dice(first + turn, memory), limits, costs, space.decisions[step])
+        old, new = new, old
+        if step % _STEPS_BETWEEN_LOWERINGS == 0:
             _lower(old)
     best = 0
     for each in range(1 << memory):
         best = each if old[each] < old[best] else best
     for step in range(steps - 1, -1, -1):
-        turn = space.turns[step]
+        turn = space.steps[step, 0]
         jumps[turn] = jumped = signed(space.decisions[step, best >> 5]) >> (best & 31) & 1
         best = best - jumped * (dice(first + turn, memory)[2] >> unused) & (1 << memory) - 1
+
+
+@inline
+def _list_steps(
+    steps: NDArray[np.int64],
+    gates: NDArray[np.int64],
+    odds: NDArray[np.int16],
+    stride: int,
+    wishes: NDArray[np.float32],
+    slope: float,
+    first: int,
+    jumps: NDArray[np.uint8],
+) -> int:
+    """Leaves out the turns at which nearly all states get their wish, at nearly the same cost.
+
+    It has a loop of its own, without branches, so that its scattered reads can overlap.
+    """
+    index, count = first * stride % len(odds), 0
+    for turn in range(len(jumps)):
+        at, index, jumps[turn] = unsigned(index), stepped(index, stride, len(odds)), 0
+        size, denial = abs(odds[at]), field(wishes[at], slope) * (2 * signed(odds[at] > 0) - 1)
+        step = steps[unsigned(count)]
+        step[0], step[1], step[2] = turn, size, denial
+        is_forced = gates[unsigned(size), FORCED] > _NEGLIGIBLE_LABELS
+        count += (denial < 0) | (size < _SKIPPED_FROM) | is_forced
+    return count
 
 
 @inline

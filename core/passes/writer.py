@@ -99,7 +99,7 @@ class Writer:
             to_come = forecast.times(1 - first / size) + later
             slope = steeper(settled, to_come.change_for(self._left))
             share = max(self._left / 3, _LEAST_LEG_BITS) / (forecast.bits + 1)
-            turns = min(len(self._space.turns), size - first, int(size * share) + 1)
+            turns = min(len(self._space.steps), size - first, int(size * share) + 1)
             jumps, start = np.empty(turns, np.uint8), self._coder[2]
             costs = choice_bits(openness), stage.wishes, slope
             search_leg(self._space, *walk, *costs, first, state, jumps)
