@@ -6,9 +6,9 @@ Where a probe would take long, as in a wide table, the estimates of their exact 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,25 +58,16 @@ class PassesPlan(Plan):
         counts = reduce(np.add, (_weight_counts(source, piece) for piece in pieces))
         slope = first_slope(counts, budget / (1 + math.fsum(each.exact_bits for each in pieces)))
         plan = cls(pieces, [budget], slope, search)
-        return plan._shared(source, _THINNINGS[effort], runner) if len(pieces) > 1 else plan
-
-    def _shared(self, source: Source, thinning: int, runner: Runner) -> "PassesPlan":
-        """With its one budget shared among the pieces."""
-        (budget,), slope, probing = self.budgets, self.slope, Probing(self.pieces, _PROBE, thinning)
-        probes = self._affordable_probes(probing.workload().seconds)
-        if not probes:
-            shares = (kept_share(_weight_counts(source, each), slope) for each in self.pieces)
-            wanted = [
-                each.exact_bits * kept for each, kept in zip(self.pieces, shares, strict=True)
-            ]
-        for _ in range(probes):
-            forecasts = probing.forecasts(source, slope, runner)
-            change = sum(forecasts, Forecast()).change_for(budget)
-            slope, trusted = steeper(slope, change), min(max(change, -_TRUSTED), _TRUSTED)
-            wanted = [each.after(trusted).bits for each in forecasts]
-            if change == trusted:
-                break
-        return replace(self, budgets=_shares(budget, wanted), slope=slope)
+        if len(pieces) == 1:
+            return plan
+        probing = Probing(pieces, _PROBE, _THINNINGS[effort])
+        if probes := plan._affordable_probes(probing.workload().seconds):
+            slope, wanted = _probed(
+                partial(probing.forecasts, source, runner), probes, slope, budget
+            )
+        else:
+            wanted = [p.exact_bits * kept_share(_weight_counts(source, p), slope) for p in pieces]
+        return cls(pieces, _shares(budget, wanted), slope, search)
 
     def _affordable_probes(self, each: float) -> int:
         """0 if it is the passes that take the time, so that a sample of the bits saves little."""
@@ -99,6 +90,19 @@ class PassesPlan(Plan):
 
     def _encoder(self, piece: Part, budget: int) -> PassesEncoder:
         return PassesEncoder(piece.geometry, self.search, budget, self.slope)
+
+
+def _probed(
+    probe: Callable[[float], list[Forecast]], most_probes: int, slope: float, budget: int
+) -> tuple[float, list[float]]:
+    """A better slope, and the bits that each piece wants at it."""
+    for _ in range(most_probes):
+        forecasts = probe(slope)
+        change = sum(forecasts, Forecast()).change_for(budget)
+        slope, trusted = steeper(slope, change), min(max(change, -_TRUSTED), _TRUSTED)
+        if change == trusted:
+            break
+    return slope, [each.after(trusted).bits for each in forecasts]
 
 
 def _weight_counts(source: Source, piece: Part) -> NDArray[np.int64]:

@@ -59,7 +59,7 @@ class Probing:
             length, seconds = length + size, seconds + self._encoder(piece, 1).seconds(size)
         return Workload(length, seconds)
 
-    def forecasts(self, source: Source, slope: float, runner: Runner) -> list[Forecast]:
+    def forecasts(self, source: Source, runner: Runner, slope: float) -> list[Forecast]:
         jobs = (self._job(source, piece, slope) for piece in self.pieces)
         with closing(runner(jobs, self.workload())) as outcomes:
             return [each.forecast for each in outcomes if isinstance(each, _Finding)]
