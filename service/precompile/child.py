@@ -5,6 +5,7 @@ It ends as soon as its input does, so it cannot outlive its parent, however that
 
 import os
 import pickle
+import signal
 import sys
 import threading
 import traceback
@@ -21,6 +22,8 @@ def _read_tasks(tasks: SimpleQueue[bytes]) -> None:
 
 
 def main(niceness: int) -> None:
+    for number in signal.SIGINT, signal.SIGTERM:  # Sent to the whole group, they are the parent's.
+        signal.signal(number, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(niceness)
     tasks: SimpleQueue[bytes] = SimpleQueue()
