@@ -4,8 +4,8 @@ import os
 import platform
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
-import pytest
 from numpy._core._multiarray_umath import __cpu_dispatch__
 
 from benchmarks.processors import AVX2
@@ -18,12 +18,18 @@ PLAIN = {
     "NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__),
     "OPENBLAS_CORETYPE": "Nehalem",
 }
+PROCESSORS = {"plain": PLAIN} | ({"avx2": AVX2} if platform.machine() == "x86_64" else {})
 
 
-@pytest.mark.parametrize("processor", [PLAIN, AVX2], ids=["plain", "avx2"])
-def test_another_processor_gives_the_same_bytes(processor):
-    if processor is AVX2 and platform.machine() != "x86_64":
-        pytest.skip("AVX2 is an extension of x86")
+def lines_on(processor):
     command = [sys.executable, "-m", cases.__name__]
     output = subprocess.check_output(command, env=os.environ | processor, cwd=ROOT, text=True)
-    assert output.splitlines() == list(cases.lines(cases.CASES))
+    return output.splitlines()
+
+
+def test_other_processors_give_the_same_bytes():
+    with ThreadPoolExecutor() as threads:  # Each compiles every method, so they run side by side.
+        found = dict(zip(PROCESSORS, threads.map(lines_on, PROCESSORS.values()), strict=True))
+    expected = list(cases.lines(cases.CASES))
+    for name, lines in found.items():
+        assert lines == expected, name
