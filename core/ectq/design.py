@@ -44,7 +44,7 @@ class Design(NamedTuple):
 @cache
 def symbol_costs() -> NDArray[np.int32]:
     """In `BIT_UNITS`, and never too low."""
-    counts = (tables().shares >> 16).clip(1)
+    counts = (tables().spans >> 16).clip(1)
     return np.array(np.ceil(BIT_UNITS * (PRECISION - np.log2(counts))), np.int32)
 
 
@@ -57,7 +57,7 @@ def design() -> Design:
 
 def _design_of(grade: int) -> tuple[float, ...]:
     even, odd, raw_bits = codings(np.array([grade]))[0].tolist()
-    chances = (tables().shares[[even, odd]] >> 16) / (2 << PRECISION)
+    chances = (tables().spans[[even, odd]] >> 16) / (2 << PRECISION)
     costs = symbol_costs()[[even, odd]] / BIT_UNITS
     multiples = 2 * (np.arange(SYMBOLS) - ZERO) + np.array([[even % 2], [1]]) << raw_bits
     is_usual = chances > 1 / (2 << PRECISION)  # The others only keep far values within reach.

@@ -9,10 +9,11 @@ the others are stored raw.
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from core.simd.partitions import Partitions
 
 GRADES = 96
 PRECISION = 15
@@ -21,15 +22,6 @@ SYMBOLS, ZERO = 128, 64
 """Symbol ZERO + i stands for the multiple 2 i + parity."""
 _TABLED_GRADES = 40
 _FALLOFFS = (4477280, 3764929, 3165915, 2662207)  # pi e / 4 * 2^(21 - i / 4)
-
-
-class Tables(NamedTuple):
-    """Each has a row for every tabled grade and parity, in the order 2 * grade + parity."""
-
-    shares: NDArray[np.int32]
-    """For each symbol, its frequency times 2^16, plus the sum of those before it."""
-    symbols: NDArray[np.uint8]
-    """The symbol that owns each slot. A spare row lets the last be read as four bytes."""
 
 
 def reach(grade: int) -> int:
@@ -50,12 +42,10 @@ def frequencies(grade: int, parity: int) -> NDArray[np.int64]:
 
 
 @cache
-def tables() -> Tables:
-    counts = np.array([frequencies(*divmod(row, 2)) for row in range(2 * _TABLED_GRADES)])
-    symbols = np.zeros((len(counts) + 1, 1 << PRECISION), np.uint8)
-    for row, each in enumerate(counts):
-        symbols[row] = np.arange(SYMBOLS, dtype=np.uint8).repeat(each)
-    return Tables(np.array(counts << 16 | counts.cumsum(axis=1) - counts, np.int32), symbols)
+def tables() -> Partitions:
+    """A row for every tabled grade and parity, in the order 2 * grade + parity."""
+    rows = range(2 * _TABLED_GRADES)
+    return Partitions.of(np.array([frequencies(*divmod(row, 2)) for row in rows]))
 
 
 def codings(grades: NDArray[np.integer]) -> NDArray[np.int32]:

@@ -84,11 +84,9 @@ class HeaderForm:
 
     def read(self, starts: Integers) -> Headers:
         """`starts` are the first 32 bits of each row."""
-        numbers, rest = np.divmod(starts, 1 << 32 - self.scale_bits)
-        modes, tails = np.divmod(
-            (rest >> 32 - self.scale_bits - MODE_BITS - OFFSET_BITS) * self.has_mode,
-            1 << OFFSET_BITS,
-        )
+        numbers = starts >> 32 - self.scale_bits
+        rest = starts >> 32 - self.scale_bits - MODE_BITS - OFFSET_BITS
+        modes, tails = rest >> OFFSET_BITS & 3 * self.has_mode, rest & (1 << OFFSET_BITS) - 1
         headers = Headers(
             self.scales(numbers), modes, np.zeros(len(starts)), np.full(len(starts), self.length)
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from core.ectq.grades import PRECISION, SYMBOLS, ZERO, tables
+from core.ectq.grades import PRECISION, ZERO, tables
 from core.ectq.header import HeaderForm, Headers, Integers
 from core.ectq.trellises import FEEDBACKS, FIRST_STATE, TAPS
 from core.simd.jit import signed, unsigned, vector_kernel
@@ -22,11 +22,12 @@ from core.simd.lanes import (
     lane_numbers,
     lanes_at,
     leading_zeros,
-    look_up,
     quotient,
     swap_bytes,
     to_int16,
+    to_int32,
 )
+from core.simd.partitions import SLOTS, Partitions, find_part
 from core.simd.primitives import aligned, minimum, splat, store
 from core.vector.row_code import Coded
 
@@ -71,7 +72,7 @@ class Stream:
         trellises = FEEDBACKS[headers.trellises], TAPS[headers.trellises]
         openings = np.array([points, headers.lengths + WIDTH_BITS, *trellises], np.int32)
         multiples = aligned((blocks, len(self.grades), LANES), np.int16)
-        _read(data, openings, self.codings, *tables(), multiples)
+        _read(data, openings, self.codings, tables(), multiples)
         return headers, multiples
 
     def write(self, headers: Integers, lengths: Integers, paths: Paths) -> Coded:
@@ -80,7 +81,7 @@ class Stream:
         words[:, 0] = headers << 32 - lengths
         words[:, self.size // 4] += (1 << 32 - 8 * (self.size % 4)) - 1  # These round the row up.
         words[:, self.size // 4 + 1 :] = 0xFFFFFFFF
-        _write(*paths, lengths, self.codings, tables().shares, words)
+        _write(*paths, lengths, self.codings, tables().spans, words)
         return np.ascontiguousarray(words.astype(">u4").view(np.uint8)[:, : self.size])
 
 
@@ -89,39 +90,38 @@ def _read(
     data: Coded,
     openings: NDArray[np.int32],
     codings: NDArray[np.int32],
-    shares: NDArray[np.int32],
-    symbols: NDArray[np.uint8],
+    partitions: Partitions,
     multiples: Multiples,
 ) -> None:
-    """Most of the time goes into gathering, so bits are fetched only once some lane runs out."""
+    """Gathering is slow, so bits are fetched only once some lane runs out."""
     blocks, axes, stride = len(multiples), len(codings), data.shape[1]
-    starts = lane_numbers() * stride
-    end = splat(stride - _PADDING, starts)
+    firsts = lane_numbers() * stride
+    end = splat(stride - _PADDING, firsts)
     for block in range(blocks):
-        rows = data[block * LANES]
+        rows, width = data[block * LANES], splat(1 << WIDTH_BITS, firsts)
         point, position = lanes_at(openings, block), lanes_at(openings, blocks + block)
-        feedback = lanes_at(openings, 2 * blocks + block)
-        tap = lanes_at(openings, 3 * blocks + block)
-        width, state = splat(1 << WIDTH_BITS, starts), splat(FIRST_STATE, starts)
-        ahead, fetched = position, position
+        feedback = to_int16(lanes_at(openings, 2 * blocks + block))
+        tap = to_int16(lanes_at(openings, 3 * blocks + block))
+        state, ahead, fetched = splat(FIRST_STATE, tap), position, position
         for axis in range(axes):
             even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
-            parity = state & 1
-            table = (parity & odd - even) + even
             unit = width >> PRECISION + raw_bits
             point = minimum(point, (unit << PRECISION + raw_bits) - 1)
             slot = quotient(point, unit)
-            raw = slot >> PRECISION
-            symbol = gather(symbols, (table - raw << PRECISION) + slot) & 255
-            share = look_up(shares, odd >> 1, (table & 1) * SYMBOLS + symbol)
-            index = (symbol - ZERO << raw_bits) + raw
-            store(multiples, block * axes + axis, to_int16(index + index + parity))
+            which, raw = (state & odd - even) + (even & 1), slot >> PRECISION
+            symbol, start, count = find_part(
+                partitions, odd >> 1, which, to_int16(slot) & SLOTS - 1
+            )
+
+            index, parity = (symbol - ZERO << raw_bits) + to_int16(raw), state & 1
+            store(multiples, block * axes + axis, index + index + parity)
             state = (state ^ feedback & parity * -1 ^ tap & (index & 1) * -1) >> 1
-            point = point - unit * ((raw << PRECISION) + (share & 0xFFFF))
-            width = unit * (share >> 16)
+
+            point = point - unit * ((raw << PRECISION) + to_int32(start))
+            width = unit * to_int32(count)
             shift = leading_zeros(width) - 1
             if has_negative(fetched - position - shift):
-                ahead = swap_bytes(gather(rows, starts + minimum(position >> 3, end)))
+                ahead = swap_bytes(gather(rows, firsts + minimum(position >> 3, end)))
                 ahead, fetched = ahead << (position & 7), (position & -8) + 32
             point = (point << shift) + ((ahead >> 1 & 0x7FFFFFFF) >> splat(31, shift) - shift)
             width, position, ahead = width << shift, position + shift, ahead << shift
@@ -133,7 +133,7 @@ def _write(
     places: Integers,
     lengths: Integers,
     codings: NDArray[np.int32],
-    shares: NDArray[np.int32],
+    spans: NDArray[np.int32],
     words: Integers,
 ) -> None:
     """Each word stands for 32 bits, and holds its carries until the end."""
@@ -143,11 +143,11 @@ def _write(
         for axis in range(len(codings)):
             multiple, raw_bits = signed(multiples[block, axis, lane]), signed(codings[axis, 2])
             table, index = codings[axis, unsigned(multiple & 1)], multiple >> 1
-            share = signed(shares[unsigned(table), unsigned((index >> raw_bits) + ZERO)])
+            span = signed(spans[unsigned(table), unsigned((index >> raw_bits) + ZERO)])
             unit = width >> PRECISION + raw_bits
-            slot = (index & (1 << raw_bits) - 1) << PRECISION | share & 0xFFFF
+            slot = (index & (1 << raw_bits) - 1) << PRECISION | span & 0xFFFF
             words[row, unsigned(last >> 5)] += unit * slot << (~last & 31)
-            width = unit * (share >> 16)
+            width = unit * (span >> 16)
             shift = leading_zeros(width) - (63 - WIDTH_BITS)
             width, last = width << shift, last + shift
         carry, word = 0, words.shape[1]

@@ -23,7 +23,6 @@ from core.simd.lanes import (
     gather,
     lane_numbers,
     lanes_at,
-    look_up,
     to_float32,
     to_int16,
     to_int32,
@@ -195,9 +194,9 @@ def _search(
             multiple = (nearest - remainder & -4) + remainder
             store(multiples, block * axes + axis, to_int16(multiple))
             even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
-            table = (is_odd & odd - even) + (even & 1)
+            table = (is_odd & odd - even) + even
             symbol = (multiple >> 1 + raw_bits) + ZERO
-            cost = cost + look_up(costs, odd >> 1, table * SYMBOLS + symbol)
+            cost = cost + gather(costs, table * SYMBOLS + symbol)
             height = to_int32(value * reals[axis, 2])
             peak = maximum(peak, maximum(height, height * -1))
             restored = to_float32(multiple)

@@ -18,8 +18,6 @@ from core.simd.emit import (
     array_field,
     call,
     call_llvm,
-    has_feature,
-    join,
     row_pointer,
     shuffle,
     split,
@@ -30,7 +28,7 @@ LANES = 32
 _INTEGERS = Vector(types.int32, LANES)
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
+def spread(builder: Any, scalar: Any) -> Any:
     seed = builder.insert_element(ir.VectorType(scalar.type, LANES)(ir.Undefined), scalar, I32(0))
     return shuffle(builder, seed, seed, [0] * LANES)
 
@@ -44,7 +42,7 @@ def _define(op: Callable[..., Any], right: type, on_integers: str, on_floats: st
     def _lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         dtype, (a, b) = signature.return_type.dtype, args
         if right is not Vector:
-            b = _spread(builder, context.cast(builder, b, signature.args[1], dtype))
+            b = spread(builder, context.cast(builder, b, signature.args[1], dtype))
         return getattr(builder, on_floats if isinstance(dtype, types.Float) else on_integers)(a, b)
 
 
@@ -73,7 +71,7 @@ def lane_numbers(_: Any) -> Any:
     return _INTEGERS(), lambda *_: ir.VectorType(I32, LANES)(list(range(LANES)))
 
 
-def _gather(builder: Any, data: Any, element: Any, indices: Any, vector: Any) -> Any:
+def emit_gather(builder: Any, data: Any, element: Any, indices: Any, vector: Any) -> Any:
     places = builder.gep(data, [indices], source_etype=element)
     places.type = ir.VectorType(ir.PointerType(), LANES)  # llvmlite expects one address.
     everywhere = ir.VectorType(ir.IntType(1), LANES)([1] * LANES)
@@ -89,33 +87,9 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         data = array_field(context, builder, array, args[0], "data")
         element = context.get_data_type(array.dtype)
-        return _gather(builder, data, element, args[1], context.get_value_type(result))
+        return emit_gather(builder, data, element, args[1], context.get_value_type(result))
 
     return result(array, _INTEGERS), generate
-
-
-@intrinsic
-def look_up(_: Any, array: Any, row: Any, indices: Any) -> Any:
-    """Elements of one row of 256 int32. With AVX-512, shuffles are quicker than gathering them."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = row_pointer(context, builder, signature, args, ir.VectorType(I32, 256))
-        if not has_feature(context, "avx512f"):
-            return _gather(builder, start, I32, args[2], args[2].type)
-        start = builder.bitcast(start, ir.VectorType(I32, 16).as_pointer())
-        registers = [builder.load(builder.gep(start, [I32(at)]), align=4) for at in range(16)]
-        return join(builder, [_pick(builder, registers, at) for at in split(builder, args[2], 16)])
-
-    return _INTEGERS(array, row, _INTEGERS), generate
-
-
-def _pick(builder: Any, registers: list[Any], indices: Any) -> Any:
-    if (half := len(registers) // 2) == 1:
-        name = "llvm.x86.avx512.vpermi2var.d.512"
-        return call(builder, name, indices.type, registers[0], indices, registers[1])
-    bit = builder.and_(indices, indices.type([16 * half] * 16))
-    low, high = (_pick(builder, part, indices) for part in (registers[:half], registers[half:]))
-    return builder.select(builder.icmp_unsigned("==", bit, bit.type(None)), low, high)
 
 
 @intrinsic
