@@ -25,8 +25,7 @@ LEAST_BUDGET = 64
 _MOST_FOR_MODEL = 0.7  # Of the budget. Beyond it, a plainer layout is tried.
 _NEAR, _SPARE_ROUNDS = 0.2, 4  # Rounds are added while the forecast is further from the budget.
 _RETURN = 0.8  # Of the last change of slope: how far the next may go back.
-_DAMPING = 1.3  # The weights follow a change of slope, and add to its effect.
-_FIRST_DAMPING = 6  # The first round, with its guessed wishes, says less than the guessed slope.
+_FIRST_DAMPING = 4  # The first round, with its guessed wishes, says less than the guessed slope.
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,9 @@ class PassesEncoder:
         while True:
             rehearsal.revise_wishes(slope)
             forecast, beyond = rehearsal.forecast, rehearsal.rounds - self.search.rounds
-            change = forecast.change_for(self.budget)
-            change /= _DAMPING if rehearsal.rounds > 1 else _FIRST_DAMPING
+            change = forecast.change_for(self.budget) / (
+                1 if rehearsal.rounds > 1 else _FIRST_DAMPING
+            )
             if change * last_change < 0 and rehearsal.rounds > 2:  # The answer lies in between.
                 change = max(min(change, abs(last_change) * _RETURN), -abs(last_change) * _RETURN)
             is_near = abs(forecast.bits - self.budget) < _NEAR * self.budget

@@ -28,6 +28,7 @@ from core.passes.stage import Search, Stage
 
 _FIXED_BITS = 8  # The memory, the outside, and the end of the stream.
 _OPENNESS_BITS, _BITS_PER_CHANGE = 5, 100  # Only larger passes change the openness.
+_REFITTED_GROWTH = 1.45  # The predictors follow a change of slope, and add to its effect.
 _FIRST_BOOST, _MOST_BOOST = 1.0, 3
 _FIRST_REVISION, _LEAST_REVISION = 0.8, 0.2
 
@@ -61,7 +62,8 @@ class Rehearsal:
     @property
     def forecast(self) -> Forecast:
         """For the whole segment, by the last round."""
-        return sum((stage.forecast for stage in self.stages), Forecast(self.model_bits))
+        stream = sum((stage.forecast for stage in self.stages), Forecast())
+        return Forecast(self.model_bits + stream.bits, _REFITTED_GROWTH * stream.growth)
 
     def lost_bits(self, slope: float) -> float:
         """What the flips of the last round are worth."""

@@ -8,6 +8,7 @@ import pytest
 from codes.options import Effort
 from codes.passes.pieces import bands_of, pieces_of
 from codes.passes.plans import PassesPlan
+from codes.shaped.allocation import entropy
 from core.bits import Bits
 from core.code import StopFlag
 from core.container import Segment, read_frames
@@ -200,10 +201,11 @@ def test_pieces_that_are_slow_to_probe_share_by_their_sizes_and_weights():
     assert large == pytest.approx(2 * small, rel=0.01) and weightless < 100
 
 
-@pytest.mark.parametrize(("ones", "rate", "bound"), [(0.05, 0.2, 0.0108), (0.1, 0.1, 0.0708)])
-def test_fast_finds_the_slope_of_sparse_bits_from_a_bad_guess(ones, rate, bound):
-    _, flips = compressed([(random_bits(100_000, ones=ones).unpack(), SEQUENCE)], rate)
-    assert flips.mean() < 1.15 * bound
+@pytest.mark.parametrize(("ones", "rate"), [(0.05, 0.2), (0.1, 0.1)])
+def test_fast_finds_the_slope_of_sparse_bits_from_a_bad_guess(ones, rate):
+    bits = np.random.default_rng(0).permutation(100_000) < ones * 100_000
+    _, flips = compressed([(bits, SEQUENCE)], rate)
+    assert flips.mean() < 1.15 * shannon_distortion(1 - entropy(ones) + rate)
 
 
 def test_nothing_is_lost_where_the_budget_is_ample():
