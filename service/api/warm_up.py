@@ -4,7 +4,6 @@ A request compiles what it needs and finds no cache for. All else is left to chi
 that no request waits for a kernel that it does not call.
 """
 
-import gc
 import logging
 import threading
 import time
@@ -17,6 +16,7 @@ from codes.families import definition_of, planner_for
 from codes.options import DEFAULT_RATE, Family, Options
 from codes.registry import Registry
 from core.bits import Bits
+from core.simd.garbage import short_collections
 from core.simd.kernel_cache import writable_folder
 from core.source import Source
 from service.precompile.compilers import CompilerError, Compilers
@@ -26,7 +26,7 @@ from service.settings import available_cpus
 
 log = logging.getLogger("nearcode")
 
-_MOST_COMPILERS = 2  # Each takes about as much memory as the idle service.
+_MOST_COMPILERS = 2  # Each takes a few hundred megabytes.
 _BEFORE_READY, _AFTER_READY = 5, 19  # Niceness. A busy machine must still let it become ready.
 
 
@@ -39,14 +39,14 @@ class WarmUp:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        gc.freeze()  # A full collection of all that was imported would hold up /health.
         thread = threading.Thread(target=self._run, name="warm-up")
-        thread.start()
-        try:
-            yield
-        finally:
-            self._compilers.stop()
-            thread.join()
+        with short_collections():
+            thread.start()
+            try:
+                yield
+            finally:
+                self._compilers.stop()
+                thread.join()
 
     def _run(self) -> None:
         try:
@@ -59,8 +59,6 @@ class WarmUp:
         except Exception:
             log.exception("the default kernels failed, so the service will not become ready")
             return
-        gc.collect()
-        gc.freeze()
         self.is_ready = True
         log.info("ready")
         if self._compile_aside(EVERY, _AFTER_READY):
