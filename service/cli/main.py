@@ -4,6 +4,7 @@ A command imports what it works with only once its flags are checked, so that he
 need not wait for Numba or FastAPI.
 """
 
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -60,8 +61,11 @@ def serve(**fields: str | None) -> None:
         settings = Settings(**without_none(fields))
     except ValidationError as error:
         raise InvalidInputError(f"a setting is wrong: {describe(error.errors())}") from None
+    gc.disable()  # Imports leave no garbage, and looking for it would add a fifth to their time.
     from service.api.app import serve
 
+    gc.freeze()
+    gc.enable()
     serve(settings)
 
 
