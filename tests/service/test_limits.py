@@ -5,6 +5,7 @@ import json
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from benchmarks.local_server import local_server, wait_until
@@ -128,6 +129,19 @@ def test_the_deadline_and_the_work_limit():
             )
         assert_problem(max(responses, key=lambda response: response.status_code), 504, "deadline")
         wait_for_depth(server, 0)
+
+
+def test_the_work_limit_refuses_no_request_for_what_is_optional_or_only_stored():
+    words = np.frombuffer(random_bytes(8 << 16), np.uint64)
+    repetitive = np.random.default_rng(0).choice(words, 1_000_000).tobytes()
+    with local_server("--max-work-seconds", 2) as server:
+        for query, source in (
+            ("family=auto&effort=fast", repetitive),
+            ("max_distortion=0", random_bytes(30_000_000)),
+        ):
+            answer = server.client.post(f"/compress?{query}", content=source, headers=BINARY)
+            assert answer.is_success, answer.text
+        assert answer.headers["Nearcode-Family"] == "exact"
 
 
 def test_sigterm_lets_a_request_finish(client):

@@ -51,7 +51,8 @@ def limited_runner(service: Service, ticket: Ticket) -> Runner:
 
     def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
         nonlocal spent
-        cpu_seconds = workload.seconds * service.slowness
+        # An optional try must leave time for the work that is not optional.
+        cpu_seconds = (workload.seconds + workload.reserved_seconds) * service.slowness
         total = spent + cpu_seconds
         if settings.max_work_seconds and total > settings.max_work_seconds:
             limit = f"the limit of {settings.max_work_seconds:g} s (NEARCODE_MAX_WORK_SECONDS)"
@@ -64,7 +65,7 @@ def limited_runner(service: Service, ticket: Ticket) -> Runner:
             raise TooLargeError(
                 f"this would take about {seconds:.1f} s and miss {limit}. {_REMEDY}"
             )
-        spent = total
+        spent += workload.seconds * service.slowness
         return service.pool.run(ticket.stop, jobs, workload)
 
     return run
