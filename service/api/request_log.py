@@ -40,9 +40,6 @@ def log_as_json(level: str) -> None:
     logging.captureWarnings(True)
     for name in ("nearcode", "uvicorn"):
         logging.getLogger(name).setLevel(level.upper())
-    logging.getLogger("python_multipart").setLevel(
-        logging.CRITICAL
-    )  # It quotes what it cannot parse.
 
 
 @dataclass

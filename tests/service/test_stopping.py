@@ -102,6 +102,9 @@ def test_large_text_gives_what_small_text_gives(server):
         for more in (b"", padding)
     )
     assert small.is_success and large.content == small.content
+    form = {"Content-Type": "multipart/form-data; boundary=b"}
+    assert_problem(client.post("/compress", content=b"--b\r\n\xff" + padding, headers=form), 422)
+    assert all(map(json.loads, server.log.read_text().splitlines()))
 
 
 def test_large_answers_in_json_are_whole(client):

@@ -1,6 +1,7 @@
 """What a request's headers say its body is, and how gzip and multipart bodies are unwrapped."""
 
 import gzip
+import logging
 import re
 import zlib
 from collections.abc import Collection
@@ -20,6 +21,9 @@ MULTIPART = "multipart/form-data"
 _MAX_PARTS = 32
 _MAX_GZIP_LAYERS = 4
 _GZIP_MAGIC = b"\x1f\x8b\x08"
+
+# It quotes what it cannot parse, and no payload may reach the log, from a side process either.
+logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
 
 
 def media_type(request: Request, accepted: Collection[str]) -> str:
