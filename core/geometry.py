@@ -1,7 +1,9 @@
 """How the bits of a part of a source lie, which says who a bit's neighbours are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import pairwise
+from typing import Self
 
 
 class Kind(IntEnum):
@@ -21,6 +23,11 @@ class Geometry:
     height: int = 0
     """The rows of each picture of a stack, or 0 if the part is one picture."""
 
+    @property
+    def unit(self) -> int:
+        """The bits of one picture of a stack, or else of one row or period."""
+        return (self.width or 1) * (self.height or 1)
+
 
 @dataclass(frozen=True)
 class Part:
@@ -35,3 +42,18 @@ class Part:
     @property
     def length(self) -> int:
         return self.stop - self.start
+
+    def cut(self, longest: int) -> list[Self]:
+        """Into even pieces of whole units. A unit that is too long is still a piece.
+
+        >>> [piece.length for piece in Part(0, 700, Geometry(Kind.TABLE, 100), 0).cut(350)]
+        [200, 200, 300]
+        """
+        unit = self.geometry.unit
+        units = -(-self.length // unit)
+        count = -(-units // max(longest // unit, 1))
+        starts = [self.start + units * i // count * unit for i in range(count)]
+        return [
+            replace(self, start=a, stop=b, exact_bits=self.exact_bits * (b - a) / self.length)
+            for a, b in pairwise([*starts, self.stop])
+        ]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Self
 
 from codes.adaptive.headers import thorough
@@ -29,7 +28,7 @@ class AdaptivePlan(Plan):
 
     @classmethod
     def exact(cls, memory: Memory, is_thorough: bool, longest: int = MAX_SEGMENT_BITS) -> Self:
-        parts = [piece for part in _joined(memory.parts) for piece in _cut(part, longest)]
+        parts = [piece for part in _joined(memory.parts) for piece in part.cut(longest)]
         headers = (thorough(p.header) if p.header and is_thorough else p.header for p in parts)
         return cls(parts, list(map(AdaptiveEncoder, headers)))
 
@@ -81,12 +80,3 @@ def _joined(parts: Sequence[ModelledPart]) -> Iterator[ModelledPart]:
             yield held
             held = part
     yield held
-
-
-def _cut(part: ModelledPart, longest: int) -> Iterator[ModelledPart]:
-    """Into even pieces of whole rows or pictures, even if one of those is longer."""
-    unit = (part.geometry.width or 1) * (part.geometry.height or 1)
-    units = -(-part.length // unit)
-    count = -(-units // max(longest // unit, 1))
-    starts = [part.start + units * i // count * unit for i in range(count)]
-    return (replace(part, start=a, stop=b) for a, b in pairwise([*starts, part.stop]))
