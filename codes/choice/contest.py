@@ -1,13 +1,13 @@
 """What a candidate may look at when it decides whether to enter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from codes.catalogue.planning import Planner
+from codes.choice.attempts import Attempts
 from codes.choice.findings import Findings
 from codes.options import Effort
-from core.jobs import Runner
-from core.plan import Report
+from core.plan import Plan, Report
 from core.source import Source
 
 
@@ -29,13 +29,11 @@ class LossyContest:
     findings: Findings
     effort: Effort
     rate: Fraction
-    planner: Planner
-    """The family's."""
+    family_plans: Sequence[Plan]
     margin: float
     """A model must have less than this share of the family's loss."""
-    runner: Runner
-    """For a candidate that must probe the source before it can plan."""
-    best: Report | None
+    attempts: Attempts
+    best: Report | None = None
 
     @property
     def source(self) -> Source:
@@ -44,3 +42,12 @@ class LossyContest:
     @property
     def budget(self) -> int:
         return int(self.rate * self.source.length)
+
+    @property
+    def family_seconds(self) -> float:
+        return self.family_plans[0].workload().seconds
+
+    @property
+    def optional_attempts(self) -> Attempts:
+        """Until there is an answer, they leave time for the family's codes."""
+        return self.attempts.reserving(0 if self.best else self.family_seconds)

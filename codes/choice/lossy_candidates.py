@@ -28,7 +28,7 @@ def thinned_bits(contest: LossyContest) -> Iterator[Plan]:
     if contest.findings.has_memory and _nearness(contest) >= _crossover(contest)[0]:
         source, memory = contest.source, contest.findings.memory
         if plan := AdaptivePlan.thinned(
-            source, memory, contest.budget, contest.effort, contest.runner
+            source, memory, contest.budget, contest.effort, contest.optional_attempts.runner
         ):
             yield plan
 
@@ -42,7 +42,9 @@ def passes(contest: LossyContest) -> Iterator[Plan]:
     if effort is Effort.FAST and gain < _LEAST_GAIN_IF_FAST:
         return
     parts, rate = findings.memory.parts, float(contest.rate)
-    if plan := PassesPlan.within(contest.source, parts, rate, effort, contest.runner):
+    if plan := PassesPlan.within(
+        contest.source, parts, rate, effort, contest.optional_attempts.runner
+    ):
         yield plan
 
 
@@ -55,7 +57,7 @@ def biased_bits(contest: LossyContest) -> Iterator[Plan]:
 def family_codes(contest: LossyContest) -> Iterator[Plan]:
     """Codes for fair coins: those of the family that was named, or of the default."""
     if not _beats_any_fair_code(contest):
-        yield from contest.planner.rivals(contest.rate, contest.source)
+        yield from contest.family_plans
 
 
 def last_resorts(contest: LossyContest) -> Iterator[Plan]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from codes.choice.attempts import Attempts
 from codes.choice.exact_candidates import packed_by
 from codes.choice.lossy_candidates import SHORT_BITS
-from codes.choice.rule import Choice
+from codes.choice.rule import Choice, nearest
 from core.errors import TooLargeError
 from core.exact import Stored
 from core.plan import Report
@@ -46,7 +46,7 @@ def _lowest_lossy(
         nonlocal best
         with attempts.aside() as trial:
             try:
-                report = choice.nearest(rates[index], trial, bound)
+                report = nearest(choice.lossy_contest(rates[index], trial), bound)
             except TooLargeError:  # It was only to make sure of a miss, or to do better.
                 if index >= guess and not best:
                     raise

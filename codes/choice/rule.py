@@ -49,10 +49,11 @@ class Choice:
     findings: Findings
 
     def at_rate(self, rate: Fraction, attempts: Attempts) -> Report:
-        fallback = self._family_seconds(rate)  # This also refuses a rate that has no code.
-        budget = int(rate * attempts.source.length)
-        report = self.options.names_no_code and self.smallest_exact(budget, attempts, fallback)
-        report = report or self.nearest(rate, attempts)
+        contest = self.lossy_contest(rate, attempts)  # This refuses a rate that has no code.
+        report = None
+        if self.options.names_no_code:
+            report = self.smallest_exact(contest.budget, attempts, contest.family_seconds)
+        report = report or nearest(contest)
         assert report
         return report
 
@@ -67,26 +68,24 @@ class Choice:
                     contest = replace(contest, best=report)
         return contest.best
 
-    def nearest(self, rate: Fraction, attempts: Attempts, bound: float = 1) -> Report | None:
-        """None if every candidate's distortion is above the bound."""
+    def lossy_contest(self, rate: Fraction, attempts: Attempts) -> LossyContest:
+        plans = self.planner.rivals(rate, attempts.source)
         margin = 1.0 if self.options.is_auto else _LEAVES_RBP_AT
-        optional = attempts.reserving(self._family_seconds(rate))
-        contest = LossyContest(
-            self.findings, self.options.effort, rate, self.planner, margin, optional.runner, None
-        )
-        tried: list[Plan] = []
-        for candidate in LOSSY_CANDIDATES:
-            is_family = candidate is lossy.family_codes
-            with nullcontext() if is_family else suppress(TooLargeError):
-                for plan in (each for each in candidate(contest) if each not in tried):
-                    tried.append(plan)
-                    runs = attempts if is_family or contest.best else optional
-                    best = runs.challenge(contest.best, plan, _losing(contest, bound, is_family))
-                    contest = replace(contest, best=best)
-        return contest.best
+        return LossyContest(self.findings, self.options.effort, rate, plans, margin, attempts)
 
-    def _family_seconds(self, rate: Fraction) -> float:
-        return self.planner.rivals(rate, self.findings.source)[0].workload().seconds
+
+def nearest(contest: LossyContest, bound: float = 1) -> Report | None:
+    """None if every candidate's distortion is above the bound."""
+    tried: list[Plan] = []
+    for candidate in LOSSY_CANDIDATES:
+        is_family = candidate is lossy.family_codes
+        with nullcontext() if is_family else suppress(TooLargeError):
+            for plan in (each for each in candidate(contest) if each not in tried):
+                tried.append(plan)
+                attempts = contest.attempts if is_family else contest.optional_attempts
+                best = attempts.challenge(contest.best, plan, _losing(contest, bound, is_family))
+                contest = replace(contest, best=best)
+    return contest.best
 
 
 def _larger_than(limit: int) -> GiveUp:
