@@ -18,6 +18,7 @@ from codes.vector import graded, staged
 from codes.vector.caveats import about_sample
 from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of
+from codes.vector.residual import Axes
 from codes.vector.sizes import check_key, code_without_fit
 from codes.vector.spectrum import WHOLE_DIMENSIONS, Pause, Spectrum, spectrum_seconds
 from codes.vector.staged import Progress
@@ -34,7 +35,7 @@ _MOST_TESTED = 500
 _WORTH_IT = 0.98  # A larger code must leave no more than this share of a simpler one's error.
 _MOST_CARRIED_BITS = 2  # For each value. No fit is hoped to gain more.
 _MEASURING_SECONDS = 0.1
-_UNEQUAL = 1.1  # The mean variance of the dimensions, over the geometric mean.
+_PLAIN_FILE_BITS, _CLEAR_GAIN = 128, 0.85  # The former for each dimension.
 
 Candidate = FittedTables | Tables
 
@@ -119,12 +120,7 @@ def fit_code(
             yield graded.with_mean_alone(spectrum, size)
             if methods.axes:
                 yield graded.with_axes(spectrum, size)
-        if (parts := methods.parts) and (
-            not carrying
-            or parts.stages
-            or size < graded.LEAST_SIZE
-            or _are_dimensions_unequal(trained[:1000])
-        ):
+        if (parts := methods.parts) and _may_pay(parts, trained, size, carrying):
             yield staged.fit_stages(trained, size, rng, progress, parts)
 
     best, least, measuring = None, np.inf, doing("Measuring", 0.95)
@@ -149,10 +145,13 @@ def fit_code(
     return Fit(code, len(sample), len(distinct), tuple(caveats))
 
 
-def _are_dimensions_unequal(rows: Rows) -> bool:
-    """If not, and with no centroids, the shaped trellis cannot gain what its file takes."""
-    variances = rows.var(axis=0, dtype=np.float64) + 1e-300
-    return bool(variances.mean() > _UNEQUAL * np.exp(np.log(variances).mean()))
+def _may_pay(parts: staged.Parts, rows: Rows, size: int, carrying: Carrying | None) -> bool:
+    """Without centroids, the shaped trellis can only gain its file from unequal dimensions."""
+    if not carrying or parts.stages or size < graded.LEAST_SIZE:
+        return True
+    variances = rows[:1000].var(axis=0, dtype=np.float64).clip(1e-300)
+    error = Axes(None, variances).error_with(8 * size) * 4 ** (_PLAIN_FILE_BITS / carrying.rows)
+    return bool(error < _CLEAR_GAIN * variances.sum() * 4 ** (-8 * size / len(variances)))
 
 
 def _distortion(code: RowCode, rows: Rows, pause: Pause) -> float:
