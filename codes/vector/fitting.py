@@ -20,7 +20,7 @@ from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of
 from codes.vector.residual import Axes
 from codes.vector.sizes import check_key, code_without_fit
-from codes.vector.spectrum import WHOLE_DIMENSIONS, Pause, Spectrum, spectrum_seconds
+from codes.vector.spectrum import Pause, Spectrum, spectrum_seconds
 from codes.vector.staged import Progress
 from core.ectq.fitted import FittedTables
 from core.errors import Caveat, InvalidInputError
@@ -113,18 +113,19 @@ def fit_code(
     rows = sample[distinct if is_measurable else rng.permutation(usable)]
     tested, trained = np.split(rows, [min(len(rows) // 10, _MOST_TESTED)])
     methods = Methods.of(len(trained), dimensions, size, carrying)
+    spectrum = Spectrum.of(trained, methods.axes, rng, doing("Finding axes", 0.02))
 
     def candidates() -> Iterator[Candidate]:
         if size >= graded.LEAST_SIZE:
-            spectrum = Spectrum.of(trained, methods.axes, rng, doing("Finding axes", 0.02))
             yield graded.with_mean_alone(spectrum, size)
             if methods.axes:
                 yield graded.with_axes(spectrum, size)
         if (parts := methods.parts) and _may_pay(parts, trained, size, carrying):
             yield staged.fit_stages(trained, size, rng, progress, parts)
 
-    best, least, measuring = None, np.inf, doing("Measuring", 0.95)
+    best, least = None, np.inf
     for tables in candidates():
+        measuring = doing("Measuring", 0.95 if isinstance(tables, Tables) else 0.08)
         measuring()
         code = load_code(tables.to_file())
         error = _distortion(code, tested, measuring)
@@ -133,13 +134,13 @@ def fit_code(
             best, least = replace(tables, expected_distortion=error), cost
     assert best
     expected = best.expected_distortion
-    if isinstance(best, FittedTables) and len(best.axes) and dimensions <= WHOLE_DIMENSIONS:
+    if isinstance(best, FittedTables) and len(best.axes):
         # A small sample cannot spare the rows that were held out.
-        spectrum = Spectrum.of(rows, methods.axes, rng, doing("Finding axes", 0.97))
+        spectrum = spectrum.refined(rows, rng, doing("Finding axes", 0.97))
         best = graded.with_axes(spectrum, size)
     if not is_measurable:
         expected = max(expected, code_without_fit(dimensions, size).expected_distortion)
-    measuring()
+    progress("Saving", 0.99)
     code = load_code(replace(best, expected_distortion=expected).to_file())
     caveats = about_sample(tested, len(usable), len(distinct), code)
     return Fit(code, len(sample), len(distinct), tuple(caveats))

@@ -4,7 +4,7 @@ All of it goes in steps of a fraction of a second, between which `pause` may cal
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,17 +37,13 @@ class Spectrum:
     def of(cls, sample: Rows, count: int, rng: np.random.Generator, pause: Pause) -> Self:
         """With the leading `count` axes. The rows must be in random order."""
         mean, dimensions = _typical_mean(sample), sample.shape[1]
-        # Each row has a scale of its own, so only its direction matters.
-        norms, directions = np.empty(len(sample)), np.empty_like(sample)
-        for batch in batches(*sample.shape):
-            pause()
-            norms[batch] = row_norms(centred := sample[batch] - mean)
-            directions[batch] = centred / np.maximum(norms[batch, None], 1e-300)
+        norms, directions = _directions(sample, mean, pause)
         if not count:
-            return cls(mean, norms, directions[:0], np.zeros(0))
+            return cls(mean, norms, directions[:0].copy(), np.zeros(0))
 
-        scatter, held = scatter_of(directions, pause), min(len(sample) // _FOLDS, _MOST_HELD_OUT)
-        folds, squares = _FOLDS if dimensions <= WHOLE_DIMENSIONS else 1, np.zeros(count)
+        folds, parts = (_FOLDS, _FOLDS) if dimensions <= WHOLE_DIMENSIONS else (1, 2 * _FOLDS)
+        scatter, held = scatter_of(directions, pause), min(len(sample) // parts, _MOST_HELD_OUT)
+        squares = np.zeros(count)
         for unseen in np.split(directions[: folds * held], folds):
             axes = leading_axes(scatter - scatter_of(unseen, pause), count, rng, pause)[1]
             for batch in batches(len(unseen), dimensions):
@@ -57,16 +53,23 @@ class Spectrum:
             axes = leading_axes(scatter, count, rng, pause)[1]
         return cls(mean, norms, axes, _smoothed(squares / (folds * held)))
 
+    def refined(self, sample: Rows, rng: np.random.Generator, pause: Pause) -> Self:
+        """On all rows, once none need be held out. Many axes keep the variances of their ranks."""
+        if sample.shape[1] <= WHOLE_DIMENSIONS:
+            return self.of(sample, len(self.axes), rng, pause)
+        scatter = scatter_of(_directions(sample, self.mean, pause)[1], pause)
+        return replace(self, axes=leading_axes(scatter, len(self.axes), rng, pause)[1])
+
 
 def spectrum_seconds(rows: int, dimensions: int, count: int) -> float:
     passes = rows * dimensions * (2e-8 + 3e-11 * dimensions * bool(count))
-    times = 1 + _FOLDS * (dimensions <= WHOLE_DIMENSIONS)
+    times = 2 * (1 + _FOLDS * (dimensions <= WHOLE_DIMENSIONS))
     return 0.02 + passes + times * decomposing_seconds(dimensions, count)
 
 
 def decomposing_seconds(dimensions: int, count: int) -> float:
     found = dimensions if count and dimensions <= WHOLE_DIMENSIONS else count
-    return 3e-10 * dimensions**2 * found
+    return 2e-10 * dimensions**2 * found
 
 
 def scatter_of(rows: NDArray[np.number], pause: Pause) -> Rows:
@@ -113,6 +116,16 @@ def _orthonormal(panel: Rows, found: Rows, pause: Pause) -> Rows:
     pause()
     squares, vectors = np.linalg.eigh(rest @ rest.T)
     return np.array((vectors / np.sqrt(squares.clip(1e-15 * squares[-1]))).T @ rest, np.float32)
+
+
+def _directions(sample: Rows, mean: NDArray[np.float32], pause: Pause) -> tuple[Reals, Rows]:
+    """From the mean, with their norms. A row has a scale of its own, so only these matter."""
+    norms, directions = np.empty(len(sample)), np.empty_like(sample)
+    for batch in batches(len(sample), len(mean)):
+        pause()
+        norms[batch] = row_norms(centred := sample[batch] - mean)
+        directions[batch] = centred / np.maximum(norms[batch, None], 1e-300)
+    return norms, directions
 
 
 def _typical_mean(sample: Rows) -> NDArray[np.float32]:
