@@ -137,10 +137,13 @@ class _Choice:
     def _fitted(self, size: int, is_quick: bool) -> RowCode | None:
         """A fit is optional, so neither too few rows nor a limit on work refuses the request."""
         has_rows = np.count_nonzero(row_norms(self._trial_rows)) >= LEAST_ROWS
-        if has_rows and self._options.effort != Effort.FAST:
-            with suppress(TooLargeError):
-                carrying = Carrying(self._total_rows, is_quick)
-                return run_fit(self._matrix, size, self._options.seed, self._runner, carrying).code
+        if not has_rows or self._options.effort == Effort.FAST:
+            return None
+        plain = encoder_of(self._plain(size), self._options.effort)
+        reserved = plain.seconds((self._total_rows + 2 * len(self._trial)) * plain.code.n)
+        carrying, seed = Carrying(self._total_rows, is_quick), self._options.seed
+        with suppress(TooLargeError):
+            return run_fit(self._matrix, size, seed, self._runner, carrying, reserved).code
         return None
 
     def _chosen(self, code: RowCode) -> Chosen:

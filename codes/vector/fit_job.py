@@ -44,10 +44,16 @@ class FitJob:
 
 
 def run_fit(
-    matrix: Matrix, size: int, seed: int, runner: Runner, carrying: Carrying | None = None
+    matrix: Matrix,
+    size: int,
+    seed: int,
+    runner: Runner,
+    carrying: Carrying | None = None,
+    reserved_seconds: float = 0,
 ) -> Fit:
+    """`reserved_seconds` must be left for the work that follows an optional fit."""
     check_key(matrix.dimensions, size)
     job = FitJob(matrix.sample(_SAMPLE_VALUES, seed), size, seed, carrying)
-    (outcome,) = runner([job], Workload(1, job.seconds))
+    (outcome,) = runner([job], Workload(1, job.seconds, reserved_seconds))
     assert isinstance(outcome, _FitOutcome)
     return outcome.fit

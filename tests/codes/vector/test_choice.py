@@ -57,7 +57,7 @@ def test_nothing_is_carried_for_rows_with_nothing_to_learn_or_at_fast():
 
 def test_a_fit_that_is_over_a_limit_is_left_out():
     def runner(jobs, workload):
-        if workload.length == 1:
+        if workload.reserved_seconds:  # Only the fit is optional.
             raise TooLargeError
         return run_inline(jobs, workload)
 
