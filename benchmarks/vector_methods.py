@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,15 +72,32 @@ def turbovec_index(bits: int, sample: Rows, rows: Rows) -> Any:
 
 
 def turbovec(bits: int, sample: Rows) -> Method:
-    """It has no decoder. Its rows are read from its scores for the unit vectors, and normalised."""
+    size, encode = sample.shape[1] * bits // 8 + 4, partial(turbovec_index, bits, sample)
+    return Method(size, encode, lambda index: _rows_in_scores(index, sample.shape[1], len(index)))
+
+
+def rabitq(bits: int, sample: Rows) -> Method:
+    import faiss
+
     dimensions = sample.shape[1]
+    codes = faiss.IndexRaBitQ(dimensions, faiss.METRIC_INNER_PRODUCT, bits)
+    codes.qb = 0  # Queries stay floats.
+    index = faiss.IndexPreTransform(faiss.RandomRotationMatrix(dimensions, dimensions), codes)
+    index.train(sample)
 
-    def decode(index: Any) -> Rows:
-        scores, places = index.search(np.eye(dimensions, dtype=np.float32), len(index))
-        columns = np.empty_like(scores)
-        np.put_along_axis(columns, places, scores, axis=1)
-        # Its scores are unbiased, and so its rows too long. This is the length of least error.
-        return columns.T / np.square(columns).sum(axis=0)[:, None]
+    def encode(rows: Rows) -> int:
+        index.reset()
+        index.add(rows)
+        return len(rows)
 
-    size = dimensions * bits // 8 + 4
-    return Method(size, lambda rows: turbovec_index(bits, sample, rows), decode)
+    return Method(index.sa_code_size(), encode, partial(_rows_in_scores, index, dimensions))
+
+
+def _rows_in_scores(index: Any, dimensions: int, count: int) -> Rows:
+    """turbovec has no decoder, and RaBitQ's reads one bit. Their scores say what they have kept."""
+    scores, places = index.search(np.eye(dimensions + 1, dimensions, dtype=np.float32), count)
+    columns = np.empty_like(scores)
+    np.put_along_axis(columns, places, scores, axis=1)
+    rows = (columns[:-1] - columns[-1]).T
+    # Unbiased scores make rows too long. For a unit row, this is the length of least error.
+    return rows / np.square(rows).sum(axis=1, keepdims=True)

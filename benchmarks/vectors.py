@@ -34,6 +34,7 @@ _WIDE_BEAM = 16  # For RQ's recall. It is timed with its default beam of 5, whic
 _MARGINS = (-0.005, -0.005, 0.02, 0.02)
 _UNFITTED, _FITTED = "nearcode, no fit", "nearcode, fitted"
 _EDEN = "RR,EDEN4BIASED"
+_BITS = (1, 2, 4, 8)
 _TURNS, _SCANNED_ROWS = 5, 100_000
 
 
@@ -105,14 +106,9 @@ def _curves(split: Split, sizes: list[int]) -> dict[str, list[Result]]:
         ["method", "fitting, s", "rows encoded a second", "rows decoded a second"],
         ([name, *(f"{each:.0f}" for each in costs)] for name, costs in timed[sizes[2]].items()),
     )
-    scalar = {
-        "EDEN": [f"RR,EDEN{bits}BIASED" for bits in (1, 2, 4, 8)],
-        "RaBitQ": ["RR,RaBitQ", *(f"RR,RaBitQ{bits}" for bits in (2, 4, 8))],
-        "SQ8": ["SQ8"],
-    }
-    for name, keys in scalar.items():
-        indexes = (methods.faiss_index(key, split.sample) for key in keys)
-        curves[name] = [split.result(methods.of_faiss(index)) for index in indexes]
+    for name, key in [*(("EDEN", f"RR,EDEN{bits}BIASED") for bits in _BITS), ("SQ8", "SQ8")]:
+        curves[name].append(split.result(methods.of_faiss(methods.faiss_index(key, split.sample))))
+    curves["RaBitQ"] = [split.result(methods.rabitq(bits, split.sample)) for bits in _BITS]
     curves["turbovec"] = [split.result(methods.turbovec(bits, split.sample)) for bits in (2, 4)]
     return curves
 
@@ -130,9 +126,10 @@ def _quality(split: Split, has_targets: bool) -> None:
             texts[size] = f"{each.error:.3g}, {each.recall:.3f}{more}"
         return list(texts.values())
 
+    # A peer's few more bytes are not held against it.
     peers = [each for name in curves.keys() - {_UNFITTED, _FITTED} for each in curves[name]]
     leads = [
-        mine.recall - max(each.recall for each in peers if each.size <= mine.size)
+        mine.recall - max(each.recall for each in peers if each.size < 2 * mine.size)
         for mine in curves[_FITTED]
     ]
     judged = list(map(at_least, leads, _MARGINS, [3] * 4)) if has_targets else []
@@ -247,4 +244,3 @@ def vector_speed() -> None:
 
 def vectors(path: Path | None = None) -> None:
     _quality(_split(path), has_targets=not path)
-    vector_speed()
