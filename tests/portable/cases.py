@@ -4,13 +4,19 @@ Run as a program, it prints a line for each case, or for those that are named.
 """
 
 import hashlib
+import io
 import sys
 from functools import partial
 
 import numpy as np
 
 from benchmarks.drawn import blobs, markov_chain, related_columns
+from codes.adaptive.memory import Memory
+from codes.adaptive.plans import AdaptivePlan
+from codes.options import Effort
 from codes.registry import Registry
+from core.jobs import run_inline
+from core.plan import write_container
 from core.source import Source
 from tests.portable.permutation import permutations
 from tests.support import GOLDEN, column_bits, opened, pack, random_bits, unpack_file, weighted
@@ -34,6 +40,15 @@ def array(values, code_id="", **options):
 def round_trip(source, **options):
     container, _ = pack(source, REGISTRY, **options)
     return container, unpack_file(container, REGISTRY)
+
+
+def thinned():
+    """A request gets this only in a narrow range of rates, so it is planned here."""
+    source, file = opened(WITH_MEMORY["picture"]), io.BytesIO()
+    budget = source.length // 3
+    plan = AdaptivePlan.thinned(source, Memory.of(source), budget, Effort.BALANCED, run_inline)
+    assert write_container(source, plan, 0, run_inline, file).distortion > 0
+    return file.getvalue(), unpack_file(file.getvalue())
 
 
 def golden():
@@ -71,11 +86,12 @@ CASES = {
             ("passes", "passes", {"rate": 0.25}),
         ]
     },
-    "thinned-picture": partial(array, WITH_MEMORY["picture"], "adaptive", family="auto", rate=0.41),
+    "thinned-picture": thinned,
     "vector-fitted": partial(
         array, rows(50, 16), family="vector", code=REGISTRY.find("vector")[0].id
     ),
     "vector-no-fit": partial(array, rows(50, 72), family="vector", code="vector-d72-b27"),
+    "vector-short": partial(array, rows(50, 8), family="vector", code="vector-d8-b3"),
     "golden": golden,
     "permutations": permutations,
 }
