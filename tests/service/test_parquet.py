@@ -90,6 +90,7 @@ def test_the_round_trip_as_each_tool_reads_it(tmp_path, writer):
     assert report_of("inspect", packed)["distortion"] == report["distortion"]
     expected = restored.astype(np.float16) if "float16" in writer else restored
     assert as_each_reads(back) == 3 * [OTHERS | {"v": with_nulls(expected.tolist())}]
+    assert not pq.read_metadata(back).row_group(0).column(2).has_dictionary_page
     assert pq.read_schema(back).types == pq.read_schema(source).types
     assert pq.read_metadata(back).num_row_groups == pq.read_metadata(source).num_row_groups
     assert (pq.read_schema(back).metadata or {}) == (pq.read_schema(source).metadata or {})
@@ -97,6 +98,7 @@ def test_the_round_trip_as_each_tool_reads_it(tmp_path, writer):
 
 def test_search_counts_the_nulls_and_large_groups_are_cut(tmp_path, monkeypatch):
     monkeypatch.setattr(parquet_table, "_BATCH_BYTES", 999)
+    monkeypatch.setattr(parquet_table, "_ROWS_AT_ONCE", 4)
     run("compress", write(tmp_path / "a.parquet"), "--bytes", 12, "-o", packed := tmp_path / "b")
     assert pq.read_metadata(packed).num_row_groups > 5
     found = report_of("search", packed, tmp_path / "a.parquet", "-k", 1, "--metric", "l2")

@@ -1,7 +1,8 @@
 """A Parquet file, read and written again a row group at a time."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain, islice
 from typing import IO, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ Metadata = dict[bytes, bytes]
 Column = Any
 """An Arrow array. pyarrow has no types."""
 
-_BATCH_BYTES = 32 << 20
+_BATCH_BYTES, _ROWS_AT_ONCE = 32 << 20, 512
 _YEARS_OF_NANOSECONDS = 292
 # Each repeats the types of the columns, and a reader would believe it.
 _SCHEMA_KEYS = (b"ARROW:schema", b"org.apache.spark.sql.parquet.row.metadata")
@@ -47,8 +48,10 @@ class Table:
             name = candidates[0]
         if name in candidates and self.schema.names.count(name) == 1:
             return str(name)
+        if name is None and not candidates:
+            raise InvalidInputError(f"the Parquet file has no column of {kind}")
         if name is None:
-            fault = "name a column with --column" if candidates else "there is nothing to work on"
+            fault = "name a column with --column"
         elif self.schema.names.count(name) == 1:
             fault = f"the column {name!r} holds {self.schema.field(name).type}"
         else:
@@ -59,13 +62,17 @@ class Table:
     def batches(self, columns: list[str] | None = None, growth: int = 0) -> Iterator[Any]:
         """Row groups, cut where they are large or will be once each row has grown by so much."""
         for number in range(self._file.num_row_groups):
-            group = self._file.metadata.row_group(number)
-            # A dictionary may make values far smaller in the file than in memory.
-            values = sum(group.column(i).num_values for i in range(group.num_columns))
-            row_bytes = max(group.total_byte_size, 4 * values) // (group.num_rows or 1) + growth
-            size = max(_BATCH_BYTES // (row_bytes or 1), 1)
+            held, size = [], 0
             with _reading():
-                yield from self._file.iter_batches(size, [number], columns, use_threads=False)
+                for part in self._file.iter_batches(
+                    _ROWS_AT_ONCE, [number], columns, use_threads=False
+                ):
+                    held.append(part)
+                    if (size := size + part.nbytes + growth * len(part)) >= _BATCH_BYTES:
+                        batch, held, size = pa.concat_batches(held), [], 0
+                        yield batch
+                if held:
+                    yield pa.concat_batches(held)
 
     def rewrite(
         self,
@@ -84,8 +91,11 @@ class Table:
             for each in self.schema
         ]
         schema = pa.schema(fields, metadata)
-        with pq.ParquetWriter(output, schema, **self._style()) as writer:
-            for batch in self.batches(growth=growth):
+        # Reading reports damaged metadata, on which a look at the codec would abort the process.
+        batches = self.batches(growth=growth)
+        first = list(islice(batches, 1))
+        with pq.ParquetWriter(output, schema, **self._style(changes)) as writer:
+            for batch in chain(first, batches):
                 columns = [
                     changes[name][1](values) if name in changes else values
                     for name, values in zip(schema.names, batch.columns, strict=True)
@@ -121,12 +131,16 @@ class Table:
             if pa.types.is_timestamp(times.type)
         )
 
-    def _style(self) -> dict[str, Any]:
+    def _style(self, changed: Collection[str]) -> dict[str, Any]:
         """How the source was written, so far as its readers may depend on it."""
         metadata, codec = self._file.metadata, "SNAPPY"
         if metadata.num_row_groups:
             codec = metadata.row_group(0).column(0).compression
+        # Vectors hardly repeat, so a dictionary would only add to their size.
+        vectors = tuple(f"{name}." for name in changed)
+        others = [each.path for each in self._file.schema if not each.path.startswith(vectors)]
         return {
+            "use_dictionary": [path for path in others if path not in changed],
             "compression": _CODECS.get(codec, codec),
             "use_deprecated_int96_timestamps": bool(self._int96_columns),
             "write_page_checksum": True,
