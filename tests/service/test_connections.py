@@ -24,37 +24,30 @@ def connections(server):
     return sum(each.status == psutil.CONN_ESTABLISHED for each in found)
 
 
-def test_unread_answers_fill_the_budget_and_then_the_places():
+def test_unread_answers_fill_the_budget_and_the_places_until_a_stalled_one_is_dropped():
     with local_server(*ONE_PLACE, "--max-unsent-bytes", SIZE) as server, ExitStack() as stack:
 
-        def never_read():
+        def start_restoring():
             return stack.enter_context(start_post(server, "/decompress", CONTAINER)).getresponse()
 
         def restore():
             return server.client.post("/decompress", content=CONTAINER, headers=BINARY)
 
-        within_budget = never_read()
+        within_budget = start_restoring()
         assert restore().content == bytes(SIZE)
-        holding_the_place = never_read()
+        steady, received = start_restoring(), 0
+        for _ in range(28):  # Seven seconds at 100 kB/s, which is slow but not stalled.
+            received += len(steady.read(25_000))
+            time.sleep(0.25)
+            assert_problem(restore(), 503)
+        assert received + len(steady.read()) == SIZE
+        holding_the_place = start_restoring()
         assert_problem(restore(), 503, "queue is full")
         wait_until(lambda: restore().is_success, 60)
         with pytest.raises((http.client.IncompleteRead, ConnectionError)):
             holding_the_place.read()
         assert within_budget.read() == bytes(SIZE)
         assert '"error"' not in server.log.read_text()
-
-
-def test_a_slow_but_steady_reader_keeps_its_place():
-    with (
-        local_server(*ONE_PLACE, wait_for="/health") as server,
-        start_post(server, "/decompress", CONTAINER) as connection,
-    ):
-        answer, received = connection.getresponse(), 0
-        for _ in range(32):  # Eight seconds at 100 kB/s.
-            received += len(answer.read(25_000))
-            time.sleep(0.25)
-            assert_problem(server.client.post("/decompress", content=b"x", headers=BINARY), 503)
-        assert received + len(answer.read()) == SIZE
 
 
 def test_an_unread_answer_and_a_refused_upload_are_dropped_at_the_deadline():
