@@ -19,7 +19,7 @@ UPLOADS = [
     (
         npy(clustered_vectors(99, 8)),
         {"family": "vector", "read_as": "", "bytes": "4"},
-        "nearcode-code-share",
+        "nearcode-family: vector",
     ),
     (npy(clustered_vectors(9, 8)), {"code": examples.VECTOR_CODE}, "nearcode-family: vector"),
 ]
@@ -71,7 +71,7 @@ def test_every_example_runs_behind_a_prefix_with_no_internet(server, tmp_path):
         for operation in operations:
             if "403" in operation["responses"]:  # This server takes no codes.
                 continue
-            route = routes.filter(has_text=operation["summary"])
+            route = page.locator(f"#operations-{operation['tags'][0]}-{operation['operationId']}")
             route.locator(".opblock-summary-control").click()
             route.get_by_role("button", name="Try it out").click()
             execute(route)
