@@ -76,8 +76,9 @@ class _Choice:
         self._total_rows, self._sizes = total_rows, sizes_for(matrix.dimensions)
         count = max(_TRIAL_VALUES // matrix.dimensions, _LEAST_TRIAL_ROWS)
         self._trial_rows = matrix.random_rows(count, options.seed)
-        self._trial = Matrix(FlatArray.of_values(self._trial_rows))
-        self._trials: dict[str, float] = {}
+        is_small = len(matrix) <= count
+        self._trial = matrix if is_small else Matrix(FlatArray.of_values(self._trial_rows))
+        self._measured: dict[tuple[Matrix, str], float] = {}
 
     def at_size(self, size: int) -> Chosen:
         return self._chosen(self._best(size, is_quick=False))
@@ -88,11 +89,8 @@ class _Choice:
         best = cache(partial(self._best, is_quick=True))
         code_for = best if best(size).file else self._plain
 
-        @cache
         def on_all(size: int) -> float:
-            is_whole = len(self._trial) == len(self._matrix)
-            code = code_for(size)
-            return self._on_trial(code) if is_whole else self._distortion(self._matrix, code)
+            return self._distortion(self._matrix, code_for(size))
 
         size = self._least_size(on_all, bound, size)
         if on_all(size) > bound:
@@ -151,9 +149,10 @@ class _Choice:
         return Chosen(code, bool(code.file), tuple(caveats))
 
     def _on_trial(self, code: RowCode) -> float:
-        if code.id not in self._trials:
-            self._trials[code.id] = self._distortion(self._trial, code)
-        return self._trials[code.id]
+        return self._distortion(self._trial, code)
 
     def _distortion(self, matrix: Matrix, code: RowCode) -> float:
-        return VectorPlan(matrix, encoder_of(code, self._options.effort)).distortion(self._runner)
+        if (matrix, code.id) not in self._measured:
+            plan = VectorPlan(matrix, encoder_of(code, self._options.effort))
+            self._measured[matrix, code.id] = plan.distortion(self._runner)
+        return self._measured[matrix, code.id]

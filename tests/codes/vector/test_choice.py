@@ -103,6 +103,8 @@ def test_rows_too_small_for_float32_count_and_are_told():
         report = pack(source, family="vector", **options)[1]
         assert report.distortion == 1
         assert [each.code for each in report.caveats] == ["too_small_for_float32"]
+    with pytest.raises(InvalidInputError, match="cannot be met"):
+        pack(source, family="vector", max_distortion=0.1)
     assert warnings_of(NORMAL[:9] * 1e-60, bytes=8) == ["too_small_for_float32"]
     (caveat,) = compressed(NORMAL[:4] * [[1], [0], [1e-50], [1e-44]], bytes=8)[1].caveats
     assert caveat.message.startswith("2 of the rows, first row 2 ")
