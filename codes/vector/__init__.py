@@ -1,1 +1,1 @@
-"""The vector codes: fitting one to a sample, and compressing rows of floats with it."""
+"""The vector codes: choosing one, fitting one to a sample, and compressing rows with it."""

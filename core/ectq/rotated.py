@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.ectq.design import BITS_PER_VARIANCE
 from core.ectq.header import OFFSET_BITS, HeaderForm, Reals
 from core.ectq.long_rows import LongRows
 from core.ectq.quantiser import Search
@@ -25,6 +26,7 @@ from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, batches, 
 
 DIMENSIONS = range(8, 8193)
 _LEAST_SHARE_BESIDE_AN_OFFSET = 1 / 16
+_QUERY_NORM = 1 << 28  # As integers: precise, and yet no sum in the rotation overflows.
 
 
 def sizes_of(dimensions: int) -> range:
@@ -71,7 +73,7 @@ class RotatedCode(RowCode):
         count, axes = len(queries), self._rows.axes
         rows = np.vstack([queries, np.ones(self.dimensions)], dtype=np.float32)
         totals, squares = row_sums(rows)
-        units = np.sqrt(np.where(squares, squares, 1)) / (1 << 28)
+        units = np.sqrt(np.where(squares, squares, 1)) / _QUERY_NORM
         turned = self._rotation.turn(rows, np.zeros(count + 1), 1 / units)
         factors = np.vstack([np.ones(axes), by_row(turned[:, :axes], count + 1)], dtype=np.float32)
 
@@ -91,7 +93,7 @@ class RotatedCode(RowCode):
 
         An offset cannot be far larger than its scale, so some of a constant row is left over.
         """
-        gained_bits = 0.72 * self._rows.axes * means**2
+        gained_bits = BITS_PER_VARIANCE * self._rows.axes * means**2
         pays = (gained_bits > 1.2 * OFFSET_BITS * squares) & (squares > 2.0**-200)
         if not (self._form.has_mode and pays.any()):
             return np.zeros(len(means))

@@ -78,11 +78,8 @@ def _turn(
 ) -> None:
     blocks, dimensions = len(turned), rows.shape[1]
     for block in range(blocks):
-        values, offsets, roots = (
-            turned[block],
-            lanes_at(floats, block),
-            lanes_at(floats, blocks + block),
-        )
+        offsets, roots = lanes_at(floats, block), lanes_at(floats, blocks + block)
+        values = turned[block]
         numbers = lane_numbers() + block * LANES
         starts = minimum(numbers, splat(len(rows) - 1, numbers)) * dimensions
         for at in range(dimensions):
@@ -117,6 +114,5 @@ def _restore(
         for tile in range((dimensions + _TILE - 1) // _TILE):
             for row in range(first, min(first + LANES, len(rows))):
                 for at in range(tile * _TILE, min(tile * _TILE + _TILE, dimensions)):
-                    rows[unsigned(row), unsigned(at)] = restored[
-                        unsigned(at), unsigned(row - first)
-                    ]
+                    value = restored[unsigned(at), unsigned(row - first)]
+                    rows[unsigned(row), unsigned(at)] = value

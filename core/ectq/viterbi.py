@@ -23,6 +23,7 @@ from core.simd.lanes import (
     gather,
     lane_numbers,
     lanes_at,
+    leading_zeros,
     to_float32,
     to_int16,
     to_int32,
@@ -93,10 +94,8 @@ class Viterbi:
     def search(self, values: Values, rows: Integers, gains: Reals, trellis: int) -> Found:
         count, axes, states = len(rows), len(self.codings), int(STATES[trellis])
         blocks = -(-count // LANES)
-        starts, lane_gains = (
-            np.zeros(blocks * LANES, np.int32),
-            np.zeros(blocks * LANES, np.float32),
-        )
+        starts = np.zeros(blocks * LANES, np.int32)
+        lane_gains = np.zeros(blocks * LANES, np.float32)
         starts[:count], lane_gains[:count] = values.starts[rows], gains
         multiples = aligned((blocks, axes, LANES), np.int16)
         sums = np.empty((5, blocks * LANES), np.float32)
@@ -146,10 +145,9 @@ def _search(
     multiples: Multiples,
     sums: NDArray[np.float32],
 ) -> None:
+    """Goes forward to the best last state, and traces its path back while adding up `sums`."""
     blocks, axes, states = len(multiples), len(codings), decisions.shape[1]
-    lanes, top = lane_numbers(), 0
-    while 2 << top < states:
-        top += 1
+    lanes, top = lane_numbers(), 63 - leading_zeros(states >> 1)
     for block in range(blocks):
         places, gain = lanes_at(starts, block), lanes_at(gains, block)
         for each in range(states):
@@ -168,25 +166,23 @@ def _search(
                 # Two states, a tap apart, lead to the same two.
                 low, flip = (tap & -tap) - 1, parity * feedback
                 for pair in range(states >> 2):
-                    state_a = 2 * pair + (2 * pair & ~low) + parity
-                    a, b = (
-                        lanes_at(metrics, old + state_a),
-                        lanes_at(metrics, old + (state_a ^ tap)),
-                    )
-                    to_a, to_b = (state_a ^ flip) >> 1, (state_a ^ flip ^ tap) >> 1
+                    one = 2 * pair + (2 * pair & ~low) + parity
+                    a, b = lanes_at(metrics, old + one), lanes_at(metrics, old + (one ^ tap))
+                    to_a, to_b = (one ^ flip) >> 1, (one ^ flip ^ tap) >> 1
                     store(metrics, new + to_a, minimum(a + near, b + far))
                     store(metrics, new + to_b, minimum(b + near, a + far))
                     decisions[axis, unsigned(to_a)] = less_word(b + far, a + near)
                     decisions[axis, unsigned(to_b)] = less_word(a + far, b + near)
             old, new = new, old
 
-        state = splat(1 << 30, lanes)
+        state = splat(1 << 30, lanes)  # Its metric, and below that its number.
         for each in range(states):
             state = minimum(state, (to_int32(lanes_at(metrics, old + each)) << 12) + each)
         state, cost, peak = state & 4095, splat(0, lanes), splat(0, lanes)
         error = overlap = square = splat(0, gain)
         for step in range(axes):
             axis = axes - 1 - step
+            # Only an odd state leads to one whose top bit is set.
             is_far, is_odd = gather(decisions, state + axis * states) >> lanes & 1, state >> top
             state = state + state ^ is_odd * -1 & feedback ^ is_far * -1 & tap
             value, remainder = lanes_at(in_steps, axis), is_odd + is_far + is_far

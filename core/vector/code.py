@@ -97,19 +97,10 @@ class VectorCode(RowCode):
         return 4 * len(self.file) + 4 * len(self.tables.shares) * self.dimensions
 
     def decode_rows(self, rows: Coded) -> Rows:
-        restored, norms = (
-            np.empty((0, self.dimensions), np.float32),
-            np.empty(len(rows), np.float32),
-        )
-        for places, fields in self._fields(rows):
-            sums = products(fields.values, self._axes_by_dimension)
-            spread, mean = np.float32(self.tables.spread), self.tables.mean
-            directions = _assemble(sums, self.centroids, fields.choices, spread, mean)
-            if len(directions) == len(rows):
-                restored = directions
-            else:
-                restored[places] = directions
-            norms[places] = fields.norms
+        (_, fields), *spelt = self._fields(rows)
+        restored, norms = self._directions(fields), fields.norms
+        for places, fields in spelt:
+            restored[places], norms[places] = self._directions(fields), fields.norms
         restored *= norms[:, None]
         restored[norms == 0] = 0  # And not -0.
         return restored
@@ -122,13 +113,16 @@ class VectorCode(RowCode):
             for places, (norms, choices, values) in self._fields(rows):
                 lengths = norms.astype(np.float64) * self.tables.spread
                 own_dots, own_squares = sums.scores(choices, values)
-                dots[places], squares[places] = (
-                    own_dots * lengths[:, None],
-                    own_squares * lengths**2,
-                )
+                dots[places] = own_dots * lengths[:, None]
+                squares[places] = own_squares * lengths**2
             return dots, squares
 
         return score
+
+    def _directions(self, fields: _Fields) -> Rows:
+        sums, tables = products(fields.values, self._axes_by_dimension), self.tables
+        spread = np.float32(tables.spread)
+        return _assemble(sums, self.centroids, fields.choices, spread, tables.mean)
 
     def _fields(self, rows: Coded) -> Iterator[tuple[slice | NDArray[np.intp], _Fields]]:
         """Of all rows as if none spelt its norm, and then of those that do."""
