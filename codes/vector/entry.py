@@ -23,8 +23,12 @@ from core.vector.tables import MAX_FILE_BYTES
 
 SUFFIX = ".ncv"
 _SPELT_ID = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
-# Which trellis, and how many gains are tried.
-_SEARCHES = {Effort.FAST: Search(0, 1), Effort.BALANCED: Search(1, 3), Effort.BEST: Search(2, 6)}
+# Which trellis, how many gains are tried, and what is near enough to stop at.
+_SEARCHES = {
+    Effort.FAST: Search(0, 1),
+    Effort.BALANCED: Search(1, 3, 0.005),
+    Effort.BEST: Search(2, 6),
+}
 # The beam over the centroids, and how many of its sums and of the scales are tried.
 _BEAMS = {Effort.FAST: (2, 1, 1), Effort.BALANCED: (6, 1, 1), Effort.BEST: (64, 6, 2)}
 

@@ -25,6 +25,8 @@ class Search:
     trellis: int
     tries: int
     """A row that has not fitted by then gets more."""
+    slack: float = 0
+    """A row is done early once its spare bits could gain less than this share of its error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +62,7 @@ class Quantiser:
         least, numbers, places = np.full(count, np.inf), *np.zeros((2, count), np.int64)
         rows, tried, pool = np.flatnonzero(units), _Tried(count), list[Multiples]()
         gains = self._moved(np.ones(len(rows)), budgets[rows] - self.noise - self.usual_bits)
-        for done in range(1, _MOST_TRIES + 1):
-            if not len(rows):
-                break
+        for done in range(1, _MOST_TRIES + 1 if len(rows) else 0):
             if self.is_on_grid:
                 new = tried.new(rows, form.numbers(units[rows] / gains, _UPWARDS))
                 gains = np.minimum(units[rows] / form.scales(new), 2 * gains)
@@ -76,9 +76,12 @@ class Quantiser:
             pool.append(found.multiples)
 
             has_none = np.isinf(least[rows])
+            is_snug = (spare >= 0) & (spare < search.slack * self.slope) & (found.peaks <= 1)
+            goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1)) & ~is_snug
+            if not goes_on.any():
+                break
             margins = (0.3 + 0.2 * self.noise) * 2.0 ** (has_none * max(done + 1 - search.tries, 0))
             gains = np.minimum(self._moved(gains, spare - margins), gains / (found.peaks + 0.001))
-            goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1))
             rows, gains = rows[goes_on], gains[goes_on]
 
         coded = np.zeros((count, self.stream.size), np.uint8)
