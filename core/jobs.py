@@ -9,6 +9,7 @@ import numpy as np
 
 from core.bits import Bits
 from core.code import Encoder, SearchCounts, StopFlag, Weights
+from core.stopping import stopped_by
 
 _WEIGHT_UNITS = 2.0**42  # A job's 2^20 weights still add up inside an int64.
 
@@ -85,7 +86,8 @@ class Job:
         stop.raise_if_set()
         info, counts = self.encoder.encode(self.source, self.weights, self.seed, stop)
         stop.raise_if_set()
-        restored = self.encoder.code.decode(info, len(self.source))
+        with stopped_by(stop):
+            restored = self.encoder.code.decode(info, len(self.source))
         if self.header is not None:
             info = Bits.join([self.header, info])
         tally = Tally(len(self.source), len(info), counts=counts) + self._losses(restored)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from codes.adaptive.stretches import entropy_of
 from core.adaptive.header import Header
 from core.adaptive.scan import Scan
-from core.code import StopFlag
 from core.shannon import binary_entropy
 from core.source import Source
 
@@ -61,9 +60,9 @@ class Sample:
         Only the second half counts. The first pays for learning, as a long source hardly does.
         """
         bits, half = self.rows.ravel(), len(self.rows) // 2 * self.rows.shape[1]
-        scan = Scan(header, bits).run(StopFlag(), half)
+        scan = Scan(header, bits).run(until=half)
         before, counted = scan.end, bits[half:]
-        size = scan.run(StopFlag()).end - before if before <= half * 1.5 else 2 * len(counted)
+        size = scan.run().end - before if before <= half * 1.5 else 2 * len(counted)
         plain = len(counted) * binary_entropy(np.count_nonzero(counted) / len(counted))
         return (size + _LUCKY_BITS) / (plain + 1)
 

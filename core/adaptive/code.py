@@ -35,7 +35,7 @@ class AdaptiveCode:
         else:
             header, start = read_header(unpacked, length)
             bits = np.zeros(length, np.uint8)
-            scan = Scan(header, bits, unpacked[start:]).run(StopFlag())
+            scan = Scan(header, bits, unpacked[start:]).run()
             unread = len(scan.stream) - scan.end
         if unread:
             raise DamagedDataError(
@@ -49,7 +49,7 @@ def write_segment(
 ) -> NDArray[np.uint8]:
     """An element for each information bit. There are at most two more than there are bits."""
     if header:
-        head, scan = header.bits(), Scan(header, bits).run(stop or StopFlag())
+        head, scan = header.bits(), Scan(header, bits).run((stop or StopFlag()).pause)
         if len(head) + scan.end <= len(bits):
             return np.concatenate([head, scan.stream[: scan.end]])
     return np.concatenate([_STORED, bits])

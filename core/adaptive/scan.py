@@ -1,5 +1,6 @@
 """Goes through a segment in order: predicts each bit, codes it, and learns from it."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -9,7 +10,6 @@ from core.adaptive.header import Header, variance_of
 from core.adaptive.learning import ONE, chance_of, decide, lesson, moved, narrowed
 from core.adaptive.links import Links, learn_links, new_links, tell, told
 from core.adaptive.templates import EARLIER_PICTURE_SHIFT, TEMPLATES
-from core.code import StopFlag
 from core.geometry import Kind
 from core.shaped.arithmetic import (
     LONGEST_CODE,
@@ -20,6 +20,7 @@ from core.shaped.arithmetic import (
     start_writing,
 )
 from core.simd.jit import hot_kernel, inline, signed, unsigned
+from core.stopping import checkpoint
 
 _BITS_AT_ONCE = 1 << 17
 _WORD_MIXER, _PLACE_MIXER = 0x2545F4914F6CDD1D, 0x9E3779B97F4A7C15 - (1 << 64)
@@ -70,7 +71,7 @@ class Scan:
         self._done = self.end = 0
         """`end` is that of the stream so far."""
 
-    def run(self, flag: StopFlag, until: int | None = None) -> Self:
+    def run(self, pause: Callable[[], None] = checkpoint, until: int | None = None) -> Self:
         """Goes on to the end, or to the start of a row. It stops if the stream grows too long."""
         limit = len(self.stream) if self._is_reading else len(self._bits)
         until = len(self._bits) if until is None else until
@@ -86,7 +87,7 @@ class Scan:
                 self.chances,
             )
             self._done = span[1]
-            flag.pause()
+            pause()
         return self
 
 

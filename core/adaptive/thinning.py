@@ -105,7 +105,7 @@ def _without_surprises(
     header: Header, source: Unpacked, costs: Costs, prices: Iterator[int], stop: StopFlag
 ) -> Iterator[_Draft]:
     """In a table, a flip saves about the log-odds against the bit."""
-    scan = Scan(header, source, keeps_chances=True).run(stop)
+    scan = Scan(header, source, keeps_chances=True).run(stop.pause)
     unlikely = np.flatnonzero(scan.chances < ONE // 2)
     chances = scan.chances[unlikely]
     savings = np.rint(_UNIT * np.log2((ONE - chances) / chances)).astype(np.int64)

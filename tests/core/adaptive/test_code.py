@@ -15,6 +15,7 @@ from core.code import StopFlag
 from core.errors import DamagedDataError, StoppedError
 from core.exact import Lzma
 from core.geometry import Geometry, Kind
+from core.stopping import stopped_by
 from tests.reference import adaptive
 from tests.support import random_bits
 
@@ -85,10 +86,13 @@ def test_a_header_that_cannot_be_is_refused(geometry, context):
 def test_a_long_segment_is_coded_in_steps_that_can_be_called_off():
     bits = blobs(np.random.default_rng(0), (700, 501)).astype(np.uint8).ravel()
     header, stop = Header(Geometry(Kind.PICTURE, 501), ((0, 14), (2, 12)), 5), StopFlag()
-    assert CODE.decode(Bits.pack(write_segment(header, bits)), len(bits)) == Bits.pack(bits)
+    info = Bits.pack(write_segment(header, bits))
+    assert CODE.decode(info, len(bits)) == Bits.pack(bits)
     stop.set()
     with pytest.raises(StoppedError):
         write_segment(header, bits, stop)
+    with pytest.raises(StoppedError), stopped_by(stop):
+        CODE.decode(info, len(bits))
 
 
 def test_lzma_holds_exactly_the_declared_bits():
