@@ -18,7 +18,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from functools import cached_property as lazy
+    from functools import cached_property as lazy  # noqa: TID251
 else:
 
     class lazy:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.tables import shipped_rows
 from codes.ldgm.design import SHARES, Design, ldgm_code
 from codes.options import Effort, Family
+from core.lazy import lazy
 from core.ldgm.code import LdgmCode
 from core.ldgm.encoder import LdgmEncoder
 from core.ldgm.schedule import Curves, Schedule
@@ -52,7 +52,7 @@ class LdgmEntry(Entry):
     def key(self) -> tuple[Effort, Fraction]:
         return Effort(self.effort), self.rate
 
-    @cached_property
+    @lazy
     def code(self) -> LdgmCode:
         code = ldgm_code(self.rate, self.n, tuple(self.degrees), tuple(self.shares))
         if code.id != self.id:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +13,7 @@ from codes.rbp.code_file import SUFFIX, read_code_file
 from codes.rbp.construction import information_symbols
 from codes.rbp.default_parameters import default_parameters
 from core.field import field as galois_field
+from core.lazy import lazy
 from core.rbp.code import RbpCode
 from core.rbp.encoder import RbpEncoder
 from core.rbp.parameters import Parameters
@@ -48,7 +48,7 @@ class RbpEntry(Entry):
     def key(self) -> tuple[int, Fraction, int]:
         return self.q, self.rate, self.n
 
-    @cached_property
+    @lazy
     def code(self) -> RbpCode:
         file = read_code_file(self.path)
         if (file.id, file.sha256) != (self.id, self.sha256):

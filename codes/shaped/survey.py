@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from codes.shaped.allocation import ideal_level
 from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS
+from core.lazy import lazy
 from core.shaped.model import MAX_CELLS, Census, Model, estimate
 from core.source import Source
 
@@ -60,12 +60,12 @@ class Survey:
         """Whether the model pays for itself."""
         return self.exact_bits + _EVIDENCE_BITS < self.length
 
-    @cached_property
+    @lazy
     def sizes(self) -> NDArray[np.int64]:
         """Of every class of every segment."""
         return np.concatenate([census.sizes for census in self.segments])
 
-    @cached_property
+    @lazy
     def rarities(self) -> NDArray[np.float64]:
         return np.concatenate([census.rarities for census in self.segments])
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Literal
 
 from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.tables import shipped_rows
 from codes.options import Effort, Family
 from codes.trellis.construction import trellis_code
+from core.lazy import lazy
 from core.trellis.code import BLOCK_BITS, TrellisCode
 from core.trellis.encoder import TrellisEncoder
 
@@ -36,7 +36,7 @@ class TrellisEntry(Entry):
     def key(self) -> tuple[int, Fraction]:
         return self.memory, self.rate
 
-    @cached_property
+    @lazy
     def code(self) -> TrellisCode:
         code = trellis_code(self.memory, self.rate, tuple(self.taps))
         if code.id != self.id:

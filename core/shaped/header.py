@@ -9,7 +9,6 @@
 
 import math
 from dataclasses import astuple, dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.errors import DamagedDataError
+from core.lazy import lazy
 from core.shaped.arithmetic import CHANCE_BITS, read_symbols, write_symbols
 from core.trellis.labels import GREATEST_MEMORY, LEAST_MEMORY
 
@@ -67,7 +67,7 @@ class Header:
     classes: NDArray[np.uint8]
     """Position i is in the class `classes[i // run % len(classes)]`."""
 
-    @cached_property
+    @lazy
     def by_class(self) -> Treatments:
         return Treatments(*np.array([astuple(each) for each in self.treatments]).T.copy())
 
