@@ -86,7 +86,11 @@ def test_tiny_chunks_and_requests_in_a_row_are_all_read(server):
 
 def test_a_query_of_very_many_parameters_is_not_parsed(client):
     assert client.get("/codes?" + "&".join(["q=4"] * 200)).is_success
-    assert_problem(client.get("/codes?" + "&".join(["q=4"] * 201)), 414, "200 parameters")
+    different = "&".join(f"q={number}" for number in range(201))
+    assert_problem(client.get(f"/codes?{different}"), 414, "200 different parameters")
+    assert (
+        client.get("/codes?" + "&".join(["q=4"] * 2000)).json() == client.get("/codes?q=4").json()
+    )
 
 
 def test_a_refusal_reaches_a_caller_that_is_still_sending():

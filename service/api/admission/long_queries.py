@@ -1,4 +1,4 @@
-"""Refuses an outsize query before it is parsed.
+"""Drops the repeats in a query, and refuses one that is still outsize, before it is parsed.
 
 FastAPI takes quadratic time in the number of parameters, on the thread that answers everybody.
 """
@@ -17,7 +17,9 @@ class RefuseLongQueries:
     app: ASGIApp
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("query_string", b"").count(b"&") < _MOST_PARAMETERS:
+        distinct = dict.fromkeys(scope.get("query_string", b"").split(b"&"))
+        if len(distinct) <= _MOST_PARAMETERS:
+            scope["query_string"] = b"&".join(distinct)
             return await self.app(scope, receive, send)
-        refusal = problem(414, f"the query has more than {_MOST_PARAMETERS} parameters")
+        refusal = problem(414, f"the query has more than {_MOST_PARAMETERS} different parameters")
         return await refusal(scope, receive, send)
