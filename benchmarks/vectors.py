@@ -8,8 +8,10 @@ import statistics
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from http.client import HTTPConnection
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -219,13 +221,15 @@ def _scans(embeddings: Rows) -> None:
 
 
 def _one_row(embeddings: Rows) -> None:
+    """With the plainest client, whose own time counts too."""
     np.save(file := io.BytesIO(), embeddings[:1])
-    request = {"content": file.getvalue(), "headers": {"Content-Type": "application/x-npy"}}
-    with local_server() as server:
+    path, headers = "/codes/vector-d384-b192/encode", {"Content-Type": "application/x-npy"}
+    with local_server() as server, closing(HTTPConnection("127.0.0.1", server.port)) as connection:
         seconds = []
-        for _ in range(300):
+        for _ in range(1000):
             start = time.perf_counter()
-            server.client.post("/codes/vector-d384-b192/encode", **request).raise_for_status()
+            connection.request("POST", path, file.getvalue(), headers)
+            assert connection.getresponse().read().startswith(b"\x93NUMPY")
             seconds.append(time.perf_counter() - start)
     print(f"\nOne row through /encode, ms: {at_most(1000 * statistics.median(seconds), 3, 2)}")
 

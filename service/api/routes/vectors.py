@@ -13,6 +13,7 @@ from codes.vector.entry import VectorEntry, encoder_of
 from codes.vector.matrix import Matrix, check_shape
 from codes.vector.plan import VectorPlan
 from core.errors import Caveat
+from core.jobs import run_inline
 from core.source.flat_array import FlatArray, open_npy
 from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows, batches
 from service.api.admission.gate import Ticket
@@ -40,6 +41,7 @@ from service.validation import Closed
 router = APIRouter(prefix="/codes", tags=["Vectors"])
 _ERRORS = documented(404, 408, 413, 415, 422, 503, 504)
 _JSON_BYTES_PER_FLOAT = 20
+_HANDOVER_SECONDS = 5e-5  # Less work than this is done sooner than passed to a worker.
 
 
 async def _code(code_id: VectorCodeId, service: CurrentService) -> RowCode:
@@ -83,7 +85,8 @@ async def encode(
         else:
             array = open_npy(io.BytesIO(body))
         plan = VectorPlan(Matrix(array), encoder_of(code, choice.effort or Effort.BALANCED))
-        rows, report = plan.bare_rows(limited_runner(service, ticket))
+        is_brief = plan.workload().seconds < _HANDOVER_SECONDS
+        rows, report = plan.bare_rows(run_inline if is_brief else limited_runner(service, ticket))
         service.metrics.count_compression(report)
         if media != JSON:
             return Response(_npy(rows), headers=report_headers(report), media_type=NPY)
