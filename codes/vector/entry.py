@@ -26,7 +26,7 @@ _SPELT_ID = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
 # Which trellis, how many gains are tried, and what is near enough to stop at.
 _SEARCHES = {
     Effort.FAST: Search(0, 1),
-    Effort.BALANCED: Search(1, 3, 0.005),
+    Effort.BALANCED: Search(1, 2, 0.005),
     Effort.BEST: Search(2, 6),
 }
 # The beam over the centroids, and how many of its sums and of the scales are tried.

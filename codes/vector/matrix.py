@@ -77,8 +77,7 @@ class Matrix:
             is_finite = np.isfinite(values[row]).all()
             fault = f"a norm above {GREATEST_NORM:.0e}" if is_finite else "a NaN or an infinity"
             raise InvalidInputError(f"row {start + row} (counting from 0) has {fault}")
-        if faint:
-            small = np.flatnonzero(norms < _LEAST_VALUE * math.sqrt(self.dimensions))
+        if faint and len(small := np.flatnonzero(norms < _LEAST_VALUE * self.dimensions**0.5)):
             faint.note(start + small, values[small], rows[small])
         return rows
 

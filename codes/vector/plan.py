@@ -63,7 +63,8 @@ class VectorPlan(Plan):
         return self.encoder.code.file if self.carries_code else b""
 
     def report(self, source: Source | None, tally: Tally) -> Report:
-        tally += Tally(squared_error=self._faint.lost, squared_norm=self._faint.lost)
+        if lost := self._faint.lost:
+            tally += Tally(squared_error=lost, squared_norm=lost)
         report = VectorReport(self.family, tally, False, code_bytes=len(self.carried_code()))
         return replace(report, caveats=(*self.caveats, *self._caveats(report)))
 

@@ -93,7 +93,8 @@ class Quantiser:
 
     def _moved(self, gains: Reals, more_bits: Reals) -> Reals:
         squares = gains * gains
-        moved: Reals = np.sqrt((squares + more_bits / self.slope).clip(squares / 2, 2 * squares))
+        wanted = np.maximum(squares + more_bits / self.slope, squares / 2)
+        moved: Reals = np.sqrt(np.minimum(wanted, 2 * squares))
         return moved
 
     def _scaled(self, found: Found, units: Reals) -> tuple[Integers, Reals]:
