@@ -4,6 +4,7 @@ A command imports what it works with only once its flags are checked, so that he
 need not wait for Numba or FastAPI.
 """
 
+import atexit
 import gc
 import signal
 import sys
@@ -18,6 +19,10 @@ from service.cli.compile_command import compile_kernels
 from service.cli.flags import with_flags_of
 from service.setting_fields import SettingFields
 from service.validation import describe, without_none
+
+# Imports leave no garbage, and looking for it often would add a fifth to their time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_USUAL_THRESHOLDS = gc.get_threshold()
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -61,11 +66,10 @@ def serve(**fields: str | None) -> None:
         settings = Settings(**without_none(fields))
     except ValidationError as error:
         raise InvalidInputError(f"a setting is wrong: {describe(error.errors())}") from None
-    gc.disable()  # Imports leave no garbage, and looking for it would add a fifth to their time.
     from service.api.app import serve
 
     gc.freeze()
-    gc.enable()
+    gc.set_threshold(*_USUAL_THRESHOLDS)
     serve(settings)
 
 
@@ -83,6 +87,8 @@ app.add_typer(code_commands.app, name="codes")
 def main() -> None:
     # Leaving by an exception lets a command remove its draft.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # Or the exit would go through all of Numba's objects.
     try:
         app()
     except NearcodeError as error:
