@@ -68,7 +68,7 @@ def test_nothing_is_overwritten_unasked_and_the_source_never(folder):
     [
         (["compress", "missing"], "No such file"),
         (["compress", "in", "-o", "no/out"], "does not exist"),
-        (["compress", "in", "--rate", "0.45"], "nearest"),
+        (["compress", "in", "--family", "rbp", "--rate", "0.45"], "nearest"),
         (["compress", "in", "--effort", "more"], "effort"),
         (["compress", "in", "--weights", "in"], "weights must be"),
         (["serve", "--workers", "0"], "workers"),

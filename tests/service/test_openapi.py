@@ -44,9 +44,9 @@ def test_schemathesis_finds_nothing(server, tmp_path):
 
 def execute(route):
     """Returns the table of the answer, once it is there and says 200."""
-    if (clear := route.get_by_role("button", name="Clear")).count():
+    if (clear := route.locator("button.btn-clear")).count():
         clear.click()
-    route.get_by_role("button", name="Execute").click()
+    route.locator("button.execute").click()
     answer = route.locator(".live-responses-table")
     expect(answer.locator("tbody .response-col_status")).to_have_text("200", timeout=60_000)
     return answer
@@ -73,10 +73,12 @@ def test_every_example_runs_behind_a_prefix_with_no_internet(server, tmp_path):
                 continue
             route = page.locator(f"#operations-{operation['tags'][0]}-{operation['operationId']}")
             route.locator(".opblock-summary-control").click()
-            route.get_by_role("button", name="Try it out").click()
+            route.locator("button.try-out__btn").click()
             execute(route)
+            route.locator(".opblock-summary-control").click()  # A long page is slow to draw.
 
         compress = routes.first
+        compress.locator(".opblock-summary-control").click()
         for name, request in examples.COMPRESS_REQUESTS.items():
             compress.locator(".opblock-section-request-body .examples-select select").select_option(
                 name

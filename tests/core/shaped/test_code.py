@@ -7,9 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from codes.options import Effort
+from codes.shaped.plans import LossyPlan
+from codes.shaped.survey import Survey
 from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS, Segment, read_frames
 from core.errors import DamagedDataError
+from core.jobs import run_inline
+from core.plan import write_container
 from core.shaped.arithmetic import read_symbols, write_symbols
 from core.shaped.code import ShapedCode
 from core.shaped.header import OPEN, Header, Treatment, nearest_chance
@@ -22,7 +27,10 @@ CHANCES = [0, 0.01, 0.05, 0.3, 0.5, 0.8, 0.97, 1]
 
 
 def segment_of(rows, **options):
-    container, _ = pack(opened(column_bits(CHANCES, rows)), **options)
+    return only_segment(pack(opened(column_bits(CHANCES, rows)), **options)[0])
+
+
+def only_segment(container):
     (segment,) = (each for each in read_frames(io.BytesIO(container)) if isinstance(each, Segment))
     assert segment.code_id == "shaped"
     return segment
@@ -58,7 +66,10 @@ def test_a_wide_beam_keeps_as_many_as_brute_force():
 
 
 def test_any_damage_is_refused_or_decodes_to_the_stated_length():
-    segment = segment_of(100, rate=0.3)
+    source, file = opened(column_bits(CHANCES, 100)), io.BytesIO()
+    plan = LossyPlan.within(Survey.of(source), 0.3, Effort.BALANCED)
+    write_container(source, plan, 0, run_inline, file)
+    segment = only_segment(file.getvalue())
     bits, code = segment.info.unpack(), ShapedCode()
     for at in range(len(bits)):
         with pytest.raises(DamagedDataError):
