@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install serve test arm bench paper tune
+.PHONY: install serve test lint compile arm bench paper tune
 
 install: $(VENV)/installed
 
@@ -10,11 +10,17 @@ serve: $(VENV)/installed
 	$(BIN)/nearcode serve $(ARGS)
 
 test: $(VENV)/installed-extras
+	$(MAKE) --no-print-directory --jobs 2 lint compile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/installed-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+compile: $(VENV)/installed
+	$(BIN)/python -m compileall -q core codes service
 	$(BIN)/nearcode compile
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 arm: $(VENV)/installed-extras
 	tests/portable/arm.sh $(BIN)/python $(ARGS)
@@ -33,9 +39,10 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-$(VENV)/installed-extras: $(VENV)/installed
+$(VENV)/installed-extras: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[cluster,plot,dev]'
-	touch $@
+	touch $(VENV)/installed $@
 
 $(VENV)/installed-peers: $(VENV)/installed-extras
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[peers]'
