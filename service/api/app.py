@@ -35,7 +35,7 @@ Lossy compression of binary data, close to Shannon's rate-distortion bound.
 **Restored data differs from the source in some bits.** That suits embeddings, sign bits,
 fingerprints and one-bit samples. It ruins formats such as ZIP or JPEG.
 
-For bits, send `family=auto`. For embeddings, `family=vector` gives floats back.
+For bits, send `family=auto`. For embeddings, send `family=vector` and `bytes`, the size of a row.
 """
 
 
