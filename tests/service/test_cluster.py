@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from distributed import Client
 
+from benchmarks.drawn import blobs
 from benchmarks.local_server import NEARCODE, free_port, running, wait_until
 from core.errors import NearcodeError
 from core.exact import Stored
@@ -60,12 +61,15 @@ def test_a_cluster_gives_the_local_bytes_even_if_a_worker_dies(tmp_path):
     source, out = tmp_path / "in", tmp_path / "out"
     source.write_bytes(random_bytes(1_500_000))
     floats = opened(np.random.default_rng(0).normal(size=(1000, 384)))
+    picture = opened(blobs(np.random.default_rng(0), (300, 400)))
     with dask(tmp_path, 2) as (address, (_, doomed, _)), Client(address) as client:
         with cluster.cluster_runner(address) as runner:
             for data, options in [
                 (floats, {"family": "trellis"}),
                 (floats, {"family": "ldgm", "effort": "fast"}),
                 (opened(column_bits([0.02, 0.3, 0.9], 200_000)), {"rate": 0.3}),
+                (picture, {"max_distortion": 0}),
+                (picture, {"rate": 0.2, "effort": "fast"}),
                 (opened(clustered_vectors(4000, 16)), {"family": "vector", "bytes": 4}),
             ]:
                 assert pack(data, runner=runner, **options) == pack(data, **options)
