@@ -19,9 +19,9 @@ from benchmarks.measuring import (
     timed,
 )
 from benchmarks.plots import figure
+from codes.choice.findings import Findings
 from codes.options import Effort, Family, Options
 from codes.shaped.allocation import entropy, ideal_level
-from codes.shaped.survey import Survey
 from core.source import open_source
 from service.settings import available_cpus
 
@@ -85,7 +85,8 @@ def _look_share(bits: int) -> float:
 
     def share() -> float:
         start = time.perf_counter()
-        Survey.of(open_source(io.BytesIO(source)))
+        findings = Findings(open_source(io.BytesIO(source)), allows_model=True)
+        assert not (findings.has_bias or findings.has_memory)
         return (time.perf_counter() - start) / timed(source, Options()).seconds
 
     return statistics.median(share() for _ in range(9))
