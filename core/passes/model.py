@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
-from core.errors import DamagedDataError
+from core.golomb import Reader, as_bits, fixed, number, signed_number
 from core.passes.gates import MOST_OPENNESS, SUREST
 from core.passes.layout import Canvas, Columns, Layout, Pass, Pictures
 
@@ -30,7 +30,6 @@ MOST_COLUMNS, MOST_PASSES, MOST_LEVELS, MOST_PARTNERS = 2048, 4096, 12, 16
 MOST_DEPTH, MOST_SHIFT, MOST_PAIRS = 6, 5, 6
 CORRECTIONS = -256, -176, -128, -96, -64, -48, -32, -16, 16, 32, 48, 64, 96, 128, 176, 256
 _CORRECTION_BITS = 4
-_LONGEST_NUMBER = 24
 
 
 class Terms(NamedTuple):
@@ -79,22 +78,22 @@ class Predictor:
     def text(self, where: Pass, before: "Predictor") -> str:
         """Its bits in a model, as zeros and ones."""
         change = self.openness - before.openness
-        text = "1" + _signed(change, 3) if change else "0"
-        text += _signed(self.shift - before.shift, 0) + _signed(self.bias, 2)
+        text = "1" + signed_number(change, 3) if change else "0"
+        text += signed_number(self.shift - before.shift, 0) + signed_number(self.bias, 2)
         if where.partners:
-            text += _number(len(self.partners), 0)
+            text += number(len(self.partners), 0)
             for column, weight in self.partners:
-                text += _fixed(column, column_bits(where)) + _signed(weight, 2)
+                text += fixed(column, column_bits(where)) + signed_number(weight, 2)
         if where.neighbours:
-            text += _number(len(self.neighbours), 1)
-            text += "".join(_signed(weight, 2) for weight in self.neighbours)
-            text += _number(self.pairs, 0)
+            text += number(len(self.neighbours), 1)
+            text += "".join(signed_number(weight, 2) for weight in self.neighbours)
+            text += number(self.pairs, 0)
         if self.pairs:
-            text, last = text + _number(len(self.corrections), 2), -1
+            text, last = text + number(len(self.corrections), 2), -1
             for pattern, index in self.corrections:
                 gap, last = pattern - last - 1, pattern
-                text += _number(gap, _gap_order(self.pairs, len(self.corrections)))
-                text += _fixed(index, _CORRECTION_BITS)
+                text += number(gap, _gap_order(self.pairs, len(self.corrections)))
+                text += fixed(index, _CORRECTION_BITS)
         return text
 
 
@@ -108,12 +107,12 @@ def column_bits(where: Pass) -> int:
 
 def layout_text(layout: Layout) -> str:
     if isinstance(layout, Pictures):
-        sizes = _number(layout.width - 1, 5) + _number(layout.height - 1, 5)
-        return "1" + sizes + _number(layout.levels, 0) + _number(layout.depth, 0)
-    text = "0" + _number(len(layout.levels) - 1, 0)
+        sizes = number(layout.width - 1, 5) + number(layout.height - 1, 5)
+        return "1" + sizes + number(layout.levels, 0) + number(layout.depth, 0)
+    text = "0" + number(len(layout.levels) - 1, 0)
     if not any(layout.levels):
         return text + "0"
-    return text + "1" + "".join(_number(levels, 0) for levels in layout.levels)
+    return text + "1" + "".join(number(levels, 0) for levels in layout.levels)
 
 
 @dataclass(frozen=True)
@@ -127,9 +126,9 @@ class Model:
 
     def bits(self, length: int) -> Bits:
         passes, before = self.layout.canvas(length).passes, (BEFORE_ALL, *self.predictors)
-        text = _fixed(self.memory, 4) + _fixed(self.outside + 1, 2) + layout_text(self.layout)
+        text = fixed(self.memory, 4) + fixed(self.outside + 1, 2) + layout_text(self.layout)
         text += "".join(map(Predictor.text, self.predictors, passes, before))
-        return Bits.pack(np.frombuffer(text.encode(), np.uint8) & 1)
+        return as_bits(text)
 
 
 def _gap_order(pairs: int, count: int) -> int:
@@ -137,53 +136,19 @@ def _gap_order(pairs: int, count: int) -> int:
     return max(2 * pairs - count.bit_length() - 1, 0)
 
 
-def _fixed(value: int, width: int) -> str:
-    return f"{value:0{width}b}" if width else ""
-
-
-def _number(value: int, order: int) -> str:
-    """An exponential Golomb code."""
-    digits = f"{value + (1 << order):b}"
-    return "0" * (len(digits) - 1 - order) + digits
-
-
-def _signed(value: int, order: int) -> str:
-    return _number(2 * value if value >= 0 else -2 * value - 1, order)
-
-
 def read_model(info: Bits, length: int) -> tuple[Model, Canvas, int]:
     """From information bits that may hold anything. Also returns where the model ends."""
-    _require(length <= MAX_LENGTH)
-    reader = _Reader((info[:MAX_MODEL_BITS].unpack() + ord("0")).tobytes())
+    reader = _ModelReader(info[:MAX_MODEL_BITS], "its model of the source is impossible")
+    reader.require(length <= MAX_LENGTH)
     memory, outside = reader.fixed(4), reader.fixed(2) - 1
-    _require(outside <= 1)
+    reader.require(outside <= 1)
     layout = reader.pictures(length) if reader.fixed(1) else reader.columns(length)
     canvas = layout.canvas(length)
     predictors = tuple(reader.predictors(canvas.passes))
     return Model(memory, outside, layout, predictors), canvas, reader.at
 
 
-@dataclass
-class _Reader:
-    text: bytes
-    at: int = 0
-
-    def fixed(self, width: int) -> int:
-        self.at += width
-        _require(self.at <= len(self.text))
-        return int(self.text[self.at - width : self.at] or b"0", 2)
-
-    def number(self, order: int, most: int) -> int:
-        zeros = self.text.find(b"1", self.at, self.at + _LONGEST_NUMBER) - self.at
-        _require(zeros >= 0)
-        value = self.fixed(2 * zeros + order + 1) - (1 << order)
-        _require(value <= most)
-        return value
-
-    def signed(self, order: int, most: int) -> int:
-        value = self.number(order, 2 * most)
-        return -(value + 1 >> 1) if value & 1 else value >> 1
-
+class _ModelReader(Reader):
     def pictures(self, length: int) -> Pictures:
         width = self.number(5, length - 1) + 1
         height = self.number(5, (length - 1) // width) + 1
@@ -193,21 +158,21 @@ class _Reader:
         width = self.number(0, min(length, MOST_COLUMNS) - 1) + 1
         has_levels = self.fixed(1)
         levels = tuple(has_levels and self.number(0, MOST_LEVELS) for _ in range(width))
-        _require(width + sum(levels) <= MOST_PASSES)
+        self.require(width + sum(levels) <= MOST_PASSES)
         return Columns(levels)
 
     def predictors(self, passes: list[Pass]) -> Iterator[Predictor]:
         openness, shift = BEFORE_ALL.openness, BEFORE_ALL.shift
         for where in passes:
-            openness += self.signed(3, MOST_OPENNESS) if self.fixed(1) else 0
-            shift += self.signed(0, MOST_SHIFT)
-            _require(0 <= openness <= MOST_OPENNESS and 0 <= shift <= MOST_SHIFT)
+            openness += self.signed_number(3, MOST_OPENNESS) if self.fixed(1) else 0
+            shift += self.signed_number(0, MOST_SHIFT)
+            self.require(0 <= openness <= MOST_OPENNESS and 0 <= shift <= MOST_SHIFT)
             bias = self._weight(shift)
             count = self.number(0, MOST_PARTNERS) if where.partners else 0
             partners = tuple(
                 (self.fixed(column_bits(where)), self._weight(shift)) for _ in range(count)
             )
-            _require(all(column < len(where.partners) for column, _ in partners))
+            self.require(all(column < len(where.partners) for column, _ in partners))
             count = self.number(1, len(where.neighbours)) if where.neighbours else 0
             neighbours = tuple(self._weight(shift) for _ in range(count))
             pairs = (
@@ -224,11 +189,4 @@ class _Reader:
 
     def _weight(self, shift: int) -> int:
         """With this limit, a whole prediction adds up inside an int16."""
-        return self.signed(2, SUREST >> shift)
-
-
-def _require(is_possible: bool) -> None:
-    if not is_possible:
-        raise DamagedDataError(
-            "the compressed data is damaged: its model of the source is impossible"
-        )
+        return self.signed_number(2, SUREST >> shift)
