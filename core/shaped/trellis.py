@@ -12,7 +12,7 @@ from core.code import StopFlag
 from core.shaped.header import SHARE_BITS, STEP, Treatments
 from core.simd.jit import hot_kernel, kernel, signed, unsigned
 from core.simd.primitives import aligned, store
-from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_bytes
+from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_from
 from core.trellis.labels import PERIOD, LabelTables, label_of, label_tables
 from core.trellis.shaped_search import UNREACHED, advance, best_state, trace_back
 
@@ -117,7 +117,9 @@ def _run_leg(
             position, phase = unsigned(positions[unsigned(first + i)]), first + i & PERIOD - 1
             threshold, cost = everywhere(thresholds[classes[position]]), everywhere(costs[position])
             for row in range(8):
-                is_below = less_word(load_bytes(tables.labels, 8 * phase + row), threshold)
+                is_below = less_word(
+                    load_from(tables.labels, WORD_BITS * (8 * phase + row)), threshold
+                )
                 store(scratch, 8 * i + row, keep_where(is_below ^ -signed(rare[position]), cost))
         advance(metrics, tables.rows, scratch, first, counts, decisions[step:])
         first += total

@@ -41,6 +41,14 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 
 @intrinsic
+def rarely(_: Any, condition: Any) -> Any:
+    """The condition. The compiler then saves its registers for the other branch."""
+    return types.boolean(types.boolean), lambda _c, builder, _s, args: call(
+        builder, "llvm.expect.i1", args[0].type, args[0], cgutils.false_bit
+    )
+
+
+@intrinsic
 def lane_count(_: Any, lanes: Any) -> Any:
     """`lanes.count`, as a constant that loops can be unrolled by."""
     return types.int64(lanes), lambda *_: ir.IntType(64)(lanes.count)

@@ -25,6 +25,9 @@ from core.simd.emit import (
 )
 from core.simd.vector_types import Vector
 
+Words = Any
+"""A vector, in the annotations of kernels."""
+
 WORD_BITS = 32
 SCRATCH_ROWS = 384
 _VECTOR = Vector(types.int16, WORD_BITS)
@@ -46,16 +49,29 @@ def load_row(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
-def load_bytes(_: Any, array: Any, row: Any) -> Any:
-    """A row of 32 uint8, widened."""
+def load_from(_: Any, array: Any, index: Any) -> Any:
+    """The 32 elements that start at any index. Those of uint8 are widened to int16."""
+    is_narrow = array.dtype == types.uint8
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = row_pointer(
-            context, builder, signature, args, ir.VectorType(ir.IntType(8), WORD_BITS)
-        )
-        return builder.zext(builder.load(start, align=1), _LANES)
+        lanes = builder.load(_vector_from(context, builder, signature, args), align=1)
+        return builder.zext(lanes, _LANES) if is_narrow else lanes
 
-    return (_VECTOR(array, row), generate) if array.dtype == types.uint8 else None
+    return (_VECTOR if is_narrow else Vector(array.dtype, WORD_BITS))(array, index), generate
+
+
+@intrinsic
+def store_from(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _vector_from(context, builder, signature, args), align=1)
+
+    return types.void(array, index, Vector(array.dtype, WORD_BITS)), generate
+
+
+def _vector_from(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    element = context.get_data_type(signature.args[0].dtype)
+    start = row_pointer(context, builder, signature, args, element)
+    return builder.bitcast(start, ir.VectorType(element, WORD_BITS).as_pointer())
 
 
 @intrinsic
@@ -170,13 +186,13 @@ def load_rotated(_: Any, array: Any, row: Any, by: Any) -> Any:
             whole = builder.load(start, align=2)
             return call(builder, "llvm.x86.avx512.permvar.hi.512", _LANES, whole, lanes)
 
-        def load_from(lane: Any) -> Any:
+        def shifted_by(lane: Any) -> Any:
             element = builder.gep(builder.bitcast(start, _LANES.element.as_pointer()), [lane])
             return builder.load(builder.bitcast(element, _LANES.as_pointer()), align=2)
 
         wraps = builder.icmp_signed(">", lanes, _LANES([WORD_BITS - 1] * WORD_BITS))
-        wrapped = load_from(builder.sub(shift, shift.type(WORD_BITS)))
-        return builder.select(wraps, wrapped, load_from(shift))
+        wrapped = shifted_by(builder.sub(shift, shift.type(WORD_BITS)))
+        return builder.select(wraps, wrapped, shifted_by(shift))
 
     return _VECTOR(array, row, types.int64), generate
 
