@@ -13,6 +13,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
 from core.simd.jit import inline, kernel, signed, unsigned
+from core.simd.primitives import rarely
 
 CHANCE_BITS = 24
 LONGEST_CODE = 18
@@ -36,14 +37,14 @@ def start_writing() -> Coder:
 @inline
 def write(stream: NDArray[np.uint8], coder: Coder, bit: int, chance: int) -> Coder:
     low, width, at = coder
-    split, if_zero = width * chance >> CHANCE_BITS, signed(bit) - 1
-    low, width = low + (split & if_zero), split + (width - 2 * split & if_zero)
-    written, shift = at & -8, _doublings(width)
-    low, width, at = low << shift, width << shift, at + shift
-    while written + 8 <= at:
-        below = _WINDOW + at - written - 8
-        _put(stream, written, low >> below, 8)
-        low, written = low & (1 << below) - 1, written + 8
+    split = width * chance >> CHANCE_BITS
+    low, width = low + (split & signed(bit) - 1), split if bit else width - split
+    pending, shift = at & 7, _doublings(width)
+    low, width, at, pending = low << shift, width << shift, at + shift, pending + shift
+    while rarely(pending >= 8):
+        below = _WINDOW + pending - 8
+        _put(stream, at - pending, low >> below, 8)
+        low, pending = low & (1 << below) - 1, pending - 8
     return low, width, at
 
 
@@ -60,7 +61,7 @@ def _put(stream: NDArray[np.uint8], at: int, value: int, count: int) -> None:
     """What overflows `count` bits is carried into those before them."""
     for i in range(count):
         stream[unsigned(at + i)] = value >> count - 1 - i & 1
-    if value >> count:
+    if rarely(value >> count != 0):
         while stream[at - 1]:
             stream[at - 1], at = 0, at - 1
         stream[at - 1] = 1
@@ -70,23 +71,20 @@ def _put(stream: NDArray[np.uint8], at: int, value: int, count: int) -> None:
 def start_reading(stream: NDArray[np.uint8], start: int) -> Coder:
     offset = 0
     for at in range(start, start + _WINDOW + 7 & -8):
-        offset = offset << 1 | _bit_at(stream, at)
+        offset = offset << 1 | (signed(stream[unsigned(at)]) if at < len(stream) else 0)
     return offset, _WHOLE, start + _WINDOW
 
 
 @inline
 def read(stream: NDArray[np.uint8], coder: Coder, chance: int) -> tuple[int, Coder]:
     offset, width, at = coder
-    split = width * chance >> CHANCE_BITS
-    boundary = split << (-at & 7)
-    if_zero = ~(offset - boundary >> 63)
-    offset, width = offset - (boundary & if_zero), split + (width - 2 * split & if_zero)
-    taken, shift = at + 7 & -8, _doublings(width)
-    while taken < at + shift:
-        for i in range(8):
-            offset = offset << 1 | _bit_at(stream, taken + i)
-        taken += 8
-    return if_zero + 1, (offset, width << shift, at + shift)
+    split, spare = width * chance >> CHANCE_BITS, -at & 7
+    rest = offset - (split << spare)
+    offset, width = offset if rest < 0 else rest, split if rest < 0 else width - split
+    shift = _doublings(width)
+    while rarely(spare < shift):
+        offset, spare = offset << 8 | _byte_at(stream, at + spare), spare + 8
+    return signed(rest < 0), (offset, width << shift, at + shift)
 
 
 @inline
@@ -102,8 +100,16 @@ def _doublings(width: int) -> int:
 
 
 @inline
-def _bit_at(stream: NDArray[np.uint8], at: int) -> int:
-    return signed(stream[unsigned(at)]) if at < len(stream) else 0
+def _byte_at(stream: NDArray[np.uint8], at: int) -> int:
+    """Eight bits, of which those past the end are 0."""
+    byte, there = 0, len(stream) - at
+    if rarely(there < 8):
+        for i in range(there):
+            byte |= signed(stream[unsigned(at + i)]) << 7 - i
+        return byte
+    for i in range(8):
+        byte = 2 * byte + signed(stream[unsigned(at + i)])
+    return byte
 
 
 @kernel
