@@ -14,14 +14,13 @@ class TrellisPlanner(Planner):
     def __init__(self, options: Options, catalogue: Catalogue) -> None:
         if options.n != BLOCK_BITS:
             options.refuse(["n"], f"a block of the trellis has {BLOCK_BITS} bits")
-        self._entries = {
-            rate: entry
-            for (memory, rate), entry in catalogue.trellis.items()
-            if memory == MEMORIES[options.effort]
-        }
-        self.rates = sorted(self._entries)
+        self._entries, self._memory = catalogue.trellis, MEMORIES[options.effort]
+        rates = (rate for memory, rate in self._entries if memory == self._memory)
+        self.rates = sorted(rates, key=float)  # Fractions are slow to compare.
 
     def plan(self, rate: Fraction, length: int) -> StretchPlan:
         shares = split_between(self.rates, rate, length)
-        stretches = [Stretch(self._entries[each].encoder(), bits) for each, bits in shares]
+        stretches = [
+            Stretch(self._entries[self._memory, each].encoder(), bits) for each, bits in shares
+        ]
         return StretchPlan(Family.TRELLIS, stretches)

@@ -14,6 +14,7 @@ the one that describes them most briefly, itself included, so fair coins get a s
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,11 +68,11 @@ def estimate(bits: Bits, row_lengths: Sequence[int] = ()) -> Model:
         *_stretches(bits),
         *(_columns(bits, row) for row in row_lengths if 1 < row <= MAX_CELLS),
     ]
-    models = []
-    for run, sizes, ones in cuts:
-        classes, counts, exact_bits = _classify(sizes, ones)
-        models.append(Model(run, classes, Census(counts[0], counts[1], counts[2], exact_bits)))
-    return min(models, key=lambda model: model.census.exact_bits)
+    best = min(map(_levelled, cuts), key=lambda each: each.exact_bits)
+    is_used = best.counts[0] > 0
+    class_of = (np.cumsum(is_used) - 1).astype(np.uint8)
+    cells, sizes, ones = best.counts.compress(is_used, axis=1)
+    return Model(best.run, class_of.take(best.levels), Census(cells, sizes, ones, best.exact_bits))
 
 
 _Cells = tuple[int, NDArray[np.int64], NDArray[np.int64]]
@@ -111,20 +112,24 @@ def _column_sums(bits: NDArray[np.uint8], row: int) -> NDArray[np.int64]:
     return sums
 
 
-def _classify(
-    sizes: NDArray[np.int64], ones: NDArray[np.int64]
-) -> tuple[NDArray[np.uint8], NDArray[np.int64], float]:
-    """Each cell's class; each class's cells, size and ones; and the bits of the exact description.
+class _Levelled(NamedTuple):
+    run: int
+    levels: NDArray[np.uint8]
+    """Of each cell."""
+    counts: NDArray[np.int64]
+    """Each level's cells, size and ones."""
+    exact_bits: float
 
-    On the scale of arcsin sqrt(p), an estimate is as noisy for one p as for another. Levels are
-    spaced on it so that a finer one would cost more to name than it saves.
+
+def _levelled(cells: _Cells) -> _Levelled:
+    """On the scale of arcsin sqrt(p), an estimate is as noisy for one p as for another.
+
+    Levels are spaced on it so that a finer one would cost more to name than it saves.
     """
-    spacing = max(math.sqrt(3 / sizes[0]), math.pi / 2 / _LEVELS)
+    run, sizes, ones = cells
+    spacing = max(math.sqrt(3 / int(sizes[0])), math.pi / 2 / _LEVELS)
     levels, counts = np.empty(len(sizes), np.uint8), np.zeros((3, 256), np.int64)
-    bits = _count_levels(sizes, ones, spacing, levels, counts)
-    is_used = counts[0] > 0
-    class_of = (np.cumsum(is_used) - 1).astype(np.uint8)
-    return class_of.take(levels), counts.compress(is_used, axis=1), bits
+    return _Levelled(run, levels, counts, _count_levels(sizes, ones, spacing, levels, counts))
 
 
 @hot_kernel

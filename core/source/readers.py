@@ -22,4 +22,6 @@ def packed(array: FlatArray) -> BitReader:
 
 
 def signs(array: FlatArray) -> BitReader:
+    if array.dtype.kind == "b":  # NumPy would compare them with 0 as int64.
+        return lambda start, stop: Bits.pack(array.read(start, stop))
     return lambda start, stop: Bits.pack(array.read(start, stop) > 0)
