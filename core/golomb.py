@@ -6,6 +6,8 @@
 ('0111001000011', 5, -2, 3)
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from core.bits import Bits
@@ -18,11 +20,13 @@ def fixed(value: int, width: int) -> str:
     return f"{value:0{width}b}" if width else ""
 
 
+@lru_cache(1 << 12)
 def number(value: int, order: int) -> str:
     digits = f"{value + (1 << order):b}"
     return "0" * (len(digits) - 1 - order) + digits
 
 
+@lru_cache(1 << 12)  # An encoder prices its weights again in every round.
 def signed_number(value: int, order: int) -> str:
     return number(2 * value if value >= 0 else -2 * value - 1, order)
 

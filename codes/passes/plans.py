@@ -17,7 +17,7 @@ from codes.options import Effort, Family
 from codes.passes.pieces import bands_of, pieces_of
 from codes.passes.probes import Probing
 from core.bits import Bits
-from core.geometry import Part
+from core.geometry import Kind, Part
 from core.jobs import Job, Runner, Workload
 from core.passes.encoder import LEAST_BUDGET, PassesEncoder
 from core.passes.slope import Forecast, first_slope, kept_share, steeper, weight_counts
@@ -26,7 +26,16 @@ from core.plan import Plan
 from core.source import Source
 
 SEARCHES = {
-    Effort.FAST: Search(memory=8, rounds=2, samples=1 << 11, features=6, pairs=4, pulls=4),
+    Effort.FAST: Search(
+        memory=8,
+        rounds=2,
+        samples=1 << 9,
+        features=6,
+        pairs=3,
+        pulls=4,
+        sparsest=1024,
+        tolerance=0.4,
+    ),
     Effort.BALANCED: Search(memory=11, rounds=6, samples=1 << 12, features=10, pairs=5, pulls=10),
     Effort.BEST: Search(memory=14, rounds=20, samples=1 << 14, features=14, pairs=6, pulls=16),
 }
@@ -35,6 +44,8 @@ _PROBE = replace(SEARCHES[Effort.FAST], memory=0)
 _MOST_PROBES, _PROBING_SHARE, _FREE_SECONDS = 4, 0.3, 0.1
 _TRUSTED = 0.3  # A change of the slope's logarithm. A forecast holds only near where it was made.
 _WEIGHT_THINNING = 8
+# Of the slope of fair coins. Where passes go from coarse to fine, a flatter one fills the budget.
+_SLOPE_BY_KIND = {Kind.SEQUENCE: 0.8, Kind.PICTURE: 0.9, Kind.TABLE: 1.0}
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,7 @@ class PassesPlan(Plan):
             return None
         counts = reduce(np.add, (_weight_counts(source, piece) for piece in pieces))
         slope = first_slope(counts, budget / (1 + math.fsum(each.exact_bits for each in pieces)))
+        slope *= _SLOPE_BY_KIND[max(pieces, key=lambda each: each.exact_bits).geometry.kind]
         plan = cls(pieces, [budget], slope, search)
         if len(pieces) == 1:
             return plan

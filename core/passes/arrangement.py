@@ -49,12 +49,12 @@ def columns_of(geometry: Geometry, length: int) -> int:
 
 
 def arrangements(
-    source: Bits, geometry: Geometry, most_partners: int, stop: StopFlag
+    source: Bits, geometry: Geometry, most_partners: int, stop: StopFlag, sparsest: int = 0
 ) -> list[Arrangement]:
     """Those that are worth trying."""
     bits, width = source.unpack(), geometry.width
     if geometry.kind == Kind.PICTURE and 0 < width <= len(bits):
-        return [_pictures(bits, width, geometry.height)]
+        return [_pictures(bits, width, geometry.height, sparsest)]
     if columns_of(geometry, len(bits)) == 1:
         return [_sequence(bits)]
     table = _table(bits, width, most_partners, stop)
@@ -62,11 +62,13 @@ def arrangements(
     return [table] if is_sure else [table, _sequence(bits)]
 
 
-def _pictures(bits: NDArray[np.uint8], width: int, height: int) -> Arrangement:
+def _pictures(bits: NDArray[np.uint8], width: int, height: int, sparsest: int) -> Arrangement:
     rows = len(bits) // width
     height = height if 0 < height <= rows else rows
     stack = bits[: rows // height * height * width].reshape(-1, height, width)
     levels = min(MOST_LEVELS, (max(width, height) - 1).bit_length())
+    while levels and len(bits) >> 2 * levels < sparsest:
+        levels -= 1
     while levels and not _pays_for_a_level(stack[:, :: 1 << levels - 1, :: 1 << levels - 1]):
         levels -= 1
     edges = np.concatenate([stack[:, [0, -1]].ravel(), stack[..., [0, -1]].ravel()])
@@ -112,7 +114,7 @@ def _table(bits: NDArray[np.uint8], width: int, most_partners: int, stop: StopFl
     words = np.packbits(np.pad(columns, ((0, 0), (0, -rows % 64))), 1).view(np.uint64).T.copy()
     ones, covariances = np.bitwise_count(words).sum(0, np.int64), np.empty((width, width))
     axes, chosen = np.empty((most_partners + 2, width)), np.empty(most_partners, np.int64)
-    levels, partners = [], []
+    levels, partners, may_lean = [], [], _leans_on_earlier_rows(columns, ones / rows)
     for column in range(width):
         stop.pause()
         known = slice(column + 1)
@@ -121,8 +123,21 @@ def _table(bits: NDArray[np.uint8], width: int, most_partners: int, stop: StopFl
         covariances[column, known] = covariances[known, column] = shared
         count = _choose_partners(covariances, rows, column, axes, chosen)
         partners.append(tuple(chosen[:count].tolist()))
-        levels.append(min(_levels(columns[column]), MOST_PASSES // width - 1))
+        own_levels = _levels(columns[column]) if may_lean[column] else 0
+        levels.append(min(own_levels, MOST_PASSES // width - 1))
     return Arrangement(Columns(tuple(levels)), 0, tuple(partners))
+
+
+def _leans_on_earlier_rows(
+    columns: NDArray[np.uint8], shares: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """For all columns at once, whether `_levels` may find any. It errs towards yes."""
+    rows, excess = columns.shape[1], np.zeros(len(columns))
+    for lag in _LAGS:
+        both = np.bitwise_count(np.packbits(columns[:, lag:] & columns[:, :-lag], 1)).sum(1)
+        excess = np.maximum(excess, np.square(both - (rows - lag) * shares * shares))
+    least: NDArray[np.float64] = _LEVEL_EVIDENCE / 2 * rows * np.square(shares * (1 - shares))
+    return excess > least
 
 
 def _levels(column: NDArray[np.uint8]) -> int:

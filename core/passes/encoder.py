@@ -23,7 +23,8 @@ from core.passes.writer import Writer
 LEAST_BUDGET = 64
 """The plainest model always fits in it."""
 _MOST_FOR_MODEL = 0.7  # Of the budget. Beyond it, a plainer layout is tried.
-_NEAR, _SPARE_ROUNDS = 0.2, 4  # Rounds are added while the forecast is further from the budget.
+_SPARE_ROUNDS = 4
+_TOLERANCE_AFTER_A_MISS = 0.08  # Where the first guess was far off, so are the forecasts' slopes.
 _RETURN = 0.8  # Of the last change of slope: how far the next may go back.
 _FIRST_DAMPING = 4  # The first round, with its guessed wishes, says less than the guessed slope.
 
@@ -52,7 +53,7 @@ class PassesEncoder:
             writer = Writer(rehearsal, rehearsed_at, self.search.memory, self.budget, stop)
             return writer.write(slope, len(source))
 
-        info = within_budget(arrangements(source, self.geometry, self.search.features, stop))
+        info = within_budget(self._arrangements(source, stop))
         if not info and self.geometry.width:
             info = within_budget(arrangements(source, Geometry(Kind.SEQUENCE), 0, stop))
         info = info or within_budget([PLAINEST])
@@ -61,12 +62,15 @@ class PassesEncoder:
 
     def probe(self, source: Bits, weights: Weights | None, stop: StopFlag) -> tuple[int, Forecast]:
         """What the model and the stream would take at the guessed slope, whatever the budget."""
-        candidates = arrangements(source, self.geometry, self.search.features, stop)
+        candidates = self._arrangements(source, stop)
         rehearsal = self._best_after_a_round(source, weights, candidates, stop)
         while rehearsal.rounds < self.search.rounds:
             rehearsal.revise_wishes(self.slope)
             rehearsal.run(self.slope)
         return rehearsal.model_bits, rehearsal.forecast + Forecast(-rehearsal.model_bits)
+
+    def _arrangements(self, source: Bits, stop: StopFlag) -> list[Arrangement]:
+        return arrangements(source, self.geometry, self.search.features, stop, self.search.sparsest)
 
     def _settle(self, rehearsal: Rehearsal) -> tuple[float, float]:
         """Runs the other rounds. Returns the slope of the last, and the one to go on with."""
@@ -79,7 +83,8 @@ class PassesEncoder:
             )
             if change * last_change < 0 and rehearsal.rounds > 2:  # The answer lies in between.
                 change = max(min(change, abs(last_change) * _RETURN), -abs(last_change) * _RETURN)
-            is_near = abs(forecast.bits - self.budget) < _NEAR * self.budget
+            tolerance = self.search.tolerance if beyond <= 0 else _TOLERANCE_AFTER_A_MISS
+            is_near = abs(forecast.bits - self.budget) < tolerance * self.budget
             following = steeper(slope, change)
             if beyond >= (0 if is_near else _SPARE_ROUNDS):
                 return slope, following

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.passes.gates import BIT, SUREST
+from core.passes.layout import Places
 from core.passes.logistic import CHANCES, LN2, SURPRISES, ZERO
 from core.passes.model import MOST_SHIFT
 from core.passes.prediction import Signs
-from core.simd.jit import hot_kernel, inline, signed, unsigned, vector_kernel
+from core.simd.jit import hot_kernel, inline, kernel, signed, unsigned
 
 MOST_SAMPLES = 1 << 15
 """So many terms add up inside an int32."""
@@ -25,7 +26,7 @@ _UNIT = 1 << 13
 _NAT = BIT / LN2
 _RIDGE = 0.25
 _DAMPING = 0.05
-_HALVINGS = 4
+_FIRST_STEPS, _HALVINGS = 3, 4
 _SAFE_STEP = 0.3  # A shorter one needs no check.
 _LONGEST_STEP = 1.5  # A prediction that has become too sure has almost no gradient to return by.
 _LARGEST_DROPPED = 1.0  # Further from the fit, its curvature says nothing.
@@ -33,7 +34,7 @@ _LAST_NEIGHBOUR_BITS = 4
 _FEW_WEIGHTS = 3  # They gain less from a slightly better step than it takes to name it.
 
 
-class Sample(NamedTuple):
+class _Sample(NamedTuple):
     """Some positions of a pass, and room to work on them."""
 
     features: NDArray[np.int8]
@@ -44,23 +45,43 @@ class Sample(NamedTuple):
     errors: NDArray[np.int32]
     curvatures: NDArray[np.int32]
 
-    @classmethod
-    def of(cls, features: int, size: int) -> "Sample":
-        rows, odds = np.empty((features, size), np.int8), np.empty(size, np.float32)
-        fields, corrections, errors, curvatures = np.empty((4, size), np.int32)
-        return cls(rows, fields, corrections, odds, errors, curvatures)
 
-
-@vector_kernel
-def gather(
+@kernel
+def refit(
     canvas: Signs,
-    places: NDArray[np.int64],
+    places: Places,
     fields: NDArray[np.int16],
     offsets: NDArray[np.int64],
     partners: int,
     corrections: NDArray[np.int16],
     turn: int,
-    sample: Sample,
+    size: int,
+    partner_bits: int,
+    last_shift: int,
+    weights: NDArray[np.float64],
+    rounded: NDArray[np.int64],
+) -> int:
+    """Improves `weights` on `size` positions, and fills `rounded`. Returns the shift of those."""
+    count, work = len(weights), np.empty((4, size), np.int32)
+    features, odds = np.empty((count, size), np.int8), np.empty(size, np.float32)
+    sample = _Sample(features, work[0], work[1], odds, work[2], work[3])
+    _gather(canvas, places, fields, offsets, partners, corrections, turn, sample)
+    factor = np.empty((count + 1, count))
+    for _ in range(1 if turn else _FIRST_STEPS):
+        _improve(sample, size / len(places), weights, factor)
+    return _round(weights, factor, partners, partner_bits, last_shift, rounded)
+
+
+@inline
+def _gather(
+    canvas: Signs,
+    places: Places,
+    fields: NDArray[np.int16],
+    offsets: NDArray[np.int64],
+    partners: int,
+    corrections: NDArray[np.int16],
+    turn: int,
+    sample: _Sample,
 ) -> None:
     """Takes positions from all over. The bias is followed by `partners`, and those by pairs."""
     size = len(sample.fields)
@@ -81,9 +102,9 @@ def gather(
         sample.corrections[i] = corrections[unsigned(pattern & len(corrections) - 1)]
 
 
-@hot_kernel
-def improve(
-    sample: Sample, share: float, weights: NDArray[np.float64], factor: NDArray[np.float64]
+@inline
+def _improve(
+    sample: _Sample, share: float, weights: NDArray[np.float64], factor: NDArray[np.float64]
 ) -> None:
     """One step, on a sample that is this share of the pass.
 
@@ -121,7 +142,7 @@ def improve(
 
 
 @hot_kernel
-def _gain(sample: Sample, share: float, weights: NDArray[np.float64]) -> float:
+def _gain(sample: _Sample, share: float, weights: NDArray[np.float64]) -> float:
     """In nats, for the whole pass. Leaves each position's error and curvature in the sample."""
     odds, gain, penalty = sample.odds, 0.0, 0.0
     for i in range(len(odds)):
@@ -149,8 +170,8 @@ def _dot(values: NDArray[np.int32], a: NDArray[np.int8], b: NDArray[np.int8]) ->
     return signed(total)
 
 
-@hot_kernel
-def round_weights(
+@inline
+def _round(
     weights: NDArray[np.float64],
     factor: NDArray[np.float64],
     partners: int,

@@ -11,7 +11,7 @@ of a pass. With L levels, the first pass takes every 2^L-th bit, and each level 
 """
 
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache
 from itertools import product
 from typing import TypeVar
 
@@ -23,6 +23,7 @@ MOST_NEIGHBOURS = 16
 """Pairs of them, at opposite offsets."""
 _REACH = 5
 _CORNERS = (1, 1), (0, 1), (1, 0)
+Places = NDArray[np.int32]
 _Value = TypeVar("_Value", bound=np.generic)
 
 
@@ -35,9 +36,11 @@ class Pass:
     partners: range = range(0)
     """The offset of the same row in each earlier column."""
 
-    def places(self) -> NDArray[np.int64]:
-        ranges = (np.arange(axis.start, axis.stop, axis.step) for axis in self.axes)
-        return reduce(np.add.outer, ranges).ravel()
+    def places(self) -> Places:
+        *outer, places = (np.arange(a.start, a.stop, a.step, dtype=np.int32) for a in self.axes)
+        for axis in reversed(outer):
+            places = (axis[:, None] + places).ravel()
+        return places
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,9 @@ class Pictures:
     depth: int = 0
 
     def canvas(self, length: int) -> Canvas:
+        return _remembered_canvas(self, length)
+
+    def _canvas(self, length: int) -> Canvas:
         width, height = self.width, self.height
         count, reach = -(-length // (width * height)), max(_REACH * (1 << self.levels >> 1), 1)
         pitch = width + min(reach, width)
@@ -116,6 +122,7 @@ class Pictures:
 
 
 Layout = Columns | Pictures
+_remembered_canvas = lru_cache(4)(Pictures._canvas)  # To encode, to write the model, and to check.
 
 
 def _steps(levels: int) -> list[int]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from core.passes.gates import BIT, SUREST
 from core.simd.jit import hot_kernel, inline, signed
+from core.simd.words import WORD_BITS
 
 LN2 = 0.6931471805599453
 ZERO = 2 * SUREST
@@ -54,7 +55,8 @@ def field(wish: float, slope: float) -> int:
 
 
 def fields_of(wishes: NDArray[np.float32], slope: float) -> NDArray[np.int16]:
-    fields = np.empty(len(wishes), np.int16)
+    """With room behind them for a vector that starts at the last."""
+    fields = np.empty(len(wishes) + WORD_BITS, np.int16)[: len(wishes)]
     _fill_fields(wishes, slope, fields)
     return fields
 

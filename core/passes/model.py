@@ -42,8 +42,7 @@ class Terms(NamedTuple):
     """One for each pattern. The first offsets give a pattern's bits, the lowest first."""
 
 
-@dataclass(frozen=True)
-class Predictor:
+class Predictor(NamedTuple):
     openness: int
     """How closely the pass can follow the source. See `gates`."""
     shift: int = 0
@@ -81,9 +80,9 @@ class Predictor:
         text = "1" + signed_number(change, 3) if change else "0"
         text += signed_number(self.shift - before.shift, 0) + signed_number(self.bias, 2)
         if where.partners:
-            text += number(len(self.partners), 0)
+            text, width = text + number(len(self.partners), 0), column_bits(where)
             for column, weight in self.partners:
-                text += fixed(column, column_bits(where)) + signed_number(weight, 2)
+                text += fixed(column, width) + signed_number(weight, 2)
         if where.neighbours:
             text += number(len(self.neighbours), 1)
             text += "".join(signed_number(weight, 2) for weight in self.neighbours)

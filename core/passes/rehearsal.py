@@ -20,9 +20,9 @@ import numpy as np
 from core.bits import Bits
 from core.code import StopFlag, Weights
 from core.passes.arrangement import Arrangement
-from core.passes.ideal import revise
 from core.passes.model import BEFORE_ALL, layout_text
 from core.passes.prediction import blank_canvas
+from core.passes.pulls import revise
 from core.passes.slope import Forecast, floored
 from core.passes.stage import Search, Stage
 

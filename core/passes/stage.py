@@ -6,26 +6,29 @@ to stand for its surroundings, even where it differs from them.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.passes.corrections import best_corrections
-from core.passes.fitting import MOST_SAMPLES, Sample, gather, improve, round_weights
+from core.passes.fitting import MOST_SAMPLES, refit
 from core.passes.gates import SUREST
-from core.passes.ideal import draw, pull
+from core.passes.ideal import draw
 from core.passes.layout import Pass
 from core.passes.logistic import fields_of
 from core.passes.model import BEFORE_ALL, Predictor, column_bits
-from core.passes.prediction import Signs, predicted
+from core.passes.prediction import Signs, correct, predicted
+from core.passes.pulls import pull
 from core.passes.slope import Forecast
+from core.simd.words import WORD_BITS
 
-_FIRST_STEPS = 3
 _POSITIONS_PER_PATTERN = 64
 _PARTNER_WEIGHT_BITS = 5
+_LONG_PASS = 1 << 15
 _SECONDS_PER_BIT, _SECONDS_PER_FEATURE, _SECONDS_PER_STATE = 25e-9, 1.5e-9, 5e-11
 _SECONDS_PER_PASS, _USUAL_PASSES = 1e-4, 10
+_NO_TERMS = BEFORE_ALL.terms(Pass(()))
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,17 @@ class Search:
     memory: int
     rounds: int
     samples: int
-    """The most positions of a pass that a round fits its weights to."""
+    """The positions of a pass that a round fits its weights to. A long pass affords more."""
     features: int
     """The most partners, and the most pairs of neighbours."""
     pairs: int
     """The most of them in a pattern."""
     pulls: int
     """How many neighbours and partners learn what a position wishes of them."""
+    sparsest: int = 0
+    """A picture gets no more levels than leave so many positions in its first pass."""
+    tolerance: float = 0.2
+    """Rounds are added while the forecast misses the budget by more than this share."""
 
     def seconds(self, length: int, columns: int) -> float:
         """Roughly, on one fast core."""
@@ -69,7 +76,7 @@ class Stage:
         worthwhile = (len(self.places) // _POSITIONS_PER_PATTERN).bit_length() // 2
         self._most_pairs = min(search.pairs, len(where.neighbours), worthwhile)
         self._weights = np.zeros(1 + len(self._offsets))
-        self._terms = self.predictor.terms(where)
+        self._terms = _NO_TERMS
 
     def price_wishes(self, slope: float) -> None:
         """The other methods go by the wishes as they are now, at this slope."""
@@ -80,17 +87,13 @@ class Stage:
         if not len(self.places):
             self._adopt(Predictor(before.openness, before.shift))
             return
-        predictor = self._weighed(canvas, turn, samples, before)
         pairs = self._most_pairs if turn else 0
-        self._adopt(replace(predictor, pairs=pairs) if pairs else predictor)
+        self._adopt(self._weighed(canvas, turn, samples, before, pairs))
         self.odds, self._patterns = predicted(canvas, self.places, self._terms)
         if pairs:
             pairs, found = best_corrections(self.odds, self._patterns, pairs, self._fields)
-            self._adopt(replace(predictor, pairs=pairs, corrections=found))
-            self._patterns &= (1 << 2 * pairs) - 1
-        if pairs:
-            self.odds += self._terms.corrections.take(self._patterns)
-            self.odds.clip(-SUREST, SUREST, self.odds)
+            self._adopt(self.predictor._replace(pairs=pairs, corrections=found))
+            correct(self.odds, self._patterns, self._terms.corrections)
 
     def draw(self, seed: int = 0) -> Forecast:
         """Fills in the signs as the ideal code would, and foresees what the real one will take."""
@@ -105,28 +108,32 @@ class Stage:
     def pull(self, canvas: Signs, pulls: NDArray[np.float32]) -> None:
         """Tells the bits of the pattern, and then those that weigh most, what this pass wishes."""
         offsets, weights, _, corrections = self._terms
-        ranks = -abs(weights)
-        ranks[: 2 * self.predictor.pairs] = -SUREST - 1
-        chosen = ranks.argsort(kind="stable")[: self._search.pulls]
-        terms = offsets[chosen], weights[chosen], corrections
-        pull(canvas, self.places, *terms, self.odds, self._patterns, self._fields, pulls)
+        if (most := self._search.pulls) < len(offsets):
+            ranks = -abs(weights)
+            ranks[: 2 * self.predictor.pairs] = -SUREST - 1
+            chosen = ranks.argsort(kind="stable")[:most]
+            offsets, weights = offsets[chosen], weights[chosen]
+        if len(offsets):
+            positions = self.odds, self._patterns, self._fields
+            terms = offsets, weights, corrections.astype(np.int32)
+            pull(canvas, self.places, *terms, *positions, pulls, np.empty(WORD_BITS, np.int16))
 
     def _adopt(self, predictor: Predictor) -> None:
         self.predictor, self._terms = predictor, predictor.terms(self.where)
 
-    def _weighed(self, canvas: Signs, turn: int, samples: int, before: Predictor) -> Predictor:
+    def _weighed(
+        self, canvas: Signs, turn: int, samples: int, before: Predictor, pairs: int
+    ) -> Predictor:
         """New weights, beside the corrections that there are. Each turn takes another sample."""
-        count, partners, size = len(self._weights), len(self._partners), len(self.places)
-        sample = Sample.of(count, min(size, samples, MOST_SAMPLES))
+        partners, rounded = len(self._partners), np.empty(len(self._weights), np.int64)
         features = self._offsets, partners, self._terms.corrections
-        gather(canvas, self.places, self._fields, *features, turn, sample)
-        factor, rounded = np.empty((count + 1, count)), np.empty(count, np.int64)
-        for _ in range(1 if turn else _FIRST_STEPS):
-            improve(sample, len(sample.odds) / size, self._weights, factor)
-        price = column_bits(self.where) + _PARTNER_WEIGHT_BITS
-        shift = round_weights(self._weights, factor, partners, price, before.shift, rounded)
+        samples *= 1 + len(self.places) // _LONG_PASS
+        sampling = turn, min(len(self.places), samples, MOST_SAMPLES)
+        storing = column_bits(self.where) + _PARTNER_WEIGHT_BITS, before.shift
+        arrays = canvas, self.places, self._fields
+        shift = refit(*arrays, *features, *sampling, *storing, self._weights, rounded)
         bias, *weights = rounded.tolist()
         while len(weights) > partners and not weights[-1]:
             weights.pop()
         used = tuple(each for each in zip(self._partners, weights, strict=False) if each[1])
-        return Predictor(before.openness, shift, bias, used, tuple(weights[partners:]))
+        return Predictor(before.openness, shift, bias, used, tuple(weights[partners:]), pairs)

@@ -7,7 +7,6 @@ many are cut off, which the format allows.
 
 import math
 from bisect import bisect_left
-from dataclasses import replace
 from functools import cache
 from itertools import accumulate
 
@@ -56,7 +55,7 @@ class Writer:
             stage.price_wishes(slope)
             stage.fit(rehearsal.canvas, rehearsal.rounds, samples, predictors[-1])
             slope, forecast = self._settled(stage, slope, later)
-            predictor = replace(stage.predictor, openness=_openness(stage, forecast.bits))
+            predictor = stage.predictor._replace(openness=_openness(stage, forecast.bits))
             self._model_bits += len(predictor.text(stage.where, predictors[-1])) - stage.model_bits
             predictors.append(predictor)
             self._write_pass(stage, predictor.openness, slope, forecast, self._at(slope, later))
@@ -121,13 +120,14 @@ def _openness(stage: Stage, bits: float) -> int:
     counts = np.bincount(np.abs(stage.odds), minlength=SUREST + 1)
 
     def bits_at(openness: int) -> int:
-        return int(counts @ _expected_bits(openness))
+        return int(counts.dot(_expected_bits(openness)))
 
     wanted = stage.open_share * bits_at(MOST_OPENNESS)
     kept, slack = stage.predictor.openness, int(math.sqrt(_OPENNESS_SLACK / (bits + 1)))
     if bits_at(max(kept - slack, 0)) <= wanted <= bits_at(min(kept + slack, MOST_OPENNESS)):
         return kept
-    return bisect_left(range(MOST_OPENNESS), wanted, key=bits_at)
+    # The highest that takes less, since on sparse bits a little too much costs the more.
+    return bisect_left(range(1, MOST_OPENNESS), wanted, key=bits_at)
 
 
 @cache
