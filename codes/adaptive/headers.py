@@ -1,48 +1,53 @@
-"""The headers that the encoder tries. Unlike the contexts that they name, these may change."""
+"""The headers that the look tries on a sample. The first of each list suits most of its kind."""
 
-from dataclasses import replace
+from core.adaptive.header import Contexts, Links
+from core.adaptive.refining import NEAREST
+from core.geometry import Geometry
 
-from core.adaptive.header import Header
-from core.geometry import Geometry, Kind
-
-# The numbers of the contexts in `core.adaptive.templates`.
-_ORDER = {order: number for number, order in enumerate((0, 1, 2, 4, 6, 8, 12, 16, 20, 24, 32, 48))}
-_NEAREST, _NEAR, _AROUND, _WIDE, _LEFT, _ABOVE, _HALFTONE, _PLACE, _EARLIER = range(9)
-_REACH = 256
 WORD_BITS = 32
 """The longest period that is tried for a sequence with no rows."""
+CHAIN = Contexts(recent=6, parent=2, memory=14)
+
+_ABOVE = [(up, left) for up, left in NEAREST if up]
+_SCREEN = [(0, 4), (4, 0), (0, 8), (8, 0)]  # Where a halftone screen repeats.
+_AROUND = [(0, 0), (0, -1), (-1, 0), (0, 1), (1, 0)]
+_LARGE_PICTURE_BITS = 1 << 20
+_REACH = 8
 
 
-def quick_headers(geometry: Geometry) -> list[Header]:
-    """With two contexts each. The first suits most sources of its kind."""
-    if geometry.kind is Kind.SEQUENCE:
-        in_bytes, in_words = (Geometry(Kind.SEQUENCE, period) for period in (8, WORD_BITS))
-        return [
-            Header(geometry, ((_ORDER[2], 14), (_ORDER[8], 8)), floor=0),
-            Header(geometry, ((_ORDER[6], 14), (_ORDER[16], 11)), floor=2),
-            Header(in_bytes, ((_ORDER[8], 14), (_ORDER[20], 14)), floor=5),
-            Header(in_words, ((_ORDER[6], 14), (_ORDER[32], 13)), floor=4),
+def of_sequence(period: int) -> list[Contexts]:
+    """After the plain ones come those for text, for interleaved channels and for samples."""
+    plain = [CHAIN, Contexts(16, 6, 10), Contexts(32, 12, 8)]
+    if period:
+        plain = [
+            Contexts(2 * period, period, 12, period=period),
+            Contexts(16, 8, 10, period=period),
         ]
-    if geometry.kind is Kind.TABLE:
-        return [
-            Header(geometry, ((_ORDER[0], 15), (_ORDER[4], level - 1)), 2, level, _REACH)
-            for level in (11, 7)
-        ]
-    others = [_PLACE, _EARLIER] if geometry.height else [_PLACE]
+    samples = tuple((0, left) for left in (16, 32, 17, 33, 15, 31))
     return [
-        Header(geometry, ((_NEAREST, 14), (_AROUND, 13)), floor=7),
-        *(Header(geometry, ((_NEAR, 14), (other, 13)), floor=7) for other in others),
+        *plain,
+        Contexts(8, 8, 10, period=8),
+        Contexts(3, 5, 9, far=samples, period=WORD_BITS),
     ]
 
 
-def thorough(header: Header) -> Header:
-    """With two more contexts, which save a few percent and take nearly twice as long."""
-    (first, _), (second, level) = header.slots
-    if header.geometry.kind is Kind.PICTURE:
-        others = (_HALFTONE, _AROUND) if second == _PLACE else (_WIDE, _LEFT)
-    elif header.geometry.kind is Kind.TABLE:
-        others = _ORDER[1], _ORDER[8]
-    else:
-        others = (first + second) // 2, second + 1
-    weaker = ((each, level - 1) for each in (second, *others))
-    return replace(header, slots=(header.slots[0], *weaker))
+def of_table(width: int) -> list[Links]:
+    """For a few strong links, and for many weak ones."""
+    return [Links(width, _REACH, caution) for caution in (2, 6)]
+
+
+def of_picture(geometry: Geometry, length: int, is_dithered: bool) -> list[Contexts]:
+    """A large picture can afford to learn more contexts."""
+    width, height = geometry.width, geometry.height
+    recent, count = (3, 13) if length >= _LARGE_PICTURE_BITS else (2 + is_dithered, 10)
+
+    def header(far: list[tuple[int, int]], parent: int) -> Contexts:
+        return Contexts(recent, recent + parent, 6 if is_dithered else 9, width, tuple(far))
+
+    headers = [header(_ABOVE[:count], 4)]
+    if is_dithered:
+        headers.append(header([*_ABOVE[:3], *_SCREEN, *_ABOVE[3 : count - 2]], 7))
+    if height:
+        earlier = [(height + up, left) for up, left in _AROUND]
+        headers.append(header([_ABOVE[0], *earlier, *_ABOVE[1 : count - 4]], 4))
+    return headers

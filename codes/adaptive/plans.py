@@ -5,7 +5,6 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Self
 
-from codes.adaptive.headers import thorough
 from codes.adaptive.memory import Memory, ModelledPart
 from codes.options import EXACT, Effort, Family
 from core.adaptive.encoder import AdaptiveEncoder, Thinning
@@ -16,6 +15,8 @@ from core.plan import Plan, Report
 from core.source import Source
 
 _FALLS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
+_TRIES = {Effort.FAST: 0, Effort.BALANCED: 28, Effort.BEST: 80}  # Of other headers.
+_TRIES_BESIDE_A_RIVAL = _TRIES | {Effort.BALANCED: 4}
 _LONGEST_THINNED = 1 << 21  # A job holds several drafts, and perhaps a weight for each bit.
 _OWN_SEGMENT = Bits(b"", 0)
 
@@ -27,28 +28,40 @@ class AdaptivePlan(Plan):
     family = EXACT
 
     @classmethod
-    def exact(cls, memory: Memory, is_thorough: bool, longest: int = MAX_SEGMENT_BITS) -> Self:
-        parts = [piece for part in _joined(memory.parts) for piece in part.cut(longest)]
-        headers = (thorough(p.header) if p.header and is_thorough else p.header for p in parts)
-        return cls(parts, list(map(AdaptiveEncoder, headers)))
+    def exact(cls, memory: Memory, effort: Effort, limit: int) -> Self:
+        """It is of use only within `limit` bits."""
+        parts = _cut(memory, MAX_SEGMENT_BITS)
+        tries = _TRIES[effort] if effort is Effort.BEST else 0
+        return cls(parts, [AdaptiveEncoder(part.header, None, tries, limit) for part in parts])
 
     @classmethod
     def thinned(
-        cls, source: Source, memory: Memory, budget: int, effort: Effort, runner: Runner
+        cls,
+        source: Source,
+        memory: Memory,
+        budget: int,
+        effort: Effort,
+        runner: Runner,
+        has_rival: bool = False,
     ) -> Self | None:
-        """Every part with a model shrinks by the same share. None if the others leave no room."""
-        exact = cls.exact(memory, effort is not Effort.FAST, _LONGEST_THINNED)
-        sizes = exact._sizes(source, runner) if len(exact.parts) > 1 else [budget]
+        """Every part with a model shrinks by the same share. None if the others leave no room.
+
+        With a rival, which takes its own time, it spends less on its header.
+        """
+        parts = _cut(memory, _LONGEST_THINNED)
+        exact = cls(parts, [AdaptiveEncoder(part.header) for part in parts])
+        sizes = exact._sizes(source, runner) if len(parts) > 1 else [budget]
         pairs = list(zip(exact.encoders, sizes, strict=True))
         fixed = sum(size for encoder, size in pairs if not encoder.header)
         if fixed >= budget:
             return None
         share = (budget - fixed) / (sum(sizes) - fixed or 1)
+        fall, tries = _FALLS[effort], (_TRIES_BESIDE_A_RIVAL if has_rival else _TRIES)[effort]
         encoders = [
-            replace(encoder, thinning=Thinning(int(share * size), _FALLS[effort]))
+            AdaptiveEncoder(encoder.header, Thinning(int(share * size), fall), tries)
             for encoder, size in pairs
         ]
-        return cls(exact.parts, encoders)
+        return cls(parts, encoders)
 
     def workload(self) -> Workload:
         pairs = zip(self.parts, self.encoders, strict=True)
@@ -70,11 +83,18 @@ class AdaptivePlan(Plan):
             return [len(outcome.info) for outcome in outcomes]
 
 
+def _cut(memory: Memory, longest: int) -> list[ModelledPart]:
+    return [piece for part in _joined(memory.parts) for piece in part.cut(longest)]
+
+
 def _joined(parts: Sequence[ModelledPart]) -> Iterator[ModelledPart]:
     """The coder follows a change by itself, and a new segment would have to learn all again."""
     held = parts[0]
     for part in parts[1:]:
-        if part.header == held.header and part.stop - held.start <= MAX_SEGMENT_BITS:
+        if (part.header, part.geometry) == (
+            held.header,
+            held.geometry,
+        ) and part.stop - held.start <= MAX_SEGMENT_BITS:
             held = replace(held, stop=part.stop)
         else:
             yield held

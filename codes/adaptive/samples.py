@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from codes.adaptive.stretches import entropy_of
-from core.adaptive.header import Header
+from core.adaptive.header import Contexts, Header
+from core.adaptive.patterns import counts_of, patterns_of, size_under
 from core.adaptive.scan import Scan
 from core.shannon import binary_entropy
 from core.source import Source
 
 _SHARE = 16
-_LEAST_BITS = 1 << 13
 _RUNS = 8
 _LEAST_CORRELATION = 0.08
 _DEVIATIONS = 6
 _MOST_RELATED_ROWS = 512
 _LUCKY_BITS = 16
+_COUNTED_ORDER = 10
+_DITHERED = 0.55  # The share of runs that are one pixel long.
 _LEAST_RARE_BITS = 8
 _NOTABLE_RELATION = 0.1  # A column's squared correlations with the others, added up.
 
@@ -28,31 +29,32 @@ _NOTABLE_RELATION = 0.1  # A column's squared correlations with the others, adde
 class Sample:
     rows: NDArray[np.uint8]
     """Runs of whole rows, from all over the stretch. Each half has runs from all over it."""
+    runs: int
 
     @classmethod
-    def of(cls, source: Source, start: int, stop: int, width: int, unit: int) -> "Sample":
+    def of(
+        cls, source: Source, start: int, stop: int, width: int, unit: int, least: int
+    ) -> "Sample":
         """Runs start and end at multiples of `unit` rows. A short stretch is taken whole."""
         row, available = width * unit, (stop - start) // (width * unit)
-        wanted = max((stop - start) // _SHARE, _LEAST_BITS) // row
+        wanted = max((stop - start) // _SHARE, least) // row
         runs = 2 * min(max(wanted // 2, 1), _RUNS // 2)
         size = max(wanted // runs, 1)
         if runs * size >= available:
-            return cls(
-                source.read(start, stop - (stop - start) % width).unpack().reshape(-1, width)
-            )
+            whole = source.read(start, stop - (stop - start) % width)
+            return cls(whole.unpack().reshape(-1, width), runs=1)
         firsts = [(available - size) * (2 * i + 1) // (2 * runs) for i in range(runs)]
         pieces = (
             source.read(start + first * row, start + (first + size) * row).unpack()
             for first in firsts[::2] + firsts[1::2]
         )
-        return cls(np.concatenate(list(pieces)).reshape(-1, width))
+        return cls(np.concatenate(list(pieces)).reshape(-1, width), runs)
 
     @property
-    def share_of_lone_bits(self) -> float:
-        """Of all runs of equal bits."""
+    def is_dithered(self) -> bool:
         changes = self.rows[:, 1:] != self.rows[:, :-1]
         lone = np.count_nonzero(changes[:, 1:] & changes[:, :-1])
-        return float(lone / (np.count_nonzero(changes) + 1))
+        return bool(lone > _DITHERED * (np.count_nonzero(changes) + 1))
 
     def share_under(self, header: Header) -> float:
         """What this model leaves of the size that the share of ones alone would give.
@@ -60,22 +62,28 @@ class Sample:
         Only the second half counts. The first pays for learning, as a long source hardly does.
         """
         bits, half = self.rows.ravel(), len(self.rows) // 2 * self.rows.shape[1]
-        scan = Scan(header, bits).run(until=half)
+        scan = Scan.writing(header, bits).run(until=half)
         before, counted = scan.end, bits[half:]
         size = scan.run().end - before if before <= half * 1.5 else 2 * len(counted)
         plain = len(counted) * binary_entropy(np.count_nonzero(counted) / len(counted))
         return (size + _LUCKY_BITS) / (plain + 1)
 
-    def share_knowing(self, distances: Sequence[int]) -> float:
-        """The same for an ideal model of the few bits that lie so far back. It only counts."""
-        bits, furthest = self.rows.ravel(), max(distances)
-        patterns = bits[furthest:].astype(np.uint16)
-        for place, distance in enumerate(distances, 1):
-            patterns |= bits[furthest - distance :][: len(patterns)].astype(np.uint16) << place
-        counts = np.bincount(patterns, minlength=2 << len(distances)).reshape(-1, 2)
-        known = entropy_of(counts.ravel()) - entropy_of(counts.sum(axis=1))
-        overfit = np.count_nonzero(counts.any(axis=1)) / math.log(4)
-        return float((known + overfit + _LUCKY_BITS) / (entropy_of(counts.sum(axis=0)) + 1))
+    def share_counted(self, skip: int, header: Contexts) -> float:
+        """Quicker than `share_under`, by only as much of the context as a sample can teach."""
+        distances = header.all_distances[:_COUNTED_ORDER]
+        return self.shares_knowing(distances, len(distances), skip=skip)[0]
+
+    def shares_knowing(self, distances: Sequence[int], *orders: int, skip: int = 0) -> list[float]:
+        """The same for ideal models of the bits that lie so far back: of the first few, by order.
+
+        It only counts. It leaves out the start of each run: `skip` bits, or the furthest distance.
+        """
+        patterns = patterns_of(self.rows.ravel(), distances)[: self.rows.size]
+        runs = patterns.reshape(self.runs, -1)
+        counted = runs[:, min(max(skip, *distances), runs.shape[1] // 2) :].ravel()
+        counts = counts_of(counted, len(distances))
+        plain = size_under(counts, 0)
+        return [(size_under(counts, order) + _LUCKY_BITS) / plain for order in orders]
 
     def echoes_at(self, distance: int) -> bool:
         """Whether bits that look fair agree, or disagree, with those so far before them."""
@@ -86,21 +94,20 @@ class Sample:
         excess = abs(2 * int(np.count_nonzero(bits[distance:] != bits[:count])) - count)
         return excess > max(_DEVIATIONS * math.sqrt(count), _LEAST_CORRELATION * count)
 
-    def has_related_columns(self, probed: int) -> bool:
+    def has_related_columns(self, width: int, probed: int) -> bool:
         """Whether about so many columns correlate with the others more than chance would."""
-        rows = self.rows[:: -(-len(self.rows) // _MOST_RELATED_ROWS)]
-        count, columns = len(rows), np.zeros((rows.shape[1], -(-len(rows) // 64) * 64), np.uint8)
-        columns[:, :count] = rows.T
-        words = np.ascontiguousarray(np.packbits(columns, axis=1).view(np.uint64).T)
-        ones = np.bitwise_count(words).sum(axis=0, dtype=np.float64)
-        varied = np.flatnonzero(np.minimum(ones, count - ones) >= _LEAST_RARE_BITS)
+        rows = self.rows.reshape(-1, width)
+        rows = rows[:: -(-len(rows) // _MOST_RELATED_ROWS)]
+        count, table = len(rows), rows.astype(np.float32)  # Its sums are small, and so exact.
+        ones = table.sum(axis=0).astype(np.float64)
+        is_varied = abs(2 * ones - count) <= count - 2 * _LEAST_RARE_BITS
+        varied = np.flatnonzero(is_varied)
         probes = varied[:: len(varied) // probed + 1]
-        both = words[:, probes, None] & words[:, None, varied]
-        together = np.bitwise_count(both).sum(axis=0, dtype=np.float64)
-        spreads = ones * (count - ones)
-        squares = np.square(count * together - np.outer(ones[probes], ones[varied]))
-        squares /= np.outer(spreads[probes], spreads[varied])
-        pairs = squares.size - len(probes)
-        excess = float(squares.sum()) - len(probes) - pairs / (count - 1)
+        together = (table[:, probes].T @ table).astype(np.float64)
+        per_spread = is_varied / np.maximum(ones * (count - ones), 1)
+        squares = np.square(count * together - ones[probes, None] * ones) * per_spread
+        pairs = len(probes) * (len(varied) - 1)
+        total = float((squares.sum(axis=1) * per_spread[probes]).sum())
+        excess = total - len(probes) - pairs / (count - 1)
         by_chance = 3 * _DEVIATIONS * math.sqrt(pairs + 4) / count
         return bool(excess > max(by_chance, _NOTABLE_RELATION * min(len(probes), 4)))

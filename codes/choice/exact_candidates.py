@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from codes.adaptive.plans import AdaptivePlan
 from codes.choice.contest import ExactContest
+from codes.choice.findings import Findings
 from codes.options import EXACT, Effort
 from codes.shaped.plans import ExactPlan
 from core.code import Encoder
@@ -19,8 +20,16 @@ def packed_by(encoder: Encoder, length: int) -> Plan:
     return StretchPlan(EXACT, [Stretch(encoder, length)], needs_weights=False)
 
 
-def zstandard(contest: ExactContest) -> Iterator[Plan]:
-    yield packed_by(Zstd(), contest.findings.source.length)
+def zstandard_on_repeats(contest: ExactContest) -> Iterator[Plan]:
+    """Where it may well win it goes first, so that the slower ones know what to beat."""
+    if _may_repeat(contest.findings):
+        yield packed_by(Zstd(), contest.findings.source.length)
+
+
+def zstandard_otherwise(contest: ExactContest) -> Iterator[Plan]:
+    findings = contest.findings
+    if not _may_repeat(findings) and findings.zstandard_bits <= contest.limit:
+        yield packed_by(Zstd(), findings.source.length)
 
 
 def biased_bits(contest: ExactContest) -> Iterator[Plan]:
@@ -32,9 +41,16 @@ def biased_bits(contest: ExactContest) -> Iterator[Plan]:
 
 def adaptive_contexts(contest: ExactContest) -> Iterator[Plan]:
     """An entropy coder that learns what a bit's neighbours say of it."""
-    findings = contest.findings
-    if findings.has_memory and findings.memory.least_bits <= contest.limit:
-        yield AdaptivePlan.exact(findings.memory, is_thorough=contest.effort is Effort.BEST)
+    findings, limit = contest.findings, contest.limit
+    if not findings.has_memory or findings.memory.least_bits > limit:
+        return
+    may_refine = contest.effort is Effort.BEST
+    if (
+        may_refine
+        or findings.memory.exact_bits <= limit
+        or findings.close_memory.least_bits <= limit
+    ):
+        yield AdaptivePlan.exact(findings.memory, contest.effort, limit)
 
 
 def xz(contest: ExactContest) -> Iterator[Plan]:
@@ -48,10 +64,15 @@ def thorough_zstandard(contest: ExactContest) -> Iterator[Plan]:
         yield packed_by(Zstd(_THOROUGH_LEVEL), contest.findings.source.length)
 
 
+def _may_repeat(findings: Findings) -> bool:
+    """Of a single block the findings know the packed size, and of more they have only a sample."""
+    return findings.source.length > Zstd().n or findings.zstandard_bits < findings.modelled_bits
+
+
 def _slow_packer_may_win(contest: ExactContest) -> bool:
     """Where the quick level finds no more than a model does, there are no repeats to find."""
     findings = contest.findings
     if findings.zstandard_bits < findings.modelled_bits:
         return findings.zstandard_bits <= _GAIN_ON_REPEATS * contest.limit
     is_near = findings.zstandard_bits < min(_GAIN_OTHERWISE * contest.limit, findings.source.length)
-    return is_near and not contest.best
+    return is_near and not (contest.best or findings.is_plain_chain)

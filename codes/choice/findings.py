@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from codes.adaptive.headers import CHAIN
 from codes.adaptive.memory import Memory
 from codes.shaped.survey import Survey
 from core.code import StopFlag
@@ -29,6 +30,11 @@ class Findings:
         return Memory.of(self.source, self.survey.exact_bits / (self.source.length or 1))
 
     @lazy
+    def close_memory(self) -> Memory:
+        """The same, with sizes that are good enough to plan a loss by."""
+        return self.memory.looked_at_closely(self.source)
+
+    @lazy
     def zstandard_bits(self) -> float:
         """About what its quick level takes. That is small where the source repeats itself."""
         zstd, length, seen, packed = Zstd(), self.source.length, 0, 0
@@ -47,6 +53,11 @@ class Findings:
         if not (self.allows_model and self.memory.is_found):
             return False
         return self.memory.exact_bits < _NOTABLE_MEMORY * self.survey.exact_bits
+
+    @property
+    def is_plain_chain(self) -> bool:
+        """Whether the last few bits say all that longer contexts would."""
+        return self.has_memory and all(part.header == CHAIN for part in self.memory.parts)
 
     @property
     def modelled_bits(self) -> float:

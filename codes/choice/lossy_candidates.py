@@ -10,7 +10,7 @@ from codes.passes.plans import PassesPlan
 from codes.shaped.plans import ConstantPlan, LossyPlan
 from core.geometry import Kind
 from core.plan import Plan
-from core.shannon import shannon_distortion
+from core.shannon import binary_entropy, shannon_distortion
 
 SHORT_BITS = 24_000
 """Up to here, chance and the spare bits of a last block outweigh what a bound can tell."""
@@ -18,17 +18,24 @@ _BOUND_DOUBT = 0.04  # Real codes are not all equally far from their bounds.
 
 # By the budget's share of the estimated exact size: from where thinning may win, and from where
 # passes no longer do. In between both run, if the effort allows it.
-_DITHER_CROSSOVER, _PICTURE_CROSSOVER, _OTHER_CROSSOVER = (0.36, 0.4), (0.65, 0.88), (0.85, 1.1)
-_BITS_PER_GOOD_FLIP = 2.5
+_DITHER_CROSSOVER, _PRINT_CROSSOVER = (0.45, 0.48), (0.62, 0.72)
+_TEXTURE_CROSSOVER, _OTHER_CROSSOVER = (0.8, 0.92), (0.92, 1.02)
+_PRINT_RATE = 0.3  # A picture that takes less is mostly blank, with clean edges.
+_BITS_PER_GOOD_FLIP, _BITS_PER_GOOD_DITHERED_FLIP = 2.5, 1.5
 _LEAST_GAIN_IF_FAST = 0.1  # Of the exact size. Passes take many times as long as the trellis.
 
 
 def thinned_bits(contest: LossyContest) -> Iterator[Plan]:
     """The adaptive coder, once the bits that cost most are flipped."""
-    if contest.findings.has_memory and _nearness(contest) >= _crossover(contest)[0]:
-        source, memory = contest.source, contest.findings.memory
+    if not contest.findings.has_memory:
+        return
+    low, high = _crossover(contest)
+    if contest.budget < low * contest.findings.memory.least_bits:
+        return  # That spares the close look.
+    if (nearness := _nearness(contest)) >= low:
+        memory, runner = contest.findings.close_memory, contest.optional_attempts.runner
         if plan := AdaptivePlan.thinned(
-            source, memory, contest.budget, contest.effort, contest.optional_attempts.runner
+            contest.source, memory, contest.budget, contest.effort, runner, nearness < high
         ):
             yield plan
 
@@ -41,7 +48,7 @@ def passes(contest: LossyContest) -> Iterator[Plan]:
     gain = 1 - findings.memory.exact_bits / findings.survey.exact_bits
     if effort is Effort.FAST and gain < _LEAST_GAIN_IF_FAST:
         return
-    parts, rate = findings.memory.parts, float(contest.rate)
+    parts, rate = findings.close_memory.parts, float(contest.rate)
     if plan := PassesPlan.within(
         contest.source, parts, rate, effort, contest.optional_attempts.runner
     ):
@@ -71,20 +78,27 @@ def last_resorts(contest: LossyContest) -> Iterator[Plan]:
 def _thinning_has_won(contest: LossyContest) -> bool:
     if not contest.best or _nearness(contest) < _crossover(contest)[1]:
         return False
-    saved = max(contest.findings.memory.exact_bits - contest.budget, 0.05 * contest.budget)
-    return saved >= _BITS_PER_GOOD_FLIP * contest.best.tally.flips
+    saved = max(contest.findings.close_memory.exact_bits - contest.budget, 0.05 * contest.budget)
+    good = _BITS_PER_GOOD_DITHERED_FLIP if _is_dithered(contest) else _BITS_PER_GOOD_FLIP
+    return saved >= good * contest.best.tally.flips
+
+
+def _is_dithered(contest: LossyContest) -> bool:
+    return contest.findings.memory.share_where(lambda part: part.is_dithered) > 0.5
 
 
 def _nearness(contest: LossyContest) -> float:
-    return contest.budget / (contest.findings.memory.exact_bits or 1)
+    return contest.budget / (contest.findings.close_memory.exact_bits or 1)
 
 
 def _crossover(contest: LossyContest) -> tuple[float, float]:
     memory = contest.findings.memory
     low, high = _OTHER_CROSSOVER
     if memory.share_where(lambda part: part.geometry.kind is Kind.PICTURE) > 0.5:
-        is_dithered = memory.share_where(lambda part: part.is_dithered) > 0.5
-        low, high = _DITHER_CROSSOVER if is_dithered else _PICTURE_CROSSOVER
+        is_print = memory.exact_bits < _PRINT_RATE * contest.source.length
+        low, high = _PRINT_CROSSOVER if is_print else _TEXTURE_CROSSOVER
+        if _is_dithered(contest):
+            low, high = _DITHER_CROSSOVER
     middle = (low + high) / 2
     by_effort = {Effort.FAST: (middle, middle), Effort.BEST: (0.8 * low, math.inf)}
     return by_effort.get(contest.effort, (low, high))
@@ -98,8 +112,11 @@ def _shaped(contest: LossyContest) -> Iterator[Plan]:
 def _bias_may_win(contest: LossyContest) -> bool:
     if not contest.findings.has_bias:
         return False
-    bound, rate = contest.findings.survey.bound(float(contest.rate)), float(contest.rate)
-    is_beaten = (plain := _plain_distortion(contest)) is not None and plain <= bound
+    survey, rate, plain = contest.findings.survey, float(contest.rate), _plain_distortion(contest)
+    if plain is not None and binary_entropy(plain) <= survey.entropy - rate:
+        return False  # This weaker bound takes no search.
+    bound = survey.bound(rate)
+    is_beaten = plain is not None and plain <= bound
     return not is_beaten and bound <= (contest.margin + _BOUND_DOUBT) * shannon_distortion(rate)
 
 

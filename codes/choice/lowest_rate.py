@@ -14,6 +14,7 @@ from core.plan import Report
 from core.shannon import binary_entropy
 
 _LUCKY_BITS = 512  # Beyond so many, a lossy code does not happen to flip nothing.
+_SHARE_OF_THE_BOUND = 0.7  # A distortion D could save H(D) bits, but with memory saves less.
 
 
 def within_bound(choice: Choice, bound: float, attempts: Attempts) -> Report:
@@ -66,9 +67,8 @@ def _first_guess(choice: Choice, rates: list[Fraction], bound: float, attempts: 
     """The index of the lowest rate that looks enough, by a model's bound or on samples."""
     findings = choice.findings
     if findings.has_memory:
-        least = findings.memory.exact_bits / attempts.source.length - binary_entropy(
-            min(bound, 0.5)
-        )
+        saved = _SHARE_OF_THE_BOUND * binary_entropy(min(bound, 0.5))
+        least = findings.close_memory.exact_bits / attempts.source.length - saved
         return min(bisect.bisect_left(rates, least) + 1, len(rates))
 
     def looks_enough(rate: Fraction) -> bool:

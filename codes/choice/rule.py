@@ -25,9 +25,10 @@ from core.jobs import Tally
 from core.plan import Plan, Report
 
 EXACT_CANDIDATES = (
-    exact.zstandard,
+    exact.zstandard_on_repeats,
     exact.adaptive_contexts,
     exact.biased_bits,
+    exact.zstandard_otherwise,
     exact.xz,
     exact.thorough_zstandard,
 )

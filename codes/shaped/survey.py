@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from codes.shaped.allocation import ideal_level
+from codes.shaped.allocation import entropy, ideal_level
 from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS
 from core.lazy import lazy
@@ -68,6 +68,11 @@ class Survey:
     @lazy
     def rarities(self) -> NDArray[np.float64]:
         return np.concatenate([census.rarities for census in self.segments])
+
+    @property
+    def entropy(self) -> float:
+        """Of a position, once its class is known."""
+        return float(self.sizes @ entropy(self.rarities)) / self.length
 
     def ideal_level(self, rate: float) -> float:
         return ideal_level(self.rarities, self.sizes, rate * self.length)

@@ -1,8 +1,8 @@
 """The code `adaptive`. A segment is a header and one stream, or else its bits as they are.
 
->>> from core.geometry import Geometry, Kind
+>>> from core.adaptive.header import Contexts
 >>> stripes = np.tile(np.uint8([0, 0, 1]), 1000)
->>> info = write_segment(Header(Geometry(Kind.SEQUENCE), ((2, 14),) * 2, 0), stripes)
+>>> info = write_segment(Contexts(recent=2, parent=1, memory=8), stripes)
 >>> len(info) < 100, AdaptiveCode().decode(Bits.pack(info), 3000) == Bits.pack(stripes)
 (True, True)
 """
@@ -10,17 +10,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from core.adaptive.header import KIND_BITS, Header, read_header
-from core.adaptive.scan import Scan
+from core.adaptive.header import KIND_BITS, STORED, Header, read_header
+from core.adaptive.scan import Scan, Unpacked
 from core.bits import Bits
 from core.code import StopFlag
 from core.container import MAX_SEGMENT_BITS
 from core.errors import DamagedDataError
-
-_STORED = np.ones(KIND_BITS, np.uint8)
-"""In place of a kind: the bits follow as they are."""
+from core.golomb import as_bits, fixed
+from core.stopping import checkpoint
 
 
 @dataclass(frozen=True)
@@ -29,27 +27,25 @@ class AdaptiveCode:
     n: int = MAX_SEGMENT_BITS
 
     def decode(self, info: Bits, length: int) -> Bits:
-        unpacked = info.unpack()
-        if np.array_equal(unpacked[:KIND_BITS], _STORED):
-            bits, unread = unpacked[KIND_BITS:], len(info) - KIND_BITS - length
-        else:
-            header, start = read_header(unpacked, length)
-            bits = np.zeros(length, np.uint8)
-            scan = Scan(header, bits, unpacked[start:]).run()
-            unread = len(scan.stream) - scan.end
-        if unread:
+        header, start = read_header(info, length)
+        rest = info.unpack()[start:]
+        scan = Scan(header, length, rest).run() if header else None
+        bits, used = (scan.bits, scan.end) if scan else (rest, length)
+        if used != len(rest):
             raise DamagedDataError(
                 f"the compressed data is damaged: its adaptive stream does not hold {length} bits"
             )
-        return Bits.pack(bits)
+        return Bits.pack(bits.view(bool))
 
 
 def write_segment(
-    header: Header | None, bits: NDArray[np.uint8], stop: StopFlag | None = None
-) -> NDArray[np.uint8]:
-    """An element for each information bit. There are at most two more than there are bits."""
-    if header:
-        head, scan = header.bits(), Scan(header, bits).run((stop or StopFlag()).pause)
-        if len(head) + scan.end <= len(bits):
-            return np.concatenate([head, scan.stream[: scan.end]])
-    return np.concatenate([_STORED, bits])
+    header: Header | None, bits: Unpacked, stop: StopFlag | None = None, limit: int | None = None
+) -> Unpacked:
+    """The information bits. Rather than more than `limit`, or than the bits, it stores those."""
+    if header and header.suits(len(bits)):
+        head = header.bits()
+        room = min(len(bits), limit or len(bits)) - len(head)
+        scan = Scan.writing(header, bits).run(stop.pause if stop else checkpoint, longest=room)
+        if scan.end <= room:
+            return np.concatenate([head.unpack(), scan.stream[: scan.end]])
+    return np.concatenate([as_bits(fixed(STORED, KIND_BITS)).unpack(), bits])

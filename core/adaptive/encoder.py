@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.adaptive.code import AdaptiveCode, write_segment
-from core.adaptive.header import Header
+from core.adaptive.header import Header, Links
+from core.adaptive.refining import TRIED_BITS, refined
 from core.adaptive.thinning import PLAIN_COST, Costs, thinned_segment
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 
-_SECONDS_PER_SLOT, _SECONDS_PER_LINK = 1.6e-8, 1e-10
+_SECONDS_PER_SCAN, _SECONDS_PER_GROUP = 8e-9, 1e-9
 _SECONDS_PER_PRICE = 1e-8
-_WRITES_TO_THIN = 3
+_WRITES_TO_THIN = 4
 
 
 @dataclass(frozen=True)
@@ -27,28 +28,34 @@ class AdaptiveEncoder:
     header: Header | None
     """None stores the bits as they are."""
     thinning: Thinning | None = None
+    tries: int = 0
+    """How many other headers it may try first."""
+    limit: int | None = None
+    """An exact coding that is longer is of no use, so it may be given up."""
     code = AdaptiveCode()
 
     def seconds(self, length: int) -> float:
         if not self.header:
             return length * 1e-9
-        exact = _SECONDS_PER_SLOT * len(self.header.slots) + _SECONDS_PER_LINK * self.header.reach
-        if not self.thinning:
-            return length * exact
-        return length * (
-            _WRITES_TO_THIN * exact + 2 * _SECONDS_PER_PRICE / (1 - self.thinning.fall)
-        )
+        groups = self.header.reach if isinstance(self.header, Links) else 0
+        scan = _SECONDS_PER_SCAN + groups * _SECONDS_PER_GROUP
+        seconds = (2 * length + self.tries * min(length, TRIED_BITS)) * scan
+        if self.thinning:
+            prices = 2 / (1 - self.thinning.fall)
+            seconds += length * (_WRITES_TO_THIN * scan + prices * _SECONDS_PER_PRICE)
+        return seconds
 
     def encode(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
     ) -> tuple[Bits, SearchCounts]:
         bits = source.unpack()
-        if self.header and self.thinning:
+        header = self.header and refined(self.header, bits, self.tries, stop)
+        if header and self.thinning:
             costs, thinning = _costs(weights, len(bits)), self.thinning
-            info = thinned_segment(self.header, bits, costs, thinning.budget, thinning.fall, stop)
+            info = thinned_segment(header, bits, costs, thinning.budget, thinning.fall, stop)
         else:
-            info = write_segment(self.header, bits, stop)
-        return Bits.pack(info), SearchCounts()
+            info = write_segment(header, bits, stop, self.limit)
+        return Bits.pack(info.view(bool)), SearchCounts()
 
 
 def _costs(weights: Weights | None, length: int) -> Costs:

@@ -1,81 +1,115 @@
-"""What opens a segment of `adaptive`: how its bits lie, and how fast each context learns.
+"""What opens a segment of `adaptive`: which of the two models predicts its bits, and from what.
 
->>> header = Header(Geometry(Kind.TABLE, 167), ((0, 15), (1, 12)), 3, 13, 192)
->>> read_header(header.bits(), length=167 * 50) == (header, len(header.bits()))
+>>> picture = Contexts(width=50, recent=2, far=((1, 0), (1, -1)), parent=3, memory=8)
+>>> picture.distances
+[50, 49]
+>>> read_header(picture.bits(), length=5000) == (picture, len(picture.bits()))
 True
 """
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from core.adaptive.links import GROUP, HIGHEST_LEVEL
-from core.adaptive.templates import TEMPLATES
-from core.errors import DamagedDataError
-from core.geometry import Geometry, Kind
+from core.bits import Bits
+from core.container import MAX_SEGMENT_BITS
+from core.golomb import Reader, as_bits, fixed, number, signed_number
 
 KIND_BITS = 2
+CONTEXTS, LINKS, STORED = range(3)
+MOST_RECENT, MOST_FAR, LONGEST_PERIOD = 40, 15, 64
+MEMORIES = range(5, 16)  # The floor of a rate must lie well below that of a young cell.
 MAX_TABLE_WIDTH = 1 << 13
-_SIZE_BITS, _CONTEXT_BITS, _LEVEL_BITS, _REACH_BITS = 5, 4, 4, 4
+MOST_REACH, MOST_CAUTION = 16, 7
+_LONGEST_HEADER = 1 << 11
 
 
 @dataclass(frozen=True)
-class Header:
-    geometry: Geometry
-    slots: tuple[tuple[int, int], ...]
-    """Two or four. Each names a context of `TEMPLATES`, and the level of a new cell's variance."""
-    floor: int
-    """The level below which no variance falls."""
-    link_level: int = 0
-    """In a table, that of the cells by which a 1 tells of the columns after it."""
-    reach: int = 0
-    """Of how many columns it tells: a multiple of `GROUP`."""
+class Contexts:
+    """The model of a sequence or a picture. A bit's context is some of the bits before it."""
 
-    def bits(self) -> NDArray[np.uint8]:
-        geometry = self.geometry
-        fields = [(int(geometry.kind), KIND_BITS)]
-        for size in (geometry.width, geometry.height):
-            fields += [(size.bit_length(), _SIZE_BITS), (size, size.bit_length())]
-        fields += [(len(self.slots) // 2 - 1, 1)]
-        for context, level in self.slots:
-            fields += [(context, _CONTEXT_BITS), (level, _LEVEL_BITS)]
-        fields += [(self.floor, _LEVEL_BITS)]
-        if geometry.kind is Kind.TABLE:
-            fields += [(self.link_level, _LEVEL_BITS), (self.reach // GROUP, _REACH_BITS)]
-        digits = [value >> shift & 1 for value, width in fields for shift in range(width)[::-1]]
-        return np.array(digits, np.uint8)
+    recent: int
+    """So many bits just before it are the lowest of the context."""
+    parent: int
+    """A context that is new leans on a shorter one, which is so many of its lowest bits."""
+    memory: int
+    """A context remembers about 2^memory visits."""
+    width: int = 0
+    """Of a row, or 0 if there are no rows."""
+    far: tuple[tuple[int, int], ...] = ()
+    """The other bits of the context: each is so many rows up, and places to the left."""
+    period: int = 1
+    """Each position in it has contexts of its own."""
 
+    @property
+    def order(self) -> int:
+        return self.recent + len(self.far)
 
-def variance_of(level: int) -> int:
-    """From 2^-13 at level 0 to 4 at level 15, in the units of `learning.ONE`."""
-    return 1 << 11 + level
+    @property
+    def distances(self) -> list[int]:
+        return [up * self.width + left for up, left in self.far]
 
+    @property
+    def all_distances(self) -> list[int]:
+        """Of the recent bits too, and each only once."""
+        return [*dict.fromkeys([*range(1, self.recent + 1), *self.distances])]
 
-def read_header(info: NDArray[np.uint8], length: int) -> tuple[Header, int]:
-    """Also where it ends. `length` is the segment's."""
-    at = 0
-
-    def take(width: int) -> int:
-        nonlocal at
-        at += width
-        return sum(bit << shift for shift, bit in enumerate(info[at - width : at].tolist()[::-1]))
-
-    kind = Kind(take(KIND_BITS))
-    width, height = take(take(_SIZE_BITS)), take(take(_SIZE_BITS))
-    slots = tuple((take(_CONTEXT_BITS), take(_LEVEL_BITS)) for _ in range(2 + 2 * take(1)))
-    floor = take(_LEVEL_BITS)
-    links = (take(_LEVEL_BITS), GROUP * take(_REACH_BITS)) if kind is Kind.TABLE else ()
-    header = Header(Geometry(kind, width, height), slots, floor, *links)
-    has_rows = width > 0 and length % width == 0
-    fits = {
-        Kind.SEQUENCE: not height,
-        Kind.PICTURE: has_rows and height != 1,
-        Kind.TABLE: has_rows and not height and width <= MAX_TABLE_WIDTH,
-    }[kind]
-    is_known = max(slots)[0] < len(TEMPLATES[kind]) and header.link_level <= HIGHEST_LEVEL
-    if at > len(info) or not (fits and is_known):
-        raise DamagedDataError(
-            f"the compressed data is damaged: its adaptive header does not suit {length} bits"
+    def suits(self, length: int) -> bool:
+        return (
+            (not self.width or (length % self.width == 0 and self.recent <= self.width))
+            and all(0 < distance <= MAX_SEGMENT_BITS for distance in self.distances)
+            and self.parent <= self.order
         )
-    return header, at
+
+    def bits(self) -> Bits:
+        text = fixed(CONTEXTS, KIND_BITS) + number(self.width, 4) + number(self.period - 1, 0)
+        text += number(self.recent, 2) + number(len(self.far), 2)
+        text += "".join(number(up, 1) + signed_number(left, 1) for up, left in self.far)
+        return as_bits(text + number(self.parent, 2) + number(self.memory - MEMORIES.start, 2))
+
+
+@dataclass(frozen=True)
+class Links:
+    """The model of a table. A 1 tells of the columns after it."""
+
+    width: int
+    reach: int
+    """In how many groups of 32 columns, its own among them."""
+    caution: int
+    """A link starts to learn at the rate 2^-caution."""
+
+    def suits(self, length: int) -> bool:
+        return length % self.width == 0
+
+    def bits(self) -> Bits:
+        text = fixed(LINKS, KIND_BITS) + number(self.width - 1, 4)
+        return as_bits(text + number(self.reach - 1, 2) + number(self.caution, 2))
+
+
+Header = Contexts | Links
+
+
+def read_header(info: Bits, length: int) -> tuple[Header | None, int]:
+    """Also where it ends. None says that the segment's `length` bits follow as they are."""
+    reader = Reader(info[:_LONGEST_HEADER], f"its adaptive header does not suit {length} bits")
+    kind = reader.fixed(KIND_BITS)
+    if kind == STORED:
+        return None, reader.at
+    reader.require(kind in (CONTEXTS, LINKS))
+    header = _contexts(reader, length) if kind == CONTEXTS else _links(reader)
+    reader.require(header.suits(length))
+    return header, reader.at
+
+
+def _contexts(reader: Reader, length: int) -> Contexts:
+    width, period = reader.number(4, length), reader.number(0, LONGEST_PERIOD - 1) + 1
+    recent, count = reader.number(2, MOST_RECENT), reader.number(2, MOST_FAR)
+    far = tuple(
+        (reader.number(1, MAX_SEGMENT_BITS), reader.signed_number(1, MAX_SEGMENT_BITS))
+        for _ in range(count)
+    )
+    parent, memory = reader.number(2, recent + count), MEMORIES[reader.number(2, len(MEMORIES) - 1)]
+    return Contexts(recent, parent, memory, width, far, period)
+
+
+def _links(reader: Reader) -> Links:
+    width, reach = reader.number(4, MAX_TABLE_WIDTH - 1) + 1, reader.number(2, MOST_REACH - 1) + 1
+    return Links(width, reach, reader.number(2, MOST_CAUTION))

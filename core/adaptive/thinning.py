@@ -11,24 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.adaptive.code import write_segment
-from core.adaptive.header import Header
-from core.adaptive.learning import ONE
-from core.adaptive.scan import Scan
+from core.adaptive.header import Contexts, Header, Links
+from core.adaptive.links import ONE
+from core.adaptive.patterns import MOST_DISTANCES, Patterns, counts_of, patterns_of
+from core.adaptive.scan import Scan, Unpacked
 from core.code import StopFlag
-from core.geometry import Geometry, Kind
 from core.simd.jit import hot_kernel, inline, signed, unsigned
 
-Unpacked = NDArray[np.uint8]
 Costs = NDArray[np.uint8]
 """Of flipping each bit. `PLAIN_COST` is that of a bit of average weight."""
 
 PLAIN_COST = 16
 _UNIT = 256  # A bit, in the integers that savings are counted in.
 _FIRST_PRICE, _LAST_PRICE = 12.0, 0.5
-_SEQUENCE_ORDER = 10
-_NEAREST = [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (1, -2), (2, 1), (2, -1)]
-_FURTHER = [(2, 2), (2, -2), (0, 3), (3, 0)]
-_BITS_PER_PATTERN = 16
+_BITS_PER_PATTERN = 8
 _BITS_AT_ONCE = 1 << 18
 _CUTS_TRIED, _FULL = 6, 0.998
 _HARDLY_A_SURPRISE = _UNIT // 2  # To flip a bit that costs less hardly ever pays.
@@ -56,10 +52,10 @@ def thinned_segment(
     if len(info := write(source)) <= budget:
         return info
     prices = _prices(fall)
-    if header.geometry.kind is Kind.TABLE:
+    if isinstance(header, Links):
         drafts = _without_surprises(header, source, costs, prices, stop)
     else:
-        drafts = _smoothed(header.geometry, source, costs, prices, stop)
+        drafts = _smoothed(header, source, costs, prices, stop)
     too_large = _Draft(source, len(info))
     factor = len(info) / next(drafts).size
     for draft in drafts:
@@ -102,13 +98,13 @@ def _just_fitting(
 
 
 def _without_surprises(
-    header: Header, source: Unpacked, costs: Costs, prices: Iterator[int], stop: StopFlag
+    header: Links, source: Unpacked, costs: Costs, prices: Iterator[int], stop: StopFlag
 ) -> Iterator[_Draft]:
     """In a table, a flip saves about the log-odds against the bit."""
-    scan = Scan(header, source, keeps_chances=True).run(stop.pause)
-    unlikely = np.flatnonzero(scan.chances < ONE // 2)
-    chances = scan.chances[unlikely]
-    savings = np.rint(_UNIT * np.log2((ONE - chances) / chances)).astype(np.int64)
+    scan = Scan.writing(header, source, keeps_errors=True).run(stop.pause)
+    errors = np.abs(scan.errors).ravel()
+    unlikely = np.flatnonzero(errors > ONE // 2)
+    savings = np.rint(_UNIT * np.log2(errors[unlikely] / (ONE - errors[unlikely]))).astype(np.int64)
     yield _Draft(source, scan.end)
     for price in prices:
         is_flipped = savings * PLAIN_COST > price * costs[unlikely].astype(np.int64)
@@ -118,32 +114,26 @@ def _without_surprises(
 
 
 def _smoothed(
-    geometry: Geometry, source: Unpacked, costs: Costs, prices: Iterator[int], stop: StopFlag
+    header: Contexts, source: Unpacked, costs: Costs, prices: Iterator[int], stop: StopFlag
 ) -> Iterator[_Draft]:
     """Elsewhere a flip also changes the contexts of later bits, which may undo what it saves.
 
-    A plain table of the nearest neighbours' patterns prices all of that, and is counted anew for
+    A plain table of the contexts' lowest bits prices all of that, and is counted anew for
     each step. A flip that has stopped paying is taken back.
     """
-    if geometry.kind is Kind.PICTURE:
-        distances = [up * geometry.width + left for up, left in _NEAREST + _FURTHER]
-    else:
-        distances = list(range(1, _SEQUENCE_ORDER + 1))
-    order = max((len(source) // _BITS_PER_PATTERN).bit_length() - 2, 4)
-    offsets = np.array([0, *dict.fromkeys(each for each in distances if each > 0)][: order + 1])
-    patterns = np.zeros(len(source) + offsets.max(), np.uint16)
-    for place, offset in enumerate(offsets.tolist()):
-        patterns[offset : offset + len(source)] |= source.astype(np.uint16) << place
+    order = min(max((len(source) // _BITS_PER_PATTERN).bit_length() - 1, 4), MOST_DISTANCES)
+    distances = header.all_distances[:order] or [1]
+    patterns, offsets = patterns_of(source, distances), np.array([0, *distances])
     while True:
-        counts = np.bincount(patterns[: len(source)], minlength=1 << len(offsets)).reshape(-1, 2)
+        counts = counts_of(patterns[: len(source)], len(distances))
         chances = (counts + 0.4) / (counts.sum(axis=1, keepdims=True) + 0.8)
         lengths = np.rint(-_UNIT * np.log2(chances)).astype(np.int32).ravel()
-        bits = (patterns[: len(source)] & 1).astype(np.uint8)
+        bits = patterns[: len(source)].astype(np.uint8) & np.uint8(1)
         yield _Draft(bits, int(counts.ravel() @ lengths) + 1)
         if not (price := next(prices, 0)):
             return
-        if geometry.kind is Kind.PICTURE:
-            _blank_tiles(patterns, offsets, lengths, source, costs, price, geometry.width)
+        if header.width:
+            _blank_tiles(patterns, offsets, lengths, source, costs, price, header.width)
         for start in range(0, len(source), _BITS_AT_ONCE):
             span = slice(start, start + _BITS_AT_ONCE)
             _sweep(patterns[start:], offsets, lengths, source[span], costs[span], price)
@@ -152,7 +142,7 @@ def _smoothed(
 
 @hot_kernel
 def _sweep(
-    patterns: NDArray[np.uint16],
+    patterns: Patterns,
     offsets: NDArray[np.int64],
     lengths: NDArray[np.int32],
     source: Unpacked,
@@ -174,7 +164,7 @@ def _sweep(
 
 @hot_kernel
 def _blank_tiles(
-    patterns: NDArray[np.uint16],
+    patterns: Patterns,
     offsets: NDArray[np.int64],
     lengths: NDArray[np.int32],
     source: Unpacked,
@@ -204,6 +194,6 @@ def _blank_tiles(
 
 
 @inline
-def _flip(patterns: NDArray[np.uint16], offsets: NDArray[np.int64], at: int) -> None:
+def _flip(patterns: Patterns, offsets: NDArray[np.int64], at: int) -> None:
     for k in range(len(offsets)):
         patterns[unsigned(at + offsets[k])] ^= 1 << k

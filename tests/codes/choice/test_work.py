@@ -36,8 +36,8 @@ class Recorder:
 
 def test_a_bound_of_zero_runs_only_exact_plans():
     for source, codes in (
-        (random_bits(400_000, ones=0.05), ["zstd", "shaped"]),
-        (random_bits(9000), ["zstd", "stored"]),
+        (random_bits(400_000, ones=0.05), ["shaped"]),
+        (random_bits(9000), ["stored"]),
     ):
         for family in (None, "auto"):
             runner = Recorder()

@@ -1,3 +1,4 @@
+import hashlib
 import lzma
 from contextlib import suppress
 
@@ -6,40 +7,40 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.drawn import blobs
+from benchmarks.drawn import blobs, related_columns
 from core.adaptive.code import AdaptiveCode, write_segment
-from core.adaptive.header import Header
-from core.adaptive.templates import TEMPLATES
+from core.adaptive.header import MEMORIES, Contexts, Links
+from core.adaptive.refining import NEAREST, refined
 from core.bits import Bits
 from core.code import StopFlag
 from core.errors import DamagedDataError, StoppedError
 from core.exact import Lzma
-from core.geometry import Geometry, Kind
 from core.stopping import stopped_by
 from tests.reference import adaptive
 from tests.support import random_bits
 
 CODE = AdaptiveCode()
-levels = st.integers(0, 15)
+
+
+@st.composite
+def headers(draw, width):
+    if draw(st.booleans()):
+        return Links(width, draw(st.integers(1, 3)), draw(st.integers(0, 7)))
+    width *= draw(st.booleans())
+    pixel = st.tuples(st.integers(0, 4), st.integers(-4, 9))
+    far = draw(st.lists(pixel.filter(lambda each: each[0] * width + each[1] > 0), max_size=15))
+    recent = draw(st.integers(0, min(width or 40, 40)))
+    parent, memory = draw(st.integers(0, recent + len(far))), draw(st.sampled_from(MEMORIES))
+    return Contexts(recent, parent, memory, width, tuple(far), draw(st.sampled_from([1, 3, 64])))
 
 
 @st.composite
 def segments(draw):
-    kind, width, rows = (
-        draw(st.sampled_from(Kind)),
-        draw(st.integers(1, 70)),
-        draw(st.integers(9, 40)),
-    )
-    height = draw(st.sampled_from([0, 2, 7])) if kind is Kind.PICTURE else 0
-    period = draw(st.sampled_from([0, 3, 8]))
-    slot = st.tuples(st.integers(0, len(TEMPLATES[kind]) - 1), levels)
-    slots = draw(st.tuples(slot, slot) | st.tuples(slot, slot, slot, slot))
-    links = (draw(st.integers(0, 13)), 32 * draw(st.integers(0, 3))) if kind is Kind.TABLE else ()
-    geometry = Geometry(kind, period if kind is Kind.SEQUENCE else width, height)
+    width, rows = draw(st.integers(1, 70)), draw(st.integers(14, 40))
     rng = np.random.default_rng(draw(st.integers(0, 99)))
     picture = blobs(rng, (rows, width), 1) & (rng.random((rows, width)) < 0.4)
     picture = picture[np.sort(rng.integers(rows, size=rows))]  # Some rows repeat.
-    return Header(geometry, slots, draw(levels), *links), picture.astype(np.uint8).ravel()
+    return draw(headers(width)), picture.astype(np.uint8).ravel()
 
 
 @given(segments())
@@ -66,26 +67,78 @@ def test_a_damaged_segment_is_refused_or_has_the_declared_length(segment, seed):
 
 
 @pytest.mark.parametrize(
-    ("geometry", "context"),
+    "header",
     [
-        (Geometry(Kind.PICTURE, 0), 0),
-        (Geometry(Kind.PICTURE, 7), 0),
-        (Geometry(Kind.PICTURE, 8, 1), 0),
-        (Geometry(Kind.PICTURE, 8), 9),
-        (Geometry(Kind.TABLE, 1 << 14), 0),
-        (Geometry(Kind.SEQUENCE, 8, 2), 0),
+        Contexts(2, 0, 8, width=7),
+        Contexts(9, 0, 8, width=8),
+        Contexts(41, 0, 8),
+        Contexts(2, 3, 8),
+        Contexts(2, 0, 16),
+        Contexts(2, 0, 8, period=65),
+        Contexts(2, 0, 8, 8, far=((1, -8),)),
+        Contexts(2, 0, 8, 8, far=((1 << 20, 1),)),
+        Contexts(2, 0, 8, far=((0, 1),) * 16),
+        Links(7, 1, 0),
+        Links(1 << 14, 1, 0),
+        Links(8, 17, 0),
+        Links(8, 1, 8),
     ],
     ids=str,
 )
-def test_a_header_that_cannot_be_is_refused(geometry, context):
-    head = Header(geometry, ((context, 9),) * 2, 0).bits()
+def test_a_header_that_cannot_be_is_refused(header):
     with pytest.raises(DamagedDataError, match="adaptive header"):
-        CODE.decode(Bits.pack(np.append(head, np.zeros(99))), 1 << 20)
+        CODE.decode(Bits.pack(np.append(header.bits().unpack(), np.zeros(99))), 1 << 20)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [Links(50, 2, 0), *(Contexts(3, 1, memory) for memory in (MEMORIES[0], MEMORIES[-1]))],
+    ids=str,
+)
+@pytest.mark.parametrize("usual", [0, 1])
+def test_the_surest_prediction_still_lets_the_other_bit_through(header, usual):
+    bits = np.full(400_000, usual, np.uint8)
+    bits[::100] ^= 1  # So that no row repeats.
+    bits[[-7, -3]] ^= 1
+    for each in bits, np.where(np.arange(len(bits)) < 399_000, usual, bits).astype(np.uint8):
+        info = write_segment(header, each)
+        assert len(info) < len(each) / 8
+        assert CODE.decode(Bits.pack(info), len(each)) == Bits.pack(each)
+
+
+def test_a_wide_table_follows_the_specification():
+    bits = related_columns(np.random.default_rng(0), 60, 150).astype(np.uint8).ravel()
+    info = "".join(map(str, write_segment(Links(150, 2, 2), bits)))
+    assert len(info) < len(bits)
+    assert adaptive.decode("", info, len(bits), None) == "".join(map(str, bits))
+
+
+@pytest.mark.parametrize(
+    ("header", "digest"),
+    [
+        (Contexts(20, 17, 7, 150, ((1, 0), (2, -3)), period=3), "2a2c910719f7559f"),
+        (Links(150, 2, 2), "e853f516e2d249ab"),
+    ],
+    ids=["hashed contexts", "links beyond the reach"],
+)
+def test_what_no_golden_file_holds_is_frozen_too(header, digest):
+    bits = related_columns(np.random.default_rng(0), 60, 150) & (np.arange(150) % 3 > 0)
+    info = write_segment(header, bits.astype(np.uint8).ravel())
+    assert len(info) < bits.size
+    assert hashlib.sha256(info).hexdigest()[:16] == digest
+
+
+def test_refining_finds_what_a_header_lacks():
+    bits = blobs(np.random.default_rng(0), (150, 100)).astype(np.uint8).ravel()
+    blind = Contexts(2, 1, 8, width=100)
+    header = refined(blind, bits, 30, StopFlag())
+    assert (1, 0) in header.far
+    assert len(write_segment(header, bits)) < 0.8 * len(write_segment(blind, bits))
 
 
 def test_a_long_segment_is_coded_in_steps_that_can_be_called_off():
     bits = blobs(np.random.default_rng(0), (700, 501)).astype(np.uint8).ravel()
-    header, stop = Header(Geometry(Kind.PICTURE, 501), ((0, 14), (2, 12)), 5), StopFlag()
+    header, stop = Contexts(2, 5, 9, 501, tuple(NEAREST[:10])), StopFlag()
     info = Bits.pack(write_segment(header, bits))
     assert CODE.decode(info, len(bits)) == Bits.pack(bits)
     stop.set()
