@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -86,6 +87,7 @@ def read_entry(path: Path, is_listed: bool = True) -> VectorEntry:
         raise InvalidInputError(f"cannot use the code file {path.name}: {cause}") from None
 
 
+@lru_cache(16)
 def spelt_entry(code_id: str) -> VectorEntry | None:
     """Of a code that needs no fit."""
     if not (spelt := _SPELT_ID.fullmatch(code_id)):

@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import IO, Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from core.stopping import checkpoint
 CHUNK = 1 << 20
 """Elements that are held at once."""
 _LONGEST_HEADER = 1 << 14  # NumPy refuses longer ones, but only after it has read them.
+_USUAL_HEADER = 128
 _COPIED_AT_ONCE = 1 << 16
 
 
@@ -116,7 +118,18 @@ def _unsupported(dtype: np.dtype[Any]) -> InvalidInputError:
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     file.seek(0)
-    head = io.BytesIO(file.read(_LONGEST_HEADER))
+    head = file.read(_LONGEST_HEADER)
+    # A caller that sends row after row sends the same header, and most are of the usual length.
+    is_usual = head[6:10] == b"\x01\x00" + (_USUAL_HEADER - 10).to_bytes(2, "little")
+    shape, fortran_order, dtype, end = (
+        _remembered_header(head[:_USUAL_HEADER]) if is_usual else _parse_header(head)
+    )
+    file.seek(end)
+    return shape, fortran_order, dtype
+
+
+def _parse_header(data: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
+    head = io.BytesIO(data)
     readers = {1: np.lib.format.read_array_header_1_0} | dict.fromkeys(
         (2, 3), np.lib.format.read_array_header_2_0
     )
@@ -129,8 +142,10 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
         ) from None
     if len(shape) > MAX_DIMENSIONS or not all(0 <= size < 2**63 for size in shape):
         raise InvalidInputError("the .npy header declares an impossible shape")
-    file.seek(head.tell())
-    return tuple(map(int, shape)), fortran_order, dtype
+    return tuple(map(int, shape)), fortran_order, dtype, head.tell()
+
+
+_remembered_header = lru_cache(64)(_parse_header)
 
 
 def _in_c_order(array: FlatArray) -> FlatArray:

@@ -41,9 +41,14 @@ class Service:
             self.decompress_gate.close()
 
 
-async def _service_of(request: Request) -> Service:
+def service_of(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
+
+
+async def _service_of(request: Request) -> Service:
+    """FastAPI would send a plain function to another thread."""
+    return service_of(request)
 
 
 CurrentService = Annotated[Service, Depends(_service_of)]

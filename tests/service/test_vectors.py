@@ -217,3 +217,18 @@ def test_rows_are_counted_and_limited(server):
     assert [server.metric(name) - old for name, old in zip(names, before, strict=True)] == [48, 512]
     many = npy(np.zeros((2_100_000, 6), np.uint8))
     assert_problem(server.client.post(DECODE, content=many, headers=NPY), 413, "DECOMPRESSED")
+
+
+def test_a_row_alone_gets_the_bytes_that_it_gets_among_many(client):
+    """A few rows are coded on the event loop, and many on the workers."""
+    rows, path = clustered_vectors(100, 384), "/codes/vector-d384-b96/encode"
+    together = array_in(client.post(path, content=npy(rows), headers=NPY))
+    for row, coded in zip(rows[:3], together, strict=False):
+        assert (array_in(client.post(path, content=npy(row), headers=NPY)) == coded).all()
+        assert client.post(path, json={"vectors": row.tolist()}).json()["rows"] == [
+            b64(coded.tobytes())
+        ]
+    assert_problem(client.post(path, content=npy(rows[0] * np.nan), headers=NPY), 422, "NaN")
+    assert_problem(client.post(path, content=npy(rows[0])[:-1], headers=NPY), 422, "declares")
+    twice = client.post(f"{path}?effort=fast&effort=best", content=npy(rows[0]), headers=NPY)
+    assert_problem(twice, 422, "given twice")

@@ -44,12 +44,22 @@ class Gate:
     def close(self) -> None:
         self._threads.shutdown()
 
-    async def run(self, request: Request, work: Callable[[bytes, Ticket], Response]) -> Response:
-        """Run `work` on the request's body, off the event loop, for as long as it is wanted."""
+    async def run(
+        self,
+        request: Request,
+        work: Callable[[bytes, Ticket], Response],
+        is_brief: Callable[[bytes], bool] = lambda _: False,
+    ) -> Response:
+        """Run `work` on the request's body, off the event loop, for as long as it is wanted.
+
+        Work that `is_brief` vouches for runs at once, since a change of thread would take longer.
+        """
         ticket = Ticket(time.monotonic() + self._settings.deadline_seconds)
         layers = gzip_layers(request)
         body = await self._read_body(request, ticket)
         self._refuse_if(self._is_full())
+        if not layers and is_brief(body):
+            return self._outbox.send(work(body, ticket))
 
         def unwrap_and_work() -> Response:
             with stopped_by(ticket.stop):

@@ -12,6 +12,7 @@ from codes.options import Effort
 from codes.vector.entry import VectorEntry, encoder_of
 from codes.vector.matrix import Matrix, check_shape
 from codes.vector.plan import VectorPlan
+from core.ectq.short_rows import MOST_BYTES
 from core.errors import Caveat
 from core.jobs import run_inline
 from core.source.flat_array import FlatArray, open_npy
@@ -21,7 +22,7 @@ from service.api.admission.work_limits import check_restored_size, limited_runne
 from service.api.problems import documented
 from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
-from service.api.reading.query import without_conflicts
+from service.api.reading.query import refuse_conflicts
 from service.api.reading.schemas import WarningInfo
 from service.api.reading.vector_schemas import (
     DecodeAnswer,
@@ -33,7 +34,7 @@ from service.api.reading.vector_schemas import (
 )
 from service.api.routes import openapi
 from service.api.routes.codes import VectorCodeId, find_entry
-from service.api.state import CurrentService
+from service.api.state import CurrentService, service_of
 from service.report_headers import report_headers
 from service.text_forms import parse_json
 from service.validation import Closed
@@ -41,7 +42,7 @@ from service.validation import Closed
 router = APIRouter(prefix="/codes", tags=["Vectors"])
 _ERRORS = documented(404, 408, 413, 415, 422, 503, 504)
 _JSON_BYTES_PER_FLOAT = 20
-_HANDOVER_SECONDS = 5e-5  # Less work than this is done sooner than passed to a worker.
+_BRIEF_BYTES, _BRIEF_DIMENSIONS, _BRIEF_JSON_MARKS = 1 << 14, 2048, 24
 
 
 async def _code(code_id: VectorCodeId, service: CurrentService) -> RowCode:
@@ -61,20 +62,24 @@ NamedCode = Annotated[RowCode, Depends(_code)]
     response_model=EncodeAnswer,
     responses={200: openapi.ROWS_ANSWER} | _ERRORS,
     openapi_extra=openapi.ENCODE_BODY,
-    dependencies=[without_conflicts(EffortChoice)],
 )
 async def encode(
     request: Request,
-    code: NamedCode,
+    code_id: VectorCodeId,
     query: Annotated[EffortChoice, Query()],
-    service: CurrentService,
 ) -> Response:
     """A `.npy` of floats or integers gives a `.npy` of uint8, and JSON gives JSON.
 
     The code `vector-d{D}-b{B}` takes D dimensions to B bytes, and needs no fit.
     Each row decodes alone. **Bare rows carry no checksum**, and do not say which code made them.
     """
-    media = media_type(request, (JSON, NPY, BYTES))
+    # No dependencies here: FastAPI's cost for each would show in the time of a single row.
+    service = service_of(request)
+    refuse_conflicts(request, EffortChoice)
+    code, media = await _code(code_id, service), media_type(request, (JSON, NPY, BYTES))
+
+    def is_brief(body: bytes) -> bool:
+        return service.is_ready and _is_a_few_rows(body, media, code, query.effort)
 
     def work(body: bytes, ticket: Ticket) -> Response:
         choice = query
@@ -85,8 +90,8 @@ async def encode(
         else:
             array = open_npy(io.BytesIO(body))
         plan = VectorPlan(Matrix(array), encoder_of(code, choice.effort or Effort.BALANCED))
-        is_brief = plan.workload().seconds < _HANDOVER_SECONDS
-        rows, report = plan.bare_rows(run_inline if is_brief else limited_runner(service, ticket))
+        runner = run_inline if is_brief(body) else limited_runner(service, ticket)
+        rows, report = plan.bare_rows(runner)
         service.metrics.count_compression(report)
         if media != JSON:
             return Response(_npy(rows), headers=report_headers(report), media_type=NPY)
@@ -94,7 +99,7 @@ async def encode(
         answer = aside(cost, _rows_as_json, rows, report.distortion, report.caveats)
         return Response(answer, media_type=JSON)
 
-    return await service.compress_gate.run(request, work)
+    return await service.compress_gate.run(request, work, is_brief)
 
 
 @router.post(
@@ -132,6 +137,17 @@ async def decode(
         return Response(_npy(vectors.reshape(shape)), media_type=NPY)
 
     return await service.decompress_gate.run(request, work)
+
+
+def _is_a_few_rows(body: bytes, media: str, code: RowCode, effort: Effort | None) -> bool:
+    """Whether they take a millisecond or so, with kernels that a ready service has loaded."""
+    if len(body) > _BRIEF_BYTES or effort is Effort.BEST:
+        return False
+    if media == JSON and (
+        body.count(b"[") + body.count(b'"') > _BRIEF_JSON_MARKS or b"effort" in body
+    ):
+        return False
+    return not code.file and code.size > MOST_BYTES and code.dimensions <= _BRIEF_DIMENSIONS
 
 
 def _parse_vectors(body: bytes, max_depth: int, dimensions: int) -> tuple[FlatArray, Effort | None]:
