@@ -7,9 +7,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import httpx
 
@@ -30,11 +33,15 @@ def wait_until(condition: Callable[[], object], seconds: float = 180) -> None:
 
 
 def answers(url: str) -> bool:
-    try:
-        # Loading the certificates, of no use here, would take a core from the starting server.
-        return httpx.get(url, trust_env=False, verify=False).is_success
-    except httpx.TransportError:
-        return False
+    """A new httpx client for each look would take a core from the starting server."""
+    parts = urlsplit(url)
+    with (
+        suppress(OSError, HTTPException),
+        closing(HTTPConnection(parts.netloc, timeout=5)) as plain,
+    ):
+        plain.request("GET", parts.path)
+        return plain.getresponse().status == HTTPStatus.OK
+    return False
 
 
 def clean_environment(**extra: str) -> dict[str, str]:

@@ -7,6 +7,7 @@ and what they were measured to reach, and may change freely.
 import json
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,16 @@ Row = dict[str, Any]
 
 def shipped_rows(family: str) -> Iterator[Row]:
     """Each code's id, its row, and its tuned values."""
-    tuned = read_table("tuned")
+    tuned = _parsed((DATA / "tuned.json").read_text())
     for code_id, row in read_table(family).items():
         yield row | {"id": code_id, "rate": Fraction(row["rate"])} | tuned.get(code_id, {})
+
+
+@lru_cache(1)
+def _parsed(text: str) -> dict[str, Row]:
+    """Every family reads the large table of tuned values, and each start would wait for that."""
+    table: dict[str, Row] = json.loads(text)
+    return table
 
 
 def read_table(name: str) -> dict[str, Row]:

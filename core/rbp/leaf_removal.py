@@ -53,7 +53,7 @@ def eliminate(matrix: Matrix) -> Elimination:
     if len(rows) < len(matrix.row_weights):
         raise InvalidInputError("the rows of the matrix are not in an order of leaf removal")
     pivot_edges = leaf_edges[firsts]
-    information = np.setdiff1d(np.arange(matrix.column_count), graph.variable[pivot_edges])
+    information = np.delete(np.arange(matrix.column_count), graph.variable[pivot_edges])
     return Elimination(pivot_edges.astype(np.uint32), information.astype(np.uint32))
 
 

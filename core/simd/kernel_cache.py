@@ -94,7 +94,11 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Any) -> None:
         self.stem = f"{function.__module__}.{function.__qualname__}"
-        self.revision = _revision(function.__module__)
+        self._module = function.__module__
+
+    @property
+    def revision(self) -> str:
+        return _revision(self._module)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (stored := read(self.stem, (signature, self.revision))) is None:

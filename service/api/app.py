@@ -59,7 +59,7 @@ def create_app(settings: Settings) -> FastAPI:
     if settings.api_key:
         app.add_middleware(RequireKey, key=settings.api_key)
     app.add_middleware(RequestLog, metrics=service.metrics)
-    openapi.complete(app.openapi(), needs_key=bool(settings.api_key))
+    openapi.complete_when_asked(app, needs_key=bool(settings.api_key))
     return app
 
 

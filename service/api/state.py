@@ -23,7 +23,7 @@ class Service:
         # Two gates, so that decompression never waits behind encoding.
         self.compress_gate, self.decompress_gate = Gate(settings), Gate(settings)
         self.metrics = Metrics(lambda: self.compress_gate.admitted, lambda: self.pool.waiting_jobs)
-        self.warm_up = WarmUp(self.registry)
+        self.warm_up = WarmUp(self.registry, lambda: self.compress_gate.admitted > 0)
 
     @property
     def is_ready(self) -> bool:

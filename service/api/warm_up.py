@@ -7,7 +7,7 @@ that no request waits for a kernel that it does not call.
 import logging
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -27,14 +27,15 @@ from service.settings import available_cpus
 log = logging.getLogger("nearcode")
 
 _MOST_COMPILERS = 2  # Each takes a few hundred megabytes.
+_WAIT_SECONDS, _MOST_WAITS = 0.03, 10
 _BEFORE_READY, _AFTER_READY = 5, 19  # Niceness. A busy machine must still let it become ready.
 
 
 class WarmUp:
-    def __init__(self, registry: Registry) -> None:
+    def __init__(self, registry: Registry, is_busy: Callable[[], bool] = lambda: False) -> None:
         self.is_ready = False
         self.slowness = 1.0
-        self._registry = registry
+        self._registry, self._is_busy = registry, is_busy
         self._compilers = Compilers(max(1, min(available_cpus() - 1, _MOST_COMPILERS)))
 
     @contextmanager
@@ -52,6 +53,7 @@ class WarmUp:
         try:
             self._compile_aside(USUAL, _BEFORE_READY)
             for sample in USUAL:  # Loads them, or compiles them where no child could.
+                self._give_way()
                 if self._compilers.is_stopped:
                     return
                 sample()
@@ -63,6 +65,13 @@ class WarmUp:
         log.info("ready")
         if self._compile_aside(EVERY, _AFTER_READY):
             log.info("every kernel is compiled")
+
+    def _give_way(self) -> None:
+        """To requests, which need the same interpreter. A busy service must still become ready."""
+        for _ in range(_MOST_WAITS):
+            time.sleep(_WAIT_SECONDS)
+            if not self._is_busy():
+                return
 
     def _compile_aside(self, samples: Sequence[Sample], niceness: int) -> bool:
         """Whether the cache now holds what they need."""

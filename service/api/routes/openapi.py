@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
+from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from service import report_headers
@@ -90,7 +92,19 @@ ROWS_ANSWER = {
 VECTORS_ANSWER = {"description": "The restored vectors.", "content": {NPY: {"schema": _FILE}}}
 
 
-def complete(document: dict[str, Any], needs_key: bool) -> None:
+def complete_when_asked(app: FastAPI, needs_key: bool) -> None:
+    """Writing the document would add a tenth to the time of each start."""
+    generate = app.openapi
+
+    @cache
+    def document() -> dict[str, Any]:
+        _complete(generated := generate(), needs_key)
+        return generated
+
+    app.openapi = document  # type: ignore[method-assign]
+
+
+def _complete(document: dict[str, Any], needs_key: bool) -> None:
     """Add the schemas that the parts above refer to, and the bearer token if there is one."""
     models = (
         CompressRequest,
