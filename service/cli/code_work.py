@@ -23,7 +23,6 @@ from service.cli.progress import named_steps, progress_bar
 from service.cli.remote import Remote
 from service.cli.report import print_report
 from service.cli.vector_files import open_matrix
-from service.cli.where import download_code
 from service.code_listing import CodeList
 from service.validation import without_none
 
@@ -113,7 +112,7 @@ def fit_remotely(
     except ValidationError:
         raise remote.wrong_answer("a fitted code") from None
     if folder:
-        code = download_code(remote, answer.id)
+        code = remote.fitted_code(answer.id)
         path = _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample)
     _print_fit(answer, path, as_json)
 

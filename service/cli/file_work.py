@@ -20,7 +20,6 @@ from core.source import Source, open_source
 from service.cli.files import is_standard_output, open_input, open_output
 from service.cli.flags import asks_for_vectors
 from service.cli.progress import progress_bar, showing_progress
-from service.cli.remote import Remote
 from service.cli.report import describe_container, print_report
 from service.cli.vector_files import is_parquet, refuse_column
 from service.cli.where import Where
@@ -81,7 +80,7 @@ def _to_container(
     opened = partial(open_source, file, read_as=options.read_as, as_vectors=as_vectors)
     if where.url:
         bar.add_task("Compressing", total=None)
-        remote = Remote(where.url, where.timeout)
+        remote = where.remote()
         headers = remote.call("/compress", options.given(), container, file, weights)
         if not _is_container_for(opened(), container):
             raise remote.wrong_answer("a container of this source")
@@ -135,7 +134,7 @@ def _from_container(
 ) -> None:
     if where.url:
         bar.add_task("Restoring", total=None)
-        remote = Remote(where.url, where.timeout)
+        remote = where.remote()
         remote.call("/decompress", {}, restored, container)
         container.seek(0)
         if not is_restored_file(read_frames(container), restored):

@@ -1,5 +1,6 @@
 """The calls that `--url` makes to a running service."""
 
+import io
 import os
 import threading
 import time
@@ -9,11 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from typing import IO, Any
+from urllib.parse import quote
 
 import httpx
 from socksio import SOCKSError
 
 from core.errors import InvalidInputError, NearcodeError
+from core.vector.code import load_code
+from core.vector.row_code import RowCode
 from service.cli.proxies import proxy_for
 
 _TRIES_WHEN_BUSY = 5
@@ -65,6 +69,12 @@ class Remote:
         except (httpx.HTTPError, SOCKSError) as error:
             cause = str(error) or type(error).__name__
         raise NearcodeError(f"no answer from the service at {self.name}{way}: {cause}")
+
+    def fitted_code(self, code_id: str) -> RowCode:
+        self.call(f"/codes/{quote(code_id, safe='')}/file", {}, file := io.BytesIO())
+        if (code := load_code(file.getvalue())).id != code_id:
+            raise self.wrong_answer("the file of the code that was asked for")
+        return code
 
     def wrong_answer(self, wanted: str) -> NearcodeError:
         return NearcodeError(

@@ -191,6 +191,13 @@ def test_help_and_usage_errors_load_nothing_heavy(arguments):
     assert not loaded & {"numba", "fastapi"}
 
 
+def test_local_work_loads_neither_a_server_nor_a_client():
+    imports = nearcode("compress", "in", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr.decode()
+    loaded = {line.split()[-1] for line in imports.splitlines()}
+    assert "numba" in loaded
+    assert not loaded & {"fastapi", "httpx"}
+
+
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
 def test_standard_output_carries_only_data_under_any_name(folder, name):
     container = nearcode("compress", "in", "-o", "-").stdout
