@@ -2,6 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+WITH_EXTRAS := .[cluster,plot,dev]
+
+# pip would compile every module on one core, the libraries' own tests too.
+define install
+$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '$(1)'
+$(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib || true
+endef
+
 .PHONY: install serve test lint compile arm bench paper tune
 
 install: $(VENV)/installed
@@ -36,14 +44,14 @@ tune: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(call install,.)
 	touch $@
 
 $(VENV)/installed-extras: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[cluster,plot,dev]'
+	$(call install,$(WITH_EXTRAS))
 	touch $(VENV)/installed $@
 
 $(VENV)/installed-peers: $(VENV)/installed-extras
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[peers]'
+	$(call install,.[peers])
 	touch $@
