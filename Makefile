@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 
 WITH_EXTRAS := .[cluster,plot,dev]
 
-# pip would compile every module on one core, the libraries' own tests too.
+# pip would compile every module on one core, the libraries' own tests too. Like pip, this
+# passes over files that are meant for another Python.
 define install
 $(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '$(1)'
 $(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib || true

@@ -24,7 +24,7 @@ import psutil
 from numpy.typing import NDArray
 
 from benchmarks.local_server import NEARCODE, Server, local_server
-from benchmarks.measuring import at_most, fresh_bytes, table, timed
+from benchmarks.measuring import at_most, fresh_bytes, npy, table, timed
 from codes.options import Family, Options
 from core.bits import Bits
 from core.container import MAGIC, ContainerWriter, End, Frame, Notes, Segment
@@ -54,11 +54,6 @@ def _part(name: bytes) -> bytes:
     return b'--b\r\nContent-Disposition: form-data; name="%s"\r\n\r\n' % name
 
 
-def _npy(array: NDArray[np.generic]) -> bytes:
-    np.save(file := io.BytesIO(), array)
-    return file.getvalue()
-
-
 def _frames(frame: Callable[[int], Frame], count: int, length: int = 0) -> bytes:
     writer = ContainerWriter(file := io.BytesIO())
     for number in range(count):
@@ -81,7 +76,7 @@ def _zeros(size: int) -> bytes:
 
 def _picture(side: int) -> bytes:
     small = np.random.default_rng(0).random((side // 4, side // 4)) < 0.5
-    return _npy(small.repeat(4, axis=0).repeat(4, axis=1))
+    return npy(small.repeat(4, axis=0).repeat(4, axis=1))
 
 
 def _chain() -> bytes:
@@ -91,7 +86,7 @@ def _chain() -> bytes:
 
 def _table() -> bytes:
     bits = np.random.default_rng(0).random((1 << 16, 128)) < np.linspace(0.01, 0.5, 128)
-    return _npy(np.tile(np.packbits(bits | np.roll(bits, 1, axis=1), axis=1), (31, 1)))
+    return npy(np.tile(np.packbits(bits | np.roll(bits, 1, axis=1), axis=1), (31, 1)))
 
 
 def _log() -> bytes:
@@ -99,12 +94,12 @@ def _log() -> bytes:
 
 
 def _floats(rows: int, dimensions: int) -> bytes:
-    return _npy(np.random.default_rng(0).normal(size=(rows, dimensions)).astype(np.float16))
+    return npy(np.random.default_rng(0).normal(size=(rows, dimensions)).astype(np.float16))
 
 
 def _search(rows: int, queries: int, k: int) -> bytes:
     parts = {b"rows": np.ones((rows, 4), np.uint8), b"queries": np.ones((queries, 8), np.float16)}
-    files = b"".join(_part(name) + _npy(array) + b"\r\n" for name, array in parts.items())
+    files = b"".join(_part(name) + npy(array) + b"\r\n" for name, array in parts.items())
     return files + _part(b"k") + b"%d\r\n--b--" % k
 
 
@@ -117,8 +112,8 @@ CASES = {
     "an endless gzip name": Case(_AUTO, _BYTES, _filled(b"\x1f\x8b\x08\x08", b"a"), _GZIP),
     "chunks of one byte": Case(_AUTO, _BYTES, _filled(b"", b"1\r\nx\r\n", b"0\r\n\r\n"), _CHUNKED),
     "a long .npy header": Case(_AUTO, _BYTES, _filled(b"\x93NUMPY\2\0\0\0\xff\1", b"(")),
-    "Fortran order, 24 axes": Case(_AUTO, _BYTES, lambda: _npy(np.ones((2,) * 24, bool, "F"))),
-    "float16 in rows of two": Case(_AUTO, _BYTES, lambda: _npy(np.full((_SIZE // 4, 2), -2, "f2"))),
+    "Fortran order, 24 axes": Case(_AUTO, _BYTES, lambda: npy(np.ones((2,) * 24, bool, "F"))),
+    "float16 in rows of two": Case(_AUTO, _BYTES, lambda: npy(np.full((_SIZE // 4, 2), -2, "f2"))),
     "a picture": Case("/compress?family=auto&rate=0.1", _BYTES, lambda: _picture(5700)),
     "the same, at best": Case("/compress?family=auto&effort=best", _BYTES, lambda: _picture(5700)),
     "a Markov chain": Case(_AUTO, _BYTES, _chain),
@@ -154,7 +149,7 @@ CASES = {
     "vectors in JSON": Case(
         f"{_TOY}/encode", _JSON, _filled(b'{"vectors":[', b'"[1,1,1,1,1,1,1,1]",', b'"[1]"]}')
     ),
-    "128 MiB of floats": Case(f"{_TOY}/decode", _BYTES, lambda: _npy(np.ones((4 << 20, 4), "u1"))),
+    "128 MiB of floats": Case(f"{_TOY}/decode", _BYTES, lambda: npy(np.ones((4 << 20, 4), "u1"))),
     "floats in JSON": Case(
         f"{_TOY}/decode", _JSON, lambda: json.dumps({"rows": ["AQEBAQ"] * 800_000}).encode()
     ),

@@ -14,9 +14,11 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 from llvmlite import binding as llvm
 from numpy.typing import NDArray
 
+from benchmarks.local_server import NEARCODE
 from codes.compression import compress
 from codes.options import Options
 from codes.registry import Registry
@@ -50,9 +52,24 @@ def fresh_generator() -> np.random.Generator:
     return _RNG.spawn(1)[0]
 
 
-def source_of(array: NDArray[np.generic]) -> Source:
+def npy(array: NDArray[np.generic]) -> bytes:
     np.save(file := io.BytesIO(), array)
-    return open_source(file)
+    return file.getvalue()
+
+
+def source_of(array: NDArray[np.generic]) -> Source:
+    return open_source(io.BytesIO(npy(array)))
+
+
+def peak_megabytes(*arguments: object) -> float:
+    """Of the command. It is sampled, because a child's high-water mark starts from its parent's."""
+    process, peak = psutil.Popen([NEARCODE, *map(str, arguments)], stdout=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.005)
+    if process.returncode:
+        raise RuntimeError(f"nearcode {arguments[0]} failed")
+    return peak / 1e6
 
 
 def restored(container: bytes) -> bytes:

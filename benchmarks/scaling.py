@@ -1,25 +1,22 @@
 """How the work grows with threads and input, how fast decoding is, and what memory it takes."""
 
-import io
 import os
 import statistics
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-import psutil
-from numpy.typing import NDArray
 
 from benchmarks.drawn import markov_chain
-from benchmarks.local_server import NEARCODE
 from benchmarks.measuring import (
     at_least,
     at_most,
     fresh_bytes,
     fresh_generator,
+    npy,
+    peak_megabytes,
     restored,
     table,
     timed,
@@ -81,30 +78,13 @@ def scaling() -> None:
     table("Scaling", header, [*rows, ["yardstick", f"{copies:.2f}", "", ""]])
 
 
-def _peak_megabytes(*arguments: object) -> float:
-    """Sampled, because a child's own high-water mark starts from its parent's."""
-    process = psutil.Popen([NEARCODE, *map(str, arguments), "--force"], stdout=subprocess.DEVNULL)
-    peak = 0
-    while process.poll() is None:
-        peak = max(peak, process.memory_info().rss)
-        time.sleep(0.005)
-    if process.returncode:
-        raise RuntimeError(f"nearcode {arguments[0]} failed")
-    return peak / 1e6
-
-
-def _npy(array: NDArray[np.float32]) -> bytes:
-    np.save(file := io.BytesIO(), array)
-    return file.getvalue()
-
-
 def memory() -> None:
     with tempfile.TemporaryDirectory() as folder:
         source, container = Path(folder, "source"), Path(folder, "container")
 
         def compressing(content: bytes, *options: str) -> float:
             source.write_bytes(content)
-            return _peak_megabytes("compress", source, "-o", container, "--workers", 2, *options)
+            return peak_megabytes("compress", source, "-fo", container, "--workers", 2, *options)
 
         def row(name: str, small: bytes, large: bytes, *options: str) -> list[object]:
             idle = min(compressing(small, *options) for _ in range(2))  # The first may compile.
@@ -130,7 +110,7 @@ def memory() -> None:
                     )
                     yield row("a Markov chain", chain[:4000], chain, *options)
             floats = (
-                _npy(fresh_generator().standard_normal((rows, 128), np.float32))
+                npy(fresh_generator().standard_normal((rows, 128), np.float32))
                 for rows in (40, 250_000)
             )
             yield row("floats", *floats, "--family", "vector", "--bytes", "8", "--effort", "fast")
@@ -147,7 +127,7 @@ def memory() -> None:
             yield [
                 "decompress",
                 256,
-                at_most(_peak_megabytes("decompress", container, "-o", os.devnull), 400, 0),
+                at_most(peak_megabytes("decompress", container, "-o", os.devnull), 400, 0),
                 "",
             ]
 

@@ -1,6 +1,5 @@
 """Ranking on the bytes against decoding and then ranking in NumPy, and a scan's memory."""
 
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -13,8 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from benchmarks.local_server import NEARCODE
-from benchmarks.measuring import at_least, at_most, fresh_generator, table
+from benchmarks.measuring import at_least, at_most, fresh_generator, peak_megabytes, table
 from codes.options import Effort
 from codes.search.metric import Metric
 from codes.search.ranking import rank
@@ -88,16 +86,6 @@ def _speeds() -> Iterator[list[object]]:
         yield [name, code.size, f"{_ROWS / seconds / 1e6:.2f}", *ratios, at_least(agreement, 1)]
 
 
-def _peak_megabytes(*arguments: object) -> float:
-    """Through a shell, since a child of this process would start with this one's peak."""
-    script = (
-        '"$@" > /dev/null & p=$!; while grep VmHWM /proc/$p/status; do sleep 0.02; done; wait $p'
-    )
-    command = ["sh", "-c", script, "sh", NEARCODE, *map(str, arguments)]
-    lines = subprocess.run(command, capture_output=True, check=True, text=True).stdout
-    return int(lines.split()[-2]) / 1000
-
-
 def _write(folder: Path, copies: int) -> tuple[Path, Path]:
     rows = _mixtures(_ROWS // 2).astype(np.float16)
     array, parquet = folder / f"{copies}.npy", folder / f"{copies}.parquet"
@@ -119,7 +107,7 @@ def _memories(folder: Path) -> Iterator[list[object]]:
                 ("compress", source, *flags, "-o", packed := folder / "packed", "--force"),
                 ("search", packed, query),
             ):
-                peak = _peak_megabytes(command, *arguments)
+                peak = peak_megabytes(command, *arguments)
                 peaks.setdefault(f"{command}, {kind}", []).append(peak)
             source.unlink()
     for name, (few, many) in peaks.items():

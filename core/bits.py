@@ -81,3 +81,6 @@ class Bits:
     def count_ones(self) -> int:
         words = np.frombuffer(self.data + bytes(-len(self.data) % 8), np.uint64)
         return int(np.bitwise_count(words).sum())
+
+
+NO_BITS = Bits(b"", 0)

@@ -70,7 +70,7 @@ class Job:
     weights: Weights | None
     seed: int
     header: Bits | None = None
-    """Information bits that open a new segment, before this job's own."""
+    """Information bits that open a new segment, before this job's own. `NO_BITS` opens one too."""
 
     @property
     def seconds(self) -> float:

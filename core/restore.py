@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from core.bits import Bits, byte_count
+from core.bits import NO_BITS, Bits, byte_count
 from core.code import Code
 from core.container import DIGEST_BYTES, MAX_SEGMENT_BITS, CodePart, End, Frame, Segment, serialise
 from core.container.layout import ArrayLayout
@@ -24,7 +24,7 @@ class Digest:
     def __init__(self) -> None:
         self._hash = hashlib.sha256()
         self._length = 0
-        self.leftover = Bits(b"", 0)
+        self.leftover = NO_BITS
 
     def add(self, bits: Bits) -> Bits:
         """Returns the whole bytes that are complete now. The rest waits in `leftover`."""

@@ -8,7 +8,7 @@ from typing import Self
 from codes.adaptive.memory import Memory, ModelledPart
 from codes.options import EXACT, Effort, Family
 from core.adaptive.encoder import AdaptiveEncoder, Thinning
-from core.bits import Bits
+from core.bits import NO_BITS
 from core.container import MAX_SEGMENT_BITS
 from core.jobs import Job, Runner, Tally, Workload
 from core.plan import Plan, Report
@@ -18,7 +18,6 @@ _FALLS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
 _TRIES = {Effort.FAST: 0, Effort.BALANCED: 28, Effort.BEST: 80}  # Of other headers.
 _TRIES_BESIDE_A_RIVAL = _TRIES | {Effort.BALANCED: 4}
 _LONGEST_THINNED = 1 << 21  # A job holds several drafts, and perhaps a weight for each bit.
-_OWN_SEGMENT = Bits(b"", 0)
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class AdaptivePlan(Plan):
         for part, encoder in zip(self.parts, self.encoders, strict=True):
             read_weights = source.read_weights if encoder.thinning else None
             weights = read_weights(part.start, part.stop) if read_weights else None
-            yield Job(encoder, source.read(part.start, part.stop), weights, 0, _OWN_SEGMENT)
+            yield Job(encoder, source.read(part.start, part.stop), weights, 0, header=NO_BITS)
 
     def report(self, source: Source, tally: Tally) -> Report:
         report = super().report(source, tally)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from codes.options import Effort, Family
 from codes.passes.pieces import bands_of, pieces_of
 from codes.passes.probes import Probing
-from core.bits import Bits
+from core.bits import NO_BITS
 from core.geometry import Kind, Part
 from core.jobs import Job, Runner, Workload
 from core.passes.encoder import LEAST_BUDGET, PassesEncoder
@@ -97,8 +97,7 @@ class PassesPlan(Plan):
             span = piece.start, piece.stop
             weights = source.read_weights(*span) if source.read_weights else None
             encoder = self._encoder(piece, budget)
-            # An empty header keeps each piece in a segment of its own.
-            yield Job(encoder, source.read(*span), weights, 0, header=Bits(b"", 0))
+            yield Job(encoder, source.read(*span), weights, 0, header=NO_BITS)
 
     def _encoder(self, piece: Part, budget: int) -> PassesEncoder:
         return PassesEncoder(piece.geometry, self.search, budget, self.slope)

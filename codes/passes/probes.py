@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from codes.passes.pieces import bands_of
-from core.bits import Bits
+from core.bits import NO_BITS, Bits
 from core.code import StopFlag, Weights
 from core.geometry import Part
 from core.jobs import Job, Outcome, Runner, Tally, Workload
@@ -14,8 +14,6 @@ from core.passes.encoder import PassesEncoder
 from core.passes.slope import Forecast
 from core.passes.stage import Search
 from core.source import Source
-
-_NO_BITS = Bits(b"", 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +41,7 @@ class _Probe:
         model_bits, stream = self.encoder.probe(self.sample, self.weights, stop or StopFlag())
         forecast = Forecast(model_bits) + stream.times(self.length / len(self.sample))
         tally = Tally(len(self.sample))
-        return _Finding(self.encoder.code.id, _NO_BITS, _NO_BITS, tally, forecast=forecast)
+        return _Finding(self.encoder.code.id, NO_BITS, NO_BITS, tally, forecast=forecast)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from codes.options import Family
 from codes.vector.fitting import Carrying, Fit, Methods, fit_code
 from codes.vector.matrix import Matrix
 from codes.vector.sizes import check_key
-from core.bits import Bits
+from core.bits import NO_BITS, Bits
 from core.code import StopFlag
 from core.jobs import Outcome, Runner, Tally, Workload
 from core.vector.row_code import Rows
@@ -40,7 +40,7 @@ class FitJob:
         pause = (stop or StopFlag()).pause
         fit = fit_code(self.sample, self.size, self.seed, lambda *_: pause(), self.carrying)
         file = Bits.from_bytes(fit.code.file)
-        return _FitOutcome(Family.VECTOR, file, Bits(b"", 0), Tally(length=1), fit=fit)
+        return _FitOutcome(Family.VECTOR, file, NO_BITS, Tally(length=1), fit=fit)
 
 
 def run_fit(
