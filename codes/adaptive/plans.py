@@ -90,10 +90,8 @@ def _joined(parts: Sequence[ModelledPart]) -> Iterator[ModelledPart]:
     """The coder follows a change by itself, and a new segment would have to learn all again."""
     held = parts[0]
     for part in parts[1:]:
-        if (part.header, part.geometry) == (
-            held.header,
-            held.geometry,
-        ) and part.stop - held.start <= MAX_SEGMENT_BITS:
+        is_alike = part.header == held.header and part.geometry == held.geometry
+        if is_alike and part.stop - held.start <= MAX_SEGMENT_BITS:
             held = replace(held, stop=part.stop)
         else:
             yield held

@@ -19,6 +19,7 @@ _LEAST_CORRELATION = 0.08
 _DEVIATIONS = 6
 _MOST_RELATED_ROWS = 512
 _LUCKY_BITS = 16
+_LONGEST_SCREEN, _ECHO_OF_A_SCREEN = 12, 0.7
 _COUNTED_ORDER = 10
 _DITHERED = 0.55  # The share of runs that are one pixel long.
 _LEAST_RARE_BITS = 8
@@ -55,6 +56,14 @@ class Sample:
         changes = self.rows[:, 1:] != self.rows[:, :-1]
         lone = np.count_nonzero(changes[:, 1:] & changes[:, :-1])
         return bool(lone > _DITHERED * (np.count_nonzero(changes) + 1))
+
+    @property
+    def screen(self) -> int:
+        """The period of a halftone screen along the rows, or 0. Elsewhere likeness only fades."""
+        bits = int.from_bytes(np.packbits(self.rows))
+        changes = [(bits ^ bits >> lag).bit_count() for lag in range(_LONGEST_SCREEN + 1)]
+        period = min(range(3, len(changes)), key=lambda lag: changes[lag] * (1 + lag / 50))
+        return period if changes[period] < _ECHO_OF_A_SCREEN * max(changes[:period]) else 0
 
     def share_under(self, header: Header) -> float:
         """What this model leaves of the size that the share of ones alone would give.

@@ -44,12 +44,8 @@ def adaptive_contexts(contest: ExactContest) -> Iterator[Plan]:
     findings, limit = contest.findings, contest.limit
     if not findings.has_memory or findings.memory.least_bits > limit:
         return
-    may_refine = contest.effort is Effort.BEST
-    if (
-        may_refine
-        or findings.memory.exact_bits <= limit
-        or findings.close_memory.least_bits <= limit
-    ):
+    is_likely = findings.memory.exact_bits <= limit or contest.effort is Effort.BEST
+    if is_likely or findings.close_memory.least_bits <= limit:
         yield AdaptivePlan.exact(findings.memory, contest.effort, limit)
 
 

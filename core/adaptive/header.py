@@ -77,7 +77,7 @@ class Links:
     """A link starts to learn at the rate 2^-caution."""
 
     def suits(self, length: int) -> bool:
-        return length % self.width == 0
+        return length >= self.width and length % self.width == 0
 
     def bits(self) -> Bits:
         text = fixed(LINKS, KIND_BITS) + number(self.width - 1, 4)

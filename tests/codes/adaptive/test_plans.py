@@ -19,6 +19,11 @@ GREY = (0.5 + smooth_noise(RNG, (200, 200), 20) / 3).clip(0.03, 0.97)
 SCREEN = np.tile([[1, 9, 3, 11], [13, 5, 15, 7], [4, 12, 2, 10], [16, 8, 14, 6]], (50, 50)) / 17
 
 
+def halftone(period):
+    waves = np.cos(2 * np.pi * np.indices((400, 400)) / period + 0.3).sum(axis=0)
+    return smooth_noise(np.random.default_rng(period), (400, 400), 20) / 2 > waves / 2
+
+
 def checked(array, **options):
     container, report = pack(opened(array), **options)
     assert (unpack_bits(container) ^ Bits.pack(array)).count_ones() == report.tally.flips
@@ -34,8 +39,14 @@ def test_a_markov_chain_is_kept_within_a_hundredth_of_its_entropy(change):
 
 @pytest.mark.parametrize(
     "picture",
-    [PICTURE, dithered(GREY), GREY > SCREEN, PICTURE[:70, :90].repeat(3, 0).repeat(3, 1)],
-    ids=["blobs", "dithered", "screened", "enlarged"],
+    [
+        PICTURE,
+        dithered(GREY),
+        GREY > SCREEN,
+        PICTURE[:70, :90].repeat(3, 0).repeat(3, 1),
+        *map(halftone, (3, 5, 6, 7)),
+    ],
+    ids=["blobs", "dithered", "screened", "enlarged", *(f"dots {n} apart" for n in (3, 5, 6, 7))],
 )
 @pytest.mark.parametrize("effort", ["fast", "balanced"])
 def test_nothing_is_lost_at_the_size_of_jbig(picture, effort):
