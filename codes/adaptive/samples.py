@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from core.adaptive.columns import MOST_ROWS, squared_correlations
 from core.adaptive.header import Contexts, Header
 from core.adaptive.patterns import counts_of, patterns_of, size_under
 from core.adaptive.scan import Scan
@@ -17,12 +18,10 @@ _SHARE = 16
 _RUNS = 8
 _LEAST_CORRELATION = 0.08
 _DEVIATIONS = 6
-_MOST_RELATED_ROWS = 512
 _LUCKY_BITS = 16
 _LONGEST_SCREEN, _ECHO_OF_A_SCREEN = 12, 0.7
 _COUNTED_ORDER = 10
 _DITHERED = 0.55  # The share of runs that are one pixel long.
-_LEAST_RARE_BITS = 8
 _NOTABLE_RELATION = 0.1  # A column's squared correlations with the others, added up.
 
 
@@ -106,17 +105,8 @@ class Sample:
     def has_related_columns(self, width: int, probed: int) -> bool:
         """Whether about so many columns correlate with the others more than chance would."""
         rows = self.rows.reshape(-1, width)
-        rows = rows[:: -(-len(rows) // _MOST_RELATED_ROWS)]
-        count, table = len(rows), rows.astype(np.float32)  # Its sums are small, and so exact.
-        ones = table.sum(axis=0).astype(np.float64)
-        is_varied = abs(2 * ones - count) <= count - 2 * _LEAST_RARE_BITS
-        varied = np.flatnonzero(is_varied)
-        probes = varied[:: len(varied) // probed + 1]
-        together = (table[:, probes].T @ table).astype(np.float64)
-        per_spread = is_varied / np.maximum(ones * (count - ones), 1)
-        squares = np.square(count * together - ones[probes, None] * ones) * per_spread
-        pairs = len(probes) * (len(varied) - 1)
-        total = float((squares.sum(axis=1) * per_spread[probes]).sum())
-        excess = total - len(probes) - pairs / (count - 1)
-        by_chance = 3 * _DEVIATIONS * math.sqrt(pairs + 4) / count
-        return bool(excess > max(by_chance, _NOTABLE_RELATION * min(len(probes), 4)))
+        rows = np.ascontiguousarray(rows[:: -(-len(rows) // MOST_ROWS)])
+        total, probes, others = squared_correlations(rows, probed)
+        excess = total - probes * others / (len(rows) - 1)
+        by_chance = 3 * _DEVIATIONS * math.sqrt(probes * others + 4) / len(rows)
+        return excess > max(by_chance, _NOTABLE_RELATION * min(probes, 4))
