@@ -121,7 +121,7 @@ def _cjb2_rows(sources: Sources) -> Iterator[list[object]]:
                 yield [name, f"{rate:.3f}", f"{theirs:.4f}", at_most(ours, round(theirs, 4))]
 
 
-def _median(measure: Callable[[], float], turns: int = 5) -> float:
+def _median(measure: Callable[[], float], turns: int = 9) -> float:
     measure()  # Compiles the kernels.
     return statistics.median(measure() for _ in range(turns))
 

@@ -16,6 +16,7 @@ from core.errors import DamagedDataError
 _LONGEST_NUMBER = 24
 
 
+@lru_cache(1 << 12)
 def fixed(value: int, width: int) -> str:
     return f"{value:0{width}b}" if width else ""
 
@@ -52,9 +53,10 @@ class Reader:
         return int(self._text[self.at - width : self.at] or b"0", 2)
 
     def number(self, order: int, most: int) -> int:
-        zeros = self._text.find(b"1", self.at, self.at + _LONGEST_NUMBER) - self.at
-        self.require(zeros >= 0)
-        value = self.fixed(2 * zeros + order + 1) - (1 << order)
+        first = self._text.find(b"1", self.at, self.at + _LONGEST_NUMBER)
+        self.at = end = 2 * first - self.at + order + 1
+        self.require(first >= 0 and end <= len(self._text))
+        value = int(self._text[first:end], 2) - (1 << order)
         self.require(value <= most)
         return value
 

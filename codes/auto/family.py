@@ -29,6 +29,7 @@ class AutoPlanner(Planner):
         options.refuse(["n"], "family=auto chooses the codes")
         self._effort, self._catalogue = options.effort, catalogue
         self._planner_for = planner_for
+        self._planners: dict[tuple[Family, Effort], Planner] = {}
         self._allowed = [
             each for each in contenders() if each.speed >= LEAST_SPEEDS[options.effort]
         ]
@@ -58,9 +59,10 @@ class AutoPlanner(Planner):
         return plans or [self.plan(rate, source.length)]  # That raises, and names the rates.
 
     def _planner(self, contender: Contender) -> Planner:
-        return self._planner_for(
-            Options(contender.family, effort=contender.effort), self._catalogue
-        )
+        if (key := (contender.family, contender.effort)) not in self._planners:
+            options = Options(contender.family, effort=contender.effort)
+            self._planners[key] = self._planner_for(options, self._catalogue)
+        return self._planners[key]
 
 
 def choosing_among(planner_for: PlannerFor) -> Definition:

@@ -29,7 +29,7 @@ SEARCHES = {
     Effort.FAST: Search(
         memory=8,
         rounds=2,
-        samples=1 << 9,
+        samples=384,
         features=6,
         pairs=3,
         pulls=4,

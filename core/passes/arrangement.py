@@ -23,6 +23,7 @@ from core.simd.jit import hot_kernel
 
 _LEVEL_EVIDENCE = 40  # In units of chi-squared, of which 1.4 are worth a bit.
 _LAGS = 1, 2, 3, 4
+_COLUMNS_AT_ONCE = 16
 _PARTNER_EVIDENCE = 25
 _LEAST_COINCIDENCES = 8  # Chi-squared overrates rare ones, which are worth a few bits each.
 _EDGE_MAJORITY = 0.8
@@ -117,10 +118,11 @@ def _table(bits: NDArray[np.uint8], width: int, most_partners: int, stop: StopFl
     levels, partners, may_lean = [], [], _leans_on_earlier_rows(columns, ones / rows)
     for column in range(width):
         stop.pause()
-        known = slice(column + 1)
-        both = np.bitwise_count(words[:, column, None] & words[:, known]).sum(0, np.int64)
-        shared = (rows * both - ones[column] * ones[known]) / (rows * rows)
-        covariances[column, known] = covariances[known, column] = shared
+        if column % _COLUMNS_AT_ONCE == 0:
+            new, known = slice(column, column + _COLUMNS_AT_ONCE), slice(column + _COLUMNS_AT_ONCE)
+            both = np.bitwise_count(words[:, new, None] & words[:, None, known]).sum(0, np.int64)
+            shared = (rows * both - ones[new, None] * ones[known]) / (rows * rows)
+            covariances[new, known], covariances[known, new] = shared, shared.T
         count = _choose_partners(covariances, rows, column, axes, chosen)
         partners.append(tuple(chosen[:count].tolist()))
         own_levels = _levels(columns[column]) if may_lean[column] else 0

@@ -11,7 +11,7 @@ import numpy as np
 from core.bits import Bits
 from core.passes.gates import gates
 from core.passes.model import MAX_LENGTH, read_model
-from core.passes.prediction import blank_canvas, predicted
+from core.passes.prediction import blank_canvas, predicted, put
 from core.passes.stream import read_pass, stream_reader, stride_of
 
 
@@ -30,5 +30,5 @@ class PassesCode:
             signs = np.empty_like(odds)
             allowed, stride = gates(predictor.openness), stride_of(len(places))
             coder = read_pass(stream, coder, model.memory, allowed, odds, stride, signs)
-            restored[places] = signs
+            put(restored, places, signs)
         return Bits.pack((canvas.homes(restored) > 0).ravel()[:length])

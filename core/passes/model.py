@@ -57,16 +57,19 @@ class Predictor(NamedTuple):
     """Some patterns in rising order, and the index of each one's value in `CORRECTIONS`."""
 
     def terms(self, where: Pass) -> Terms:
-        offsets, weights = [], []
+        offsets: list[int] = []
+        weights: list[int] = []
+        shift = self.shift
         for pair in range(max(self.pairs, len(self.neighbours))):
             weight = self.neighbours[pair] if pair < len(self.neighbours) else 0
             if weight or pair < self.pairs:
-                offsets += [where.neighbours[pair], -where.neighbours[pair]]
-                weights += [weight << self.shift] * 2
-        offsets += [where.partners[column] for column, _ in self.partners]
-        weights += [weight << self.shift for _, weight in self.partners]
+                offsets += where.neighbours[pair], -where.neighbours[pair]
+                weights += weight << shift, weight << shift
+        for column, weight in self.partners:
+            offsets.append(where.partners[column])
+            weights.append(weight << shift)
         arrays = np.array(offsets, np.int64), np.array(weights, np.int64)
-        return Terms(*arrays, self.bias << self.shift, self.correction_table())
+        return Terms(*arrays, self.bias << shift, self.correction_table())
 
     def correction_table(self) -> NDArray[np.int16]:
         table = np.zeros(1 << 2 * self.pairs, np.int16)

@@ -31,6 +31,13 @@ def blank_canvas(size: int, outside: int) -> Signs:
     return np.full(size + WORD_BITS, outside, np.int16)
 
 
+@vector_kernel
+def put(canvas: Signs, places: Places, signs: Signs) -> None:
+    """NumPy would first widen the places."""
+    for i in range(len(places)):
+        canvas[unsigned(places[i])] = signs[i]
+
+
 def predicted(
     canvas: Signs, places: Places, terms: Terms
 ) -> tuple[NDArray[np.int16], NDArray[np.int16]]:

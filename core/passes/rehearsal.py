@@ -21,7 +21,7 @@ from core.bits import Bits
 from core.code import StopFlag, Weights
 from core.passes.arrangement import Arrangement
 from core.passes.model import BEFORE_ALL, layout_text
-from core.passes.prediction import blank_canvas
+from core.passes.prediction import blank_canvas, put
 from core.passes.pulls import revise
 from core.passes.slope import Forecast, floored
 from core.passes.stage import Search, Stage
@@ -82,7 +82,8 @@ class Rehearsal:
             stage.forecast = stage.draw(seed=self.rounds * len(self.stages) + number + 1)
             stage.model_bits = len(stage.predictor.text(stage.where, before))
             stage.model_bits += min(int(stage.forecast.bits) // _BITS_PER_CHANGE, _OPENNESS_BITS)
-            self.canvas[stage.places], before = stage.signs, stage.predictor
+            put(self.canvas, stage.places, stage.signs)
+            before = stage.predictor
         self.rounds += 1
 
     def _guess_wishes(self) -> None:

@@ -49,6 +49,9 @@ def kept_share(counts: NDArray[np.int64], slope: float) -> float:
 def first_slope(counts: NDArray[np.int64], kept: float) -> float:
     """The inverse of `kept_share`."""
     low, high, wanted = _FLATTEST, _STEEPEST, min(kept, _MOST_KEPT)
+    if len(levels := np.flatnonzero(counts)) == 1:  # As with no weights, where a table answers.
+        field = int(_KEPT.searchsorted(wanted * _UNIT))
+        return min(max(field / BIT / float(_LEVELS[levels[0]]), low), high)
     for _ in range(14):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if kept_share(counts, middle) < wanted else (low, middle)
@@ -66,7 +69,7 @@ def change_between(old: float, new: float) -> float:
     return 2 * (new - old) / (new + old)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # Frozen, it would take twice as long to make, and each pass makes dozens.
 class Forecast:
     """What some positions will take at a slope."""
 

@@ -17,6 +17,7 @@ from core.bits import Bits
 from core.code import StopFlag
 from core.passes.gates import CHANCE, MOST_OPENNESS, OPEN, SUREST, gates
 from core.passes.model import BEFORE_ALL, MAX_MODEL_BITS, Model
+from core.passes.prediction import put
 from core.passes.rehearsal import Rehearsal
 from core.passes.search import Workspace, choice_bits, search_leg
 from core.passes.slope import Forecast, change_between, steeper
@@ -59,7 +60,7 @@ class Writer:
             self._model_bits += len(predictor.text(stage.where, predictors[-1])) - stage.model_bits
             predictors.append(predictor)
             self._write_pass(stage, predictor.openness, slope, forecast, self._at(slope, later))
-            rehearsal.canvas[stage.places] = stage.signs
+            put(rehearsal.canvas, stage.places, stage.signs)
         layout, outside = rehearsal.arrangement.layout, rehearsal.arrangement.outside
         model = Model(self._memory, outside, layout, tuple(predictors[1:])).bits(length)
         if len(model) > min(self._budget, MAX_MODEL_BITS):
