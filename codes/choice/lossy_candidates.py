@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from codes.adaptive.plans import AdaptivePlan
 from codes.choice.contest import LossyContest
+from codes.choice.findings import Findings
 from codes.options import Effort
 from codes.passes.plans import PassesPlan
 from codes.shaped.plans import ConstantPlan, LossyPlan
@@ -22,7 +23,8 @@ _DITHER_CROSSOVER, _PRINT_CROSSOVER = (0.45, 0.48), (0.62, 0.72)
 _TEXTURE_CROSSOVER, _OTHER_CROSSOVER = (0.8, 0.92), (0.92, 1.02)
 _PRINT_RATE = 0.3  # A picture that takes less is mostly blank, with clean edges.
 _BITS_PER_GOOD_FLIP, _BITS_PER_GOOD_DITHERED_FLIP = 2.5, 1.5
-_LEAST_GAIN_IF_FAST = 0.1  # Of the exact size. Passes take many times as long as the trellis.
+# Of the exact size: by a sample, which is too short to show all, and by the close look.
+_LEAST_SAMPLED_GAIN, _LEAST_GAIN = 0.06, 0.1
 
 
 def thinned_bits(contest: LossyContest) -> Iterator[Plan]:
@@ -45,8 +47,7 @@ def passes(contest: LossyContest) -> Iterator[Plan]:
     findings, effort = contest.findings, contest.effort
     if not findings.has_memory or _thinning_has_won(contest):
         return
-    gain = 1 - findings.memory.exact_bits / findings.survey.exact_bits
-    if effort is Effort.FAST and gain < _LEAST_GAIN_IF_FAST:
+    if effort is Effort.FAST and _gains_little(findings):
         return
     parts, rate = findings.close_memory.parts, float(contest.rate)
     if plan := PassesPlan.within(
@@ -73,6 +74,15 @@ def last_resorts(contest: LossyContest) -> Iterator[Plan]:
     if contest.findings.allows_model and best and best.loss > best.constant_loss:
         yield ConstantPlan(contest.source.length, best.likelier_bit)
         yield from _shaped(contest)
+
+
+def _gains_little(findings: Findings) -> bool:
+    """Over independent bits, for which the codes are many times as quick as passes."""
+    independent = findings.survey.exact_bits
+    return (
+        findings.memory.exact_bits > (1 - _LEAST_SAMPLED_GAIN) * independent
+        or findings.close_memory.exact_bits > (1 - _LEAST_GAIN) * independent
+    )
 
 
 def _thinning_has_won(contest: LossyContest) -> bool:

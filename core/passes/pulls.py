@@ -46,6 +46,7 @@ def pull(
     """Adds to each neighbour in `pulls` what the pass gains if it is a 1 and not a 0, in bits.
 
     A vector holds adjacent places of the canvas. `owners` says which position each of them is.
+    Odds, patterns and fields must have room behind them for a vector.
     """
     done = 0
     while done < len(places):

@@ -69,6 +69,12 @@ def test_a_table_and_a_stack_gain_from_their_shapes():
         assert shaped.tally.info_length < 0.8 * flat.tally.info_length
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_fast_uses_the_columns_of_a_table_whose_sample_shows_little(seed):
+    table = related_columns(np.random.default_rng(seed), 3000, 128)
+    assert checked(table, family="auto", rate=0.25, effort="fast").distortion < 0.04
+
+
 def test_just_below_the_exact_size_a_flip_saves_several_bits():
     for array in (PICTURE, markov_chain(RNG, 60_000, 0.1)):
         exact = checked(array, max_distortion=0).tally.info_length
