@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 
 from codes.adaptive.memory import Memory
 from codes.choice.findings import Findings
@@ -76,12 +77,21 @@ def _fits_exactly(findings: Findings, budget: int) -> bool:
     source = findings.source
     if _zstd_fits(source, budget):
         return True
-    memory = Memory.of(source)
-    if memory.is_found and _SURELY * memory.exact_bits < budget:
+    if _fits_with_memory(source, budget):
         return True
     if looks_fair_beyond(source, budget):
         return False
     return findings.survey.finds_structure and findings.survey.exact_bits < budget
+
+
+def _fits_with_memory(source: Source, budget: int) -> bool:
+    """Most sources are ruled out by as much of their start as the budget would store."""
+    row = max(source.layout.row_lengths, default=8) if source.layout else 8
+    for length in dict.fromkeys([min((budget // row + 1) * row, source.length), source.length]):
+        memory = Memory.of(replace(source, length=length))
+        if _SURELY * memory.exact_bits >= budget:
+            return False
+    return memory.is_found
 
 
 def _zstd_fits(source: Source, budget: int) -> bool:
