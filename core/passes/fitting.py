@@ -1,4 +1,4 @@
-"""Fits a pass's weights, so that the gain of `ideal` is greatest, and rounds them for storing.
+"""Fits a pass's weights, so that the gain that `pulls` defines is greatest, and rounds them.
 
 If a position has the chances q before its wish and r after it, the gradient is the sum of
 (r - q) * feature. Near the best weights the curvature is the sum of (r - q)^2 * feature * feature,
