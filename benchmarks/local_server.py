@@ -1,6 +1,7 @@
 """Real processes on loopback, for the benchmarks and the tests."""
 
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -20,8 +21,11 @@ NEARCODE = str(Path(sys.executable).with_name("nearcode"))
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+    """Below those that the system hands out, or another socket might get it before the server."""
+    while True:
+        port = 20_000 + secrets.randbelow(12_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def wait_until(condition: Callable[[], object], seconds: float = 180) -> None:
