@@ -2,13 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-WITH_EXTRAS := .[cluster,plot,dev]
+# The tests start a hundred processes, which must not each compile every module anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-# pip would compile every module on one core, the libraries' own tests too. Like pip, this
-# passes over files that are meant for another Python.
-define install
-$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '$(1)'
-$(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib || true
+EXTRAS := cluster,plot,dev
+PINNED := --quiet --constraint constraints.txt
+
+# For the many packages that developers need, uv takes a tenth of pip's time. It knows nothing of
+# pip's mirrors, so where it fails, pip takes over.
+define install_with
+$(BIN)/pip install $(PINNED) --no-compile uv
+$(BIN)/uv pip install $(PINNED) --python $(BIN)/python --editable '.[$(1)]' \
+	|| $(BIN)/pip install $(PINNED) --editable '.[$(1)]'
 endef
 
 .PHONY: install serve test lint compile arm bench paper tune
@@ -20,7 +25,7 @@ serve: $(VENV)/installed
 
 test: $(VENV)/installed-extras
 	$(MAKE) --no-print-directory --jobs 2 lint compile
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/installed-extras
 	$(BIN)/ruff check .
@@ -28,7 +33,6 @@ lint: $(VENV)/installed-extras
 	$(BIN)/mypy
 
 compile: $(VENV)/installed
-	$(BIN)/python -m compileall -q core codes service
 	$(BIN)/nearcode compile
 
 arm: $(VENV)/installed-extras
@@ -45,14 +49,14 @@ tune: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(call install,.)
+	$(BIN)/pip install $(PINNED) --editable .
 	touch $@
 
 $(VENV)/installed-extras: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(call install,$(WITH_EXTRAS))
+	$(call install_with,$(EXTRAS))
 	touch $(VENV)/installed $@
 
 $(VENV)/installed-peers: $(VENV)/installed-extras
-	$(call install,.[peers])
+	$(call install_with,peers)
 	touch $@

@@ -13,6 +13,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The long tests, which start processes, go first. So no worker is left alone with one."""
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/portable", "tests/service")))
+
+
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """After `nearcode compile`, as in `make test`, no request of any test may compile anything."""
