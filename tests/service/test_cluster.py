@@ -59,7 +59,7 @@ def dask(folder, workers):
 
 def test_a_cluster_gives_the_local_bytes_even_if_a_worker_dies(tmp_path):
     source, out = tmp_path / "in", tmp_path / "out"
-    source.write_bytes(random_bytes(1_500_000))
+    source.write_bytes(random_bytes(700_000))
     floats = opened(np.random.default_rng(0).normal(size=(1000, 384)))
     picture = opened(blobs(np.random.default_rng(0), (300, 400)))
     with dask(tmp_path, 2) as (address, (_, doomed, _)), Client(address) as client:
@@ -81,7 +81,7 @@ def test_a_cluster_gives_the_local_bytes_even_if_a_worker_dies(tmp_path):
         with running(
             [NEARCODE, "compress", source, "-o", out, "--scheduler", address], tmp_path / "log"
         ) as process:
-            wait_until(lambda: finished_tasks() > before + 8 and all(client.processing().values()))
+            wait_until(lambda: finished_tasks() > before + 4 and all(client.processing().values()))
             doomed.kill()
             assert process.poll() is None
             assert process.wait(120) == 0, (tmp_path / "log").read_text()
