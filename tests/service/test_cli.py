@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.local_server import NEARCODE, free_port, local_server, running, wait_until
+from tests.service.commands import forked
 from tests.support import BINARY, assert_fails, distortion, nearcode, random_bytes
 
 SOURCE = random_bytes(20_000)
@@ -55,11 +56,11 @@ def test_pipes_carry_only_data():
 def test_nothing_is_overwritten_unasked_and_the_source_never(folder):
     (folder / "out").write_text("precious")
     (folder / "link").symlink_to("in")
-    assert_fails(nearcode("compress", "in", "-o", "out"), "--force")
-    assert_fails(nearcode("decompress", "in", "-o", "out", "--force"), "not a .ncz")
-    assert_fails(nearcode("compress", "in", "-o", "link", "--force"), "never replaced")
+    assert_fails(forked("compress", "in", "-o", "out"), "--force")
+    assert_fails(forked("decompress", "in", "-o", "out", "--force"), "not a .ncz")
+    assert_fails(forked("compress", "in", "-o", "link", "--force"), "never replaced")
     assert ((folder / "out").read_text(), (folder / "in").read_bytes()) == ("precious", SOURCE)
-    assert nearcode("compress", "in", "-o", "out", "--force").returncode == 0
+    assert forked("compress", "in", "-o", "out", "--force").returncode == 0
     assert (folder / "out").read_bytes().startswith(b"\x89NCZ")
 
 
@@ -76,7 +77,7 @@ def test_nothing_is_overwritten_unasked_and_the_source_never(folder):
     ],
 )
 def test_failures_are_one_clear_line_and_leave_nothing(arguments, cause):
-    assert_fails(nearcode(*arguments), cause)
+    assert_fails(forked(*arguments), cause)
     assert files_here() == ["in"]
 
 
@@ -111,48 +112,40 @@ def test_a_service_gives_the_same_files(folder):
             ["--rate", "1/3", "--family", "trellis"],
             ["--weights", "weights.npy", "--L", "2"],
         ):
-            local = nearcode("compress", "in", "-o", "-", *options).stdout
+            local = forked("compress", "in", "-o", "-", *options).stdout
             assert (
-                nearcode(
-                    "compress", "-", *options, "--url", server.url, input=SOURCE, env=key
-                ).stdout
+                forked("compress", "-", *options, "--url", server.url, input=SOURCE, env=key).stdout
                 == local
                 != b""
             )
-        restored = nearcode(
+        restored = forked(
             "decompress", "-", "-o", "-", "--url", server.url, input=local, env=key
         ).stdout
-        assert restored == nearcode("decompress", "-", "-o", "-", input=local).stdout != b""
+        assert restored == forked("decompress", "-", "-o", "-", input=local).stdout != b""
         assert (
-            nearcode("codes", "list", "--q", 4, "--url", server.url, env=key).stdout.count(
-                b"rbp-q4-"
-            )
+            forked("codes", "list", "--q", 4, "--url", server.url, env=key).stdout.count(b"rbp-q4-")
             == 60
         )
-        assert_fails(nearcode("compress", "in", "--url", server.url), "401")
-    assert_fails(
-        nearcode("compress", "in", "--url", f"http://127.0.0.1:{free_port()}"), "no answer"
-    )
+        assert_fails(forked("compress", "in", "--url", server.url), "401")
+    assert_fails(forked("compress", "in", "--url", f"http://127.0.0.1:{free_port()}"), "no answer")
 
 
 def test_a_built_code_is_listed_and_used():
     built = json.loads(
-        nearcode("codes", "build", "--rate", 0.45, "--n", 600, "-o", "own", "--json").stdout
+        forked("codes", "build", "--rate", 0.45, "--n", 600, "-o", "own", "--json").stdout
     )
     own = {"NEARCODE_CODES_DIR": "own"}
     listed = json.loads(
-        nearcode("codes", "list", "--family", "rbp", "--rate", 0.45, "--json", env=own).stdout
+        forked("codes", "list", "--family", "rbp", "--rate", 0.45, "--json", env=own).stdout
     )
     assert [code["id"] for code in listed["codes"]] == [built["id"]]
     assert 0.13 < listed["codes"][0]["expected_distortion"] < 0.145
     assert (
-        json.loads(nearcode("compress", "in", "--rate", 0.45, "--json", env=own).stdout)[
-            "distortion"
-        ]
+        json.loads(forked("compress", "in", "--rate", 0.45, "--json", env=own).stdout)["distortion"]
         < 0.145
     )
-    assert_fails(nearcode("decompress", "in.ncz", "-o", "out"), built["id"])
-    assert nearcode("decompress", "in.ncz", "-o", "out", env=own).returncode == 0
+    assert_fails(forked("decompress", "in.ncz", "-o", "out"), built["id"])
+    assert forked("decompress", "in.ncz", "-o", "out", env=own).returncode == 0
 
 
 def test_a_terminal_gets_a_progress_bar_and_no_binary():
@@ -200,8 +193,8 @@ def test_local_work_loads_neither_a_server_nor_a_client():
 
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
 def test_standard_output_carries_only_data_under_any_name(folder, name):
-    container = nearcode("compress", "in", "-o", "-").stdout
-    assert nearcode("compress", "in", "-o", name).stdout == container
+    container = forked("compress", "in", "-o", "-").stdout
+    assert forked("compress", "in", "-o", name).stdout == container
     with (folder / "out").open("wb") as redirected:
         subprocess.run(
             [NEARCODE, "decompress", "-", "-o", name], input=container, stdout=redirected
@@ -212,10 +205,10 @@ def test_standard_output_carries_only_data_under_any_name(folder, name):
 @pytest.mark.parametrize("mode", [0o600, 0o440])
 def test_outputs_keep_the_permissions_of_their_source(folder, mode):
     (folder / "in").chmod(mode)
-    nearcode("compress", "in")
+    forked("compress", "in")
     with (folder / "in.ncz").open("rb") as redirected:
         nearcode("decompress", "-", "-o", "out", stdin=redirected)
-    nearcode("compress", "-", "-o", "out", "--force", input=SOURCE)
+    forked("compress", "-", "-o", "out", "--force", input=SOURCE)
     assert {path.name: path.stat().st_mode & 0o777 for path in folder.iterdir()} == dict.fromkeys(
         ("in", "in.ncz", "out"), mode
     )

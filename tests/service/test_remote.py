@@ -18,7 +18,8 @@ from core.errors import NearcodeError
 from core.restore import is_restored_file
 from service.cli import remote
 from service.cli.remote import Remote
-from tests.support import assert_fails, nearcode, opened, pack, random_bits, unpack_file
+from tests.service.commands import forked
+from tests.support import assert_fails, opened, pack, random_bits, unpack_file
 
 CONTAINER = pack(random_bits(800))[0]
 
@@ -63,9 +64,9 @@ def fetch(url, timeout=60):
 def test_a_wrong_answer_is_not_saved(tmp_path, body):
     with answering(lambda _: (200, {}, body)) as url:
         for command in (["decompress", "-"], ["compress", "-"]):
-            result = nearcode(*command, "-o", tmp_path / "out", "--url", url, input=CONTAINER)
+            result = forked(*command, "-o", tmp_path / "out", "--url", url, input=CONTAINER)
             assert_fails(result, "sign-in page")
-        assert_fails(nearcode("codes", "list", "--url", url), "not a list of codes")
+        assert_fails(forked("codes", "list", "--url", url), "not a list of codes")
     assert not list(tmp_path.iterdir())
 
 

@@ -13,7 +13,8 @@ from benchmarks.local_server import local_server
 from codes.registry import Registry
 from core.errors import InvalidInputError
 from service.api.reading.vector_schemas import EncodeRequest
-from tests.support import BINARY, GOLDEN, assert_problem, b64, clustered_vectors, nearcode, npy
+from tests.service.commands import forked
+from tests.support import BINARY, GOLDEN, assert_problem, b64, clustered_vectors, npy
 
 NPY = {"Content-Type": "application/x-npy"}
 CODE = Registry(GOLDEN / "codes").find("vector")[0].id
@@ -33,7 +34,7 @@ def error_of(restored, rows):
 
 def test_rows_kept_in_sqlite_decode_alone_after_a_restart(tmp_path):
     np.save(tmp_path / "sample.npy", clustered_vectors(1000, 16))
-    result = nearcode(
+    result = forked(
         "codes",
         "fit",
         tmp_path / "sample.npy",
@@ -144,11 +145,9 @@ def test_a_carried_code_opens_anywhere_and_its_share_is_told(client, tmp_path):
     damaged = answer | {"carried_code": "A" + answer["carried_code"][1:]}
     assert_problem(client.post("/decompress", json=damaged), 422, "hash")
 
-    result = nearcode(
-        "compress", "-", "--family", "vector", "--bytes", 4, "--json", input=npy(rows)
-    )
+    result = forked("compress", "-", "--family", "vector", "--bytes", 4, "--json", input=npy(rows))
     assert json.loads(result.stderr)["code_share"] == answer["code_share"]
-    assert nearcode("decompress", "-", "-o", "-", input=result.stdout).stdout == file
+    assert forked("decompress", "-", "-o", "-", input=result.stdout).stdout == file
 
 
 def test_useless_results_are_told(client):

@@ -7,7 +7,8 @@ import json
 import numpy as np
 import pytest
 
-from tests.support import BINARY, assert_problem, b64, nearcode, npy, random_bits, random_bytes
+from tests.service.commands import forked
+from tests.support import BINARY, assert_problem, b64, npy, random_bits, random_bytes
 
 ARCHIVE = gzip.compress(random_bytes(400))
 BITS = random_bits(12 * 40).unpack().reshape(12, 40).astype(bool)
@@ -84,7 +85,7 @@ def test_a_decimal_comma_is_named(client):
 
 def test_the_command_warns_alike_here_and_through_a_service(server, tmp_path):
     for where in ([], ["--url", server.url]):
-        result = nearcode(
+        result = forked(
             "compress", "-", "-o", tmp_path / "out", "-f", "--json", *where, input=ARCHIVE
         )
         (warning,) = json.loads(result.stdout)["warnings"]
@@ -92,6 +93,6 @@ def test_the_command_warns_alike_here_and_through_a_service(server, tmp_path):
         assert (
             result.stderr.decode() == f"nearcode: warning: {warning['message']} [structured_file]\n"
         )
-    assert json.loads(nearcode("compress", "-", "--json", input=ARCHIVE).stderr)["warnings"] == [
+    assert json.loads(forked("compress", "-", "--json", input=ARCHIVE).stderr)["warnings"] == [
         warning
     ]
