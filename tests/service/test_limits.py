@@ -144,6 +144,12 @@ def test_the_work_limit_refuses_no_request_for_what_is_optional_or_only_stored()
         assert answer.headers["Nearcode-Family"] == "exact"
 
 
+def test_the_work_limit_holds_for_a_single_row():
+    with local_server("--max-work-seconds", 1e-9) as server:
+        refused = server.client.post("/codes/vector-d64-b32/encode", json={"vectors": [1] * 64})
+        assert_problem(refused, 413, "NEARCODE_MAX_WORK_SECONDS")
+
+
 def test_sigterm_lets_a_request_finish(client):
     with (
         local_server("--workers", 1) as server,

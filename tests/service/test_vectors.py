@@ -10,9 +10,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.local_server import local_server
+from codes.options import Effort
 from codes.registry import Registry
+from codes.vector.entry import encoder_of
+from codes.vector.matrix import Matrix
+from codes.vector.plan import VectorPlan
+from codes.vector.sizes import code_without_fit
 from core.errors import InvalidInputError
+from core.source.flat_array import FlatArray
 from service.api.reading.vector_schemas import EncodeRequest
+from service.api.routes.vectors import _is_brief
 from tests.service.commands import forked
 from tests.support import BINARY, GOLDEN, assert_problem, b64, clustered_vectors, npy
 
@@ -231,3 +238,18 @@ def test_a_row_alone_gets_the_bytes_that_it_gets_among_many(client):
     assert_problem(client.post(path, content=npy(rows[0])[:-1], headers=NPY), 422, "declares")
     twice = client.post(f"{path}?effort=fast&effort=best", content=npy(rows[0]), headers=NPY)
     assert_problem(twice, 422, "given twice")
+
+
+@pytest.mark.parametrize(
+    ("shape", "size", "effort", "is_brief"),
+    [
+        ((1, 384), 192, "balanced", True),
+        ((2, 1536), 384, "balanced", True),
+        ((1, 384), 192, "best", False),
+        ((1, 8192), 192, "fast", False),
+        ((400, 8), 6, "fast", False),
+    ],
+)
+def test_the_event_loop_takes_only_what_is_brief(shape, size, effort, is_brief):
+    encoder = encoder_of(code_without_fit(shape[1], size), Effort(effort))
+    assert _is_brief(VectorPlan(Matrix(FlatArray.of_values(np.ones(shape))), encoder)) == is_brief

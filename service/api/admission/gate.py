@@ -48,18 +48,18 @@ class Gate:
         self,
         request: Request,
         work: Callable[[bytes, Ticket], Response],
-        is_brief: Callable[[bytes], bool] = lambda _: False,
+        at_once: Callable[[bytes, Ticket], Response | None] = lambda *_: None,
     ) -> Response:
         """Run `work` on the request's body, off the event loop, for as long as it is wanted.
 
-        Work that `is_brief` vouches for runs at once, since a change of thread would take longer.
+        `at_once` is asked first, on the loop. It may answer where a change of thread takes longer.
         """
         ticket = Ticket(time.monotonic() + self._settings.deadline_seconds)
         layers = gzip_layers(request)
         body = await self._read_body(request, ticket)
         self._refuse_if(self._is_full())
-        if not layers and is_brief(body):
-            return self._outbox.send(work(body, ticket))
+        if not layers and (response := at_once(body, ticket)):
+            return self._outbox.send(response)
 
         def unwrap_and_work() -> Response:
             with stopped_by(ticket.stop):

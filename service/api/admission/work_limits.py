@@ -1,6 +1,7 @@
 """Refuses, before it starts, work that is over a limit or clearly cannot finish in time."""
 
 from collections.abc import Generator, Iterable
+from functools import partial
 
 from core.errors import InvalidInputError, TooLargeError
 from core.jobs import Outcome, Runner, Work, Workload
@@ -46,8 +47,10 @@ def _check_answer_size(answer: str, size: int, settings: Settings, command: str)
         )
 
 
-def limited_runner(service: Service, ticket: Ticket) -> Runner:
+def limited_runner(service: Service, ticket: Ticket, runner: Runner | None = None) -> Runner:
+    """Work within the limits goes to `runner`, by default to the service's workers."""
     settings, spent = service.settings, 0.0
+    admitted = runner or partial(service.pool.run, ticket.stop)
 
     def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
         nonlocal spent
@@ -66,6 +69,6 @@ def limited_runner(service: Service, ticket: Ticket) -> Runner:
                 f"this would take about {seconds:.1f} s and miss {limit}. {_REMEDY}"
             )
         spent += workload.seconds * service.slowness
-        return service.pool.run(ticket.stop, jobs, workload)
+        return admitted(jobs, workload)
 
     return run

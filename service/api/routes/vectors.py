@@ -14,7 +14,7 @@ from codes.vector.matrix import Matrix, check_shape
 from codes.vector.plan import VectorPlan
 from core.ectq.short_rows import MOST_BYTES
 from core.errors import Caveat
-from core.jobs import run_inline
+from core.jobs import Runner, run_inline
 from core.source.flat_array import FlatArray, open_npy
 from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows, batches
 from service.api.admission.gate import Ticket
@@ -42,7 +42,7 @@ from service.validation import Closed
 router = APIRouter(prefix="/codes", tags=["Vectors"])
 _ERRORS = documented(404, 408, 413, 415, 422, 503, 504)
 _JSON_BYTES_PER_FLOAT = 20
-_BRIEF_BYTES, _BRIEF_DIMENSIONS, _BRIEF_JSON_MARKS = 1 << 14, 2048, 24
+_BRIEF_BYTES, _BRIEF_SECONDS = 1 << 14, 1.2e-3
 
 
 async def _code(code_id: VectorCodeId, service: CurrentService) -> RowCode:
@@ -78,10 +78,7 @@ async def encode(
     refuse_conflicts(request, EffortChoice)
     code, media = await _code(code_id, service), media_type(request, (JSON, NPY, BYTES))
 
-    def is_brief(body: bytes) -> bool:
-        return service.is_ready and _is_a_few_rows(body, media, code, query.effort)
-
-    def work(body: bytes, ticket: Ticket) -> Response:
+    def plan_for(body: bytes) -> VectorPlan:
         choice = query
         if media == JSON:
             depth = service.settings.max_json_depth
@@ -89,17 +86,26 @@ async def encode(
             choice = query.merged({"effort": effort} if effort else {})
         else:
             array = open_npy(io.BytesIO(body))
-        plan = VectorPlan(Matrix(array), encoder_of(code, choice.effort or Effort.BALANCED))
-        runner = run_inline if is_brief(body) else limited_runner(service, ticket)
+        return VectorPlan(Matrix(array), encoder_of(code, choice.effort or Effort.BALANCED))
+
+    def answer(plan: VectorPlan, runner: Runner) -> Response:
         rows, report = plan.bare_rows(runner)
         service.metrics.count_compression(report)
         if media != JSON:
             return Response(_npy(rows), headers=report_headers(report), media_type=NPY)
         cost = rows.nbytes + _JSON_BYTES_PER_FLOAT * len(rows)
-        answer = aside(cost, _rows_as_json, rows, report.distortion, report.caveats)
-        return Response(answer, media_type=JSON)
+        text = aside(cost, _rows_as_json, rows, report.distortion, report.caveats)
+        return Response(text, media_type=JSON)
 
-    return await service.compress_gate.run(request, work, is_brief)
+    def at_once(body: bytes, ticket: Ticket) -> Response | None:
+        if service.is_ready and len(body) <= _BRIEF_BYTES and _is_brief(plan := plan_for(body)):
+            return answer(plan, limited_runner(service, ticket, run_inline))
+        return None
+
+    def work(body: bytes, ticket: Ticket) -> Response:
+        return answer(plan_for(body), limited_runner(service, ticket))
+
+    return await service.compress_gate.run(request, work, at_once)
 
 
 @router.post(
@@ -139,15 +145,12 @@ async def decode(
     return await service.decompress_gate.run(request, work)
 
 
-def _is_a_few_rows(body: bytes, media: str, code: RowCode, effort: Effort | None) -> bool:
-    """Whether they take a millisecond or so, with kernels that a ready service has loaded."""
-    if len(body) > _BRIEF_BYTES or effort is Effort.BEST:
+def _is_brief(plan: VectorPlan) -> bool:
+    """Whether it takes a millisecond or so, with kernels that a ready service has loaded."""
+    encoder, code = plan.encoder, plan.encoder.code
+    if code.file or code.size <= MOST_BYTES or len(plan.matrix) > encoder.rows_together:
         return False
-    if media == JSON and (
-        body.count(b"[") + body.count(b'"') > _BRIEF_JSON_MARKS or b"effort" in body
-    ):
-        return False
-    return not code.file and code.size > MOST_BYTES and code.dimensions <= _BRIEF_DIMENSIONS
+    return encoder.seconds(encoder.rows_together * code.n) <= _BRIEF_SECONDS
 
 
 def _parse_vectors(body: bytes, max_depth: int, dimensions: int) -> tuple[FlatArray, Effort | None]:
