@@ -10,8 +10,8 @@ import uvicorn
 from fastapi import FastAPI
 
 from service.api.admission.auth import RequireKey
-from service.api.admission.connection import Connection
-from service.api.admission.long_queries import RefuseLongQueries
+from service.api.admission.connection import MOST_HEAD_BYTES, Connection
+from service.api.admission.long_queries import TrimLongQueries
 from service.api.docs_page import add_docs
 from service.api.head import HeadAsGet
 from service.api.problems import answer_errors_as_problems
@@ -55,7 +55,7 @@ def create_app(settings: Settings) -> FastAPI:
     add_docs(app)
     answer_errors_as_problems(app)
     app.add_middleware(HeadAsGet)
-    app.add_middleware(RefuseLongQueries)
+    app.add_middleware(TrimLongQueries)
     if settings.api_key:
         app.add_middleware(RequireKey, key=settings.api_key)
     app.add_middleware(RequestLog, metrics=service.metrics)
@@ -78,6 +78,7 @@ def serve(settings: Settings) -> None:
         port=settings.port,
         workers=1,  # Or uvicorn would take WEB_CONCURRENCY. Threads do the work here.
         http=cast(type[Connection], partial(Connection, patience=settings.deadline_seconds)),
+        h11_max_incomplete_event_size=MOST_HEAD_BYTES,
         ws="none",
         log_config=None,
         access_log=False,

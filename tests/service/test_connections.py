@@ -12,6 +12,7 @@ import pytest
 
 from benchmarks.local_server import local_server, wait_until
 from core.bits import Bits
+from service.api.admission.long_queries import MOST_NAMES
 from tests.support import BINARY, assert_problem, pack, random_bytes, start_post
 
 SIZE = 30_000_000  # Far more than the kernel's buffers take.
@@ -84,13 +85,23 @@ def test_tiny_chunks_and_requests_in_a_row_are_all_read(server):
         assert caller.makefile("rb").read().count(source) == 3
 
 
-def test_a_query_of_very_many_parameters_is_not_parsed(client):
-    assert client.get("/codes?" + "&".join(["q=4"] * 200)).is_success
-    different = "&".join(f"q={number}" for number in range(201))
-    assert_problem(client.get(f"/codes?{different}"), 414, "200 different parameters")
-    assert (
-        client.get("/codes?" + "&".join(["q=4"] * 2000)).json() == client.get("/codes?q=4").json()
-    )
+def test_a_query_of_very_many_parameters_gets_the_answer_of_a_short_one(client):
+    def get(path, form, count=2000):
+        return client.get(f"{path}?" + "&".join(map(form.format, range(1, count + 1))))
+
+    assert get("/codes", "q=4").json() == client.get("/codes?q=4").json()
+    assert get("/codes", "rate={0}/{0}0", 300).json() == client.get("/codes?rate=0.1").json()
+    assert_problem(get("/codes", "q={}"), 422, "q is given twice")
+    assert_problem(get("/codes", "q=4&x{}=1"), 422, "unknown field x1")
+    assert get("/health", "x{}=1").is_success
+    paths = client.get("/openapi.json").json()["paths"].values()
+    counts = [len(each.get("parameters", [])) for path in paths for each in path.values()]
+    assert max(counts) < MOST_NAMES
+
+
+@pytest.mark.parametrize(("size", "status"), [(120_000, 200), (140_000, 400)])
+def test_long_headers_are_taken_up_to_a_limit(client, size, status):
+    assert client.get("/health", headers={"Cookie": "x" * size}).status_code == status
 
 
 def test_a_refusal_reaches_a_caller_that_is_still_sending():

@@ -16,6 +16,8 @@ from starlette.datastructures import Headers
 from starlette.types import Scope
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+MOST_HEAD_BYTES = 1 << 17
+"""Of a request's line and headers. h11's own limit, 16 KiB, would hit heads that come in parts."""
 _DRAIN_SECONDS, _QUIET_SECONDS = 30, 5
 _DRAIN_BYTES = 1 << 30
 # Headers and tiny chunks take microseconds a byte to parse, on the thread that answers everybody.

@@ -1,25 +1,35 @@
-"""Drops the repeats in a query, and refuses one that is still outsize, before it is parsed.
+"""Cuts an outsize query down to what decides its answer, before it is parsed.
 
-FastAPI takes quadratic time in the number of parameters, on the thread that answers everybody.
+FastAPI takes quadratic time in the number of names, on the thread that answers everybody. No route
+knows as many names as are kept, so it refuses or ignores those just as it would all of them.
 """
 
 from dataclasses import dataclass
+from itertools import islice
+from urllib.parse import parse_qsl, urlencode
 
+from starlette.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.api.problems import problem
-
-_MOST_PARAMETERS = 200
+MOST_NAMES = 32
 
 
 @dataclass
-class RefuseLongQueries:
+class TrimLongQueries:
     app: ASGIApp
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        distinct = dict.fromkeys(scope.get("query_string", b"").split(b"&"))
-        if len(distinct) <= _MOST_PARAMETERS:
-            scope["query_string"] = b"&".join(distinct)
-            return await self.app(scope, receive, send)
-        refusal = problem(414, f"the query has more than {_MOST_PARAMETERS} different parameters")
-        return await refusal(scope, receive, send)
+        if scope.get("query_string", b"").count(b"&") >= MOST_NAMES:
+            scope["query_string"] = await run_in_threadpool(_trimmed, scope["query_string"])
+        await self.app(scope, receive, send)
+
+
+def _trimmed(query: bytes) -> bytes:
+    """Without repeats, and without the later names.
+
+    >>> _trimmed(b"q=4&rate=1%2F2&%71=4&q=")
+    b'q=4&rate=1%2F2&q='
+    """
+    pairs = dict.fromkeys(parse_qsl(query.decode("latin-1"), keep_blank_values=True))
+    names = set(islice(dict(pairs.keys()), MOST_NAMES))
+    return urlencode([(name, value) for name, value in pairs if name in names]).encode()

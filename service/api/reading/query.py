@@ -3,22 +3,30 @@
 from typing import Any
 
 from fastapi import Depends, Request
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import QueryParams
 
 from service.validation import Closed
 
 
-def refuse_conflicts(request: Request, model: type[Closed]) -> None:
+async def refuse_conflicts(request: Request, model: type[Closed]) -> None:
     """For a route whose query is `model`. FastAPI alone would take the last value."""
-    for name in model.model_fields.keys() & request.query_params.keys():
-        first, *others = request.query_params.getlist(name)
-        for other in others:
-            model.check({name: first}).merged(model.check({name: other}).given())
+    query = request.query_params
+    if len(query.multi_items()) > len(query):  # There may be thousands of repeats.
+        await run_in_threadpool(_compare_repeats, query, model)
 
 
 def without_conflicts(model: type[Closed]) -> Any:
     """The same as a dependency."""
 
     async def check(request: Request) -> None:
-        refuse_conflicts(request, model)
+        await refuse_conflicts(request, model)
 
     return Depends(check)
+
+
+def _compare_repeats(query: QueryParams, model: type[Closed]) -> None:
+    for name in model.model_fields.keys() & query.keys():
+        first, *others = query.getlist(name)
+        for other in others:
+            model.check({name: first}).merged(model.check({name: other}).given())

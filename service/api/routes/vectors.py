@@ -75,7 +75,7 @@ async def encode(
     """
     # No dependencies here: FastAPI's cost for each would show in the time of a single row.
     service = service_of(request)
-    refuse_conflicts(request, EffortChoice)
+    await refuse_conflicts(request, EffortChoice)
     code, media = await _code(code_id, service), media_type(request, (JSON, NPY, BYTES))
 
     def plan_for(body: bytes) -> VectorPlan:
