@@ -33,18 +33,10 @@ _WORTH_IT = 0.98
 @dataclass(frozen=True)
 class Chosen:
     code: RowCode
-    is_carried: bool = False
     caveats: tuple[Caveat, ...] = ()
 
 
-def choose_code(
-    matrix: Matrix,
-    options: Options,
-    catalogue: Catalogue,
-    runner: Runner,
-    total_rows: int | None = None,
-) -> Chosen:
-    """`total_rows` is for a matrix that is only a sample of the rows."""
+def choose_code(matrix: Matrix, options: Options, catalogue: Catalogue, runner: Runner) -> Chosen:
     if options.max_distortion is not None:
         options.refuse(["bytes", "code"], "max_distortion chooses the size of a row")
     elif options.code is not None:
@@ -54,7 +46,7 @@ def choose_code(
             "family=vector needs bytes, the size of each row; or max_distortion; or code, the id"
             " of a code"
         )
-    choice = _Choice(matrix, options, runner, total_rows or len(matrix))
+    choice = _Choice(matrix, options, runner)
     if options.bytes is not None:
         return choice.at_size(options.bytes)
     assert options.max_distortion is not None
@@ -71,9 +63,9 @@ def _named_code(catalogue: Catalogue, code_id: str, size: int | None) -> RowCode
 
 
 class _Choice:
-    def __init__(self, matrix: Matrix, options: Options, runner: Runner, total_rows: int) -> None:
+    def __init__(self, matrix: Matrix, options: Options, runner: Runner) -> None:
         self._matrix, self._options, self._runner = matrix, options, runner
-        self._total_rows, self._sizes = total_rows, sizes_for(matrix.dimensions)
+        self._sizes = sizes_for(matrix.dimensions)
         count = max(_TRIAL_VALUES // matrix.dimensions, _LEAST_TRIAL_ROWS)
         self._trial_rows = matrix.random_rows(count, options.seed)
         is_small = len(matrix) <= count
@@ -123,7 +115,7 @@ class _Choice:
         plain = self._plain(size)
         if not (fitted := self._fitted(size, is_quick)):
             return plain
-        spent = size + len(fitted.file) / self._total_rows
+        spent = size + len(fitted.file) / len(self._matrix)
         rival = self._plain(min(math.floor(spent), self._sizes[-1]))
         beyond = 4 ** (-8 * (spent - rival.size) / rival.dimensions)
         is_better = self._on_trial(fitted) < _WORTH_IT * beyond * self._on_trial(rival)
@@ -138,15 +130,15 @@ class _Choice:
         if not has_rows or self._options.effort == Effort.FAST:
             return None
         plain = encoder_of(self._plain(size), self._options.effort)
-        reserved = plain.seconds((self._total_rows + 2 * len(self._trial)) * plain.code.n)
-        carrying, seed = Carrying(self._total_rows, is_quick), self._options.seed
+        reserved = plain.seconds((len(self._matrix) + 2 * len(self._trial)) * plain.code.n)
+        carrying, seed = Carrying(len(self._matrix), is_quick), self._options.seed
         with suppress(TooLargeError):
             return run_fit(self._matrix, size, seed, self._runner, carrying, reserved).code
         return None
 
     def _chosen(self, code: RowCode) -> Chosen:
         caveats = about_sparseness(self._trial_rows, code.size, code.expected_distortion)
-        return Chosen(code, bool(code.file), tuple(caveats))
+        return Chosen(code, tuple(caveats))
 
     def _on_trial(self, code: RowCode) -> float:
         return self._distortion(self._trial, code)

@@ -31,8 +31,8 @@ def _compress(options: Options, catalogue: Catalogue, attempts: Attempts) -> Rep
         )
     matrix = Matrix(attempts.source.floats)
     chosen = choose_code(matrix, options, catalogue, attempts.runner)
-    encoder = encoder_of(chosen.code, options.effort)
-    return attempts.finish(VectorPlan(matrix, encoder, chosen.is_carried, chosen.caveats))
+    encoder, carries_code = encoder_of(chosen.code, options.effort), options.code is None
+    return attempts.finish(VectorPlan(matrix, encoder, carries_code, chosen.caveats))
 
 
 DEFINITION = Definition(

@@ -21,15 +21,18 @@ from core.vector.row_code import Coded, RowEncoder, as_bits
 
 @dataclass(frozen=True)
 class VectorReport(Report):
-    code_bytes: int = 0
+    code_bytes: int | None = None
+    """None if the caller named the code. One that needs no fit has 0."""
 
     @property
     def distortion(self) -> float:
         return self.tally.squared_error / (self.tally.squared_norm or 1)
 
     def notes(self) -> dict[str, Any]:
+        if self.code_bytes is None:
+            return super().notes()
         share = self.code_bytes / (self.code_bytes + self.tally.info_length // 8 or 1)
-        return super().notes() | ({"code_share": share} if share else {})
+        return super().notes() | {"code_share": share}
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class VectorPlan(Plan):
     def report(self, source: Source | None, tally: Tally) -> Report:
         if lost := self._faint.lost:
             tally += Tally(squared_error=lost, squared_norm=lost)
-        report = VectorReport(self.family, tally, False, code_bytes=len(self.carried_code()))
+        code_bytes = len(self.carried_code()) if self.carries_code else None
+        report = VectorReport(self.family, tally, False, code_bytes=code_bytes)
         return replace(report, caveats=(*self.caveats, *self._caveats(report)))
 
     def bare_rows(self, runner: Runner) -> tuple[Coded, Report]:
@@ -89,7 +93,8 @@ class VectorPlan(Plan):
         else:
             yield from about_distortion(self.encoder.code, report.distortion)
         array = self.matrix.array
-        if report.code_bytes + report.tally.info_length // 8 > array.size * array.dtype.itemsize:
+        stored = len(self.carried_code()) + report.tally.info_length // 8
+        if stored > array.size * array.dtype.itemsize:
             message = (
                 "with the code that it carries, the result is larger than the source. Ask for"
                 " fewer bytes a row"

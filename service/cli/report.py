@@ -24,7 +24,7 @@ def describe_container(file: IO[bytes]) -> dict[str, Any]:
         "length": summary.length,
         "info_length": summary.info_length,
         "bytes": size,
-        "code_bytes": summary.code_bytes or None,
+        "code_bytes": summary.code_bytes or (0 if "code_share" in summary.notes else None),
         "rate": summary.rate,
         "distortion": summary.notes.get("distortion"),
         "weighted_distortion": summary.notes.get("weighted_distortion"),

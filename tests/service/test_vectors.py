@@ -157,6 +157,16 @@ def test_a_carried_code_opens_anywhere_and_its_share_is_told(client, tmp_path):
     assert forked("decompress", "-", "-o", "-", input=result.stdout).stdout == file
 
 
+def test_the_fields_of_a_carried_code_are_there_even_if_no_fit_pays(client):
+    data, path = npy(ROWS[:3]), "/compress?family=vector&bytes=4"
+    answer = client.post(path, json={"data": b64(data)}).json()
+    assert (answer["code_share"], answer["carried_code"]) == (0, "")
+    assert client.post("/decompress", json=answer).is_success
+    assert client.post(path, content=data, headers=NPY).headers["Nearcode-Code-Share"] == "0.0"
+    result = forked("compress", "-", "--family", "vector", "--bytes", 4, "--json", input=data)
+    assert json.loads(result.stderr).items() >= {"code_share": 0, "code_bytes": 0}.items()
+
+
 def test_useless_results_are_told(client):
     unlike = np.random.default_rng(0).normal(size=(50, 16))
     (warning,) = client.post(ENCODE, json={"vectors": unlike.tolist()}).json()["warnings"]

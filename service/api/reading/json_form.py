@@ -45,6 +45,7 @@ def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:
     assert isinstance(end, End)
     info, counts = Bits.join([segment.info for segment in segments]), report.tally.counts
     carried = b"".join(frame.data for frame in frames if isinstance(frame, CodePart))
+    notes = report.notes()
     return CompressAnswer(
         format=VERSION,
         info_bits=base64.b64encode(info.data).decode(),
@@ -59,7 +60,7 @@ def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:
             if summary.layout
             else None
         ),
-        carried_code=base64.b64encode(carried).decode() or None,
+        carried_code=base64.b64encode(carried).decode() if "code_share" in notes else None,
         checksum=f"{end.digest.hex()}{zlib.crc32(info.data):08x}",
         rate=summary.rate,
         shannon_distortion=summary.shannon_distortion,
@@ -67,7 +68,7 @@ def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:
         trials=counts.trials,
         repairs=counts.repairs,
         warnings=WarningInfo.of(report.caveats),
-        **report.notes(),
+        **notes,
     )
 
 

@@ -104,7 +104,7 @@ class Compressed(Checked):
     array: ArrayInfo | None = None
     """Present if the source was a .npy file."""
     carried_code: str | None = None
-    """With family=vector and bytes: the file of the code that was fitted, as base64."""
+    """For vectors with no code named: the file of a fitted one as base64, or empty for no fit."""
     checksum: Annotated[str, Field(pattern="^[0-9a-f]{40}$")]
 
 
