@@ -10,6 +10,7 @@ import numpy as np
 from numba import types
 from numba.core.registry import CPUDispatcher
 
+from core.lazy import lazy
 from core.simd.kernel_cache import KernelCache
 from core.simd.pipeline import Pipeline, VectorPipeline
 
@@ -46,9 +47,13 @@ class Kernel(CPUDispatcher):
     def __init__(
         self, function: Callable[..., Any], pipeline: type = Pipeline, **options: bool
     ) -> None:
-        self._as_helper = _Helper(function, **options)
+        self._options = options
         super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
         self._cache = KernelCache(function)
+
+    @lazy
+    def _as_helper(self) -> "_Helper":
+        return _Helper(self.py_func, **self._options)
 
     @property
     def _numba_type_(self) -> Any:
