@@ -5,7 +5,6 @@ again inside every caller. Here only a function that Python calls gets that far.
 Numba's own, stay as they were emitted until they are linked into it.
 """
 
-from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -49,7 +48,6 @@ class WholeKernel(JITCodeLibrary):
             is_counting = function.name.startswith("NRT_")
             if not (function.is_declaration or is_counting or function.name in self._entry_points):
                 function.linkage = "internal"
-        _keep_conditional_moves()
         full, builder = self._codegen._module_pass_manager(loop_vectorize=self._vectorises_loops)
         first = llvm.create_new_module_pass_manager()
         first.add_global_dead_code_eliminate_pass()
@@ -63,13 +61,6 @@ class WholeKernel(JITCodeLibrary):
 
 class WholeVectorKernel(WholeKernel):
     _vectorises_loops = False
-
-
-@cache
-def _keep_conditional_moves() -> None:
-    """LLVM would turn many into branches, which cannot be predicted where they depend on data."""
-    if llvm.get_process_triple().startswith("x86"):
-        llvm.set_option("nearcode", "-x86-cmov-converter=false")
 
 
 def _add_tidying(passes: Any) -> None:
