@@ -50,7 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=service.running,
     )
     app.state.service = service
-    for module in (compress, decompress, codes, code_files, vectors, search, status):
+    for module in (compress, decompress, vectors, search, codes, code_files, status):
         app.include_router(module.router)
     add_docs(app)
     answer_errors_as_problems(app)

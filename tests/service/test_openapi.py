@@ -98,6 +98,12 @@ def test_every_example_runs_behind_a_prefix_with_no_internet(server, tmp_path):
     assert not outside
 
 
+def test_the_example_row_is_that_of_the_example_vector(client):
+    path = f"/codes/{examples.CODE_WITHOUT_FIT}/decode"
+    (restored,) = client.post(path, json=examples.DECODE_REQUEST).json()["vectors"]
+    assert restored == pytest.approx(examples.ENCODE_REQUEST["vectors"][0], abs=0.05)
+
+
 def test_the_manual_names_every_setting_and_field():
     deployment, api = ((ROOT / "docs" / name).read_text() for name in ("deployment.md", "api.md"))
     assert [

@@ -19,14 +19,16 @@ from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
 from service.api.reading.fit_request import FitAnswer, FitOptions, sample_in_json, size_in
 from service.api.reading.query import without_conflicts
-from service.api.routes import openapi
-from service.api.routes.codes import VectorCodeId, find_entry
+from service.api.routes import examples, openapi
+from service.api.routes.codes import find_entry, id_in_path
 from service.api.state import CurrentService, Service
 from service.validation import Closed
 
 router = APIRouter(prefix="/codes", tags=["Codes"])
 _WRITING_ERRORS = documented(403, 408, 409, 413, 415, 422, 503, 504, 507)
 _ZIP_MAGIC = b"PK\x03\x04"
+
+FittedCodeId = Annotated[str, id_in_path(examples.VECTOR_CODE)]
 
 
 async def _refuse_unless_writable(service: CurrentService) -> None:
@@ -83,7 +85,7 @@ async def fit_code(
     responses={200: openapi.CODE_FILE_ANSWER} | documented(404, 422, 503),
 )
 async def get_code_file(
-    request: Request, code_id: VectorCodeId, service: CurrentService
+    request: Request, code_id: FittedCodeId, service: CurrentService
 ) -> Response:
     """Keep a copy: what the code compressed opens only where this file is."""
     entry = await find_entry(service.registry, code_id)
@@ -107,7 +109,7 @@ async def get_code_file(
     dependencies=[Depends(_refuse_unless_writable)],
 )
 async def add_code(
-    request: Request, code_id: VectorCodeId, _: Annotated[Closed, Query()], service: CurrentService
+    request: Request, code_id: FittedCodeId, _: Annotated[Closed, Query()], service: CurrentService
 ) -> Response:
     """The body is a `.ncv` file. Adding a code twice is harmless, and none is ever replaced."""
 

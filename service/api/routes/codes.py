@@ -1,6 +1,6 @@
 """GET /codes and what lies below it."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query
 from fastapi.concurrency import run_in_threadpool
@@ -19,9 +19,8 @@ from service.option_fields import KeyFields
 router = APIRouter(prefix="/codes", tags=["Codes"])
 
 
-VectorCodeId = Annotated[
-    str, Path(alias="id", openapi_examples={"toy": {"value": examples.VECTOR_CODE}})
-]
+def id_in_path(example: str) -> Any:
+    return Path(alias="id", openapi_examples={example: {"value": example}})
 
 
 async def find_entry(registry: Registry, code_id: str) -> Entry:
@@ -33,10 +32,7 @@ async def find_entry(registry: Registry, code_id: str) -> Entry:
 
 
 async def _entry(
-    code_id: Annotated[
-        str, Path(alias="id", openapi_examples={"short": {"value": examples.RBP_CODE}})
-    ],
-    service: CurrentService,
+    code_id: Annotated[str, id_in_path(examples.RBP_CODE)], service: CurrentService
 ) -> Entry:
     return await find_entry(service.registry, code_id)
 

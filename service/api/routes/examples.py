@@ -28,5 +28,7 @@ COMPRESS_REQUESTS = {
 }
 
 VECTOR_CODE = "vector-d8-b4-e2984731959d8eb8"
+"""A fitted toy, for the routes that need a file."""
+CODE_WITHOUT_FIT = "vector-d8-b6"
 ENCODE_REQUEST = {"vectors": [[0.5, -0.1, 0.3, 0.0, -0.6, 0.2, 0.4, -0.3]]}
-DECODE_REQUEST = {"rows": ["xnvu2g=="]}
+DECODE_REQUEST = {"rows": ["fjptuXHN"]}

@@ -32,8 +32,8 @@ from service.api.reading.vector_schemas import (
     EncodeRequest,
     coded_rows_of,
 )
-from service.api.routes import openapi
-from service.api.routes.codes import VectorCodeId, find_entry
+from service.api.routes import examples, openapi
+from service.api.routes.codes import find_entry, id_in_path
 from service.api.state import CurrentService, service_of
 from service.report_headers import report_headers
 from service.text_forms import parse_json
@@ -43,6 +43,8 @@ router = APIRouter(prefix="/codes", tags=["Vectors"])
 _ERRORS = documented(404, 408, 413, 415, 422, 503, 504)
 _JSON_BYTES_PER_FLOAT = 20
 _BRIEF_BYTES, _BRIEF_SECONDS = 1 << 14, 1.2e-3
+
+VectorCodeId = Annotated[str, id_in_path(examples.CODE_WITHOUT_FIT)]
 
 
 async def _code(code_id: VectorCodeId, service: CurrentService) -> RowCode:
