@@ -90,8 +90,9 @@ def _as_it_looks(array: FlatArray) -> Source:
         return replace(_packed_bits(array), caveats_if_lossy=doubts.about_packing(array))
     raise InvalidInputError(
         f"an array of dtype {array.dtype.name} ({array.dtype.str}) with these values can be read in"
-        " two ways. Give read_as=packed if it holds packed bits, or read_as=signs if it holds"
-        " numbers" + (". Convert bfloat16 to float32 first" if array.dtype.itemsize == 2 else "")
+        " several ways. Give read_as=packed if it holds packed bits. If it holds numbers, give"
+        " family=vector to keep them, or read_as=signs"
+        + (". Convert bfloat16 to float32 first" if array.dtype.itemsize == 2 else "")
     )
 
 

@@ -29,7 +29,7 @@ def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
         return ()
     message = (
         f"this {array.dtype.name} array was read as packed bits, but it looks like 8-bit values,"
-        " which flipped bits ruin. Give read_as=signs, or send floats with family=vector; if the"
+        " which flipped bits ruin. Give family=vector to keep the values, or read_as=signs; if the"
         " bits are packed, give read_as=packed"
     )
     return (Caveat("values_read_as_packed", message),)
@@ -46,7 +46,7 @@ def about_signs(array: FlatArray) -> tuple[Caveat, ...]:
         return ()
     message = (
         "only the signs are kept, and here they are nearly the same in every row. Subtract each"
-        " column's mean first, or send floats with family=vector"
+        " column's mean first, or give family=vector to keep the values"
     )
     return (Caveat("signs_say_little", message),)
 

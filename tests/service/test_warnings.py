@@ -35,6 +35,14 @@ def test_read_as_is_a_field_a_parameter_and_a_part(client):
         assert (response.status_code, response.headers.get("Nearcode-Warnings")) == (200, None)
 
 
+@pytest.mark.parametrize("dtype", ["i1", "i4"])
+def test_integer_values_are_pointed_to_the_family_that_keeps_them(client, dtype):
+    request = {"data": b64(npy(np.random.default_rng(0).normal(0, 9, (40, 16)).astype(dtype)))}
+    assert "family=vector to keep" in client.post("/compress", json=request).text
+    answer = client.post("/compress?family=vector&bytes=12", json=request).json()
+    assert answer["distortion"] < 0.01 and "warnings" not in answer
+
+
 def test_lines_of_digits_come_back_as_rows(client):
     text = "\n".join("".join(map(str, row)) for row in BITS.astype(int))
     path = "/compress?read_as=digits&max_distortion=0"
