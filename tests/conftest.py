@@ -1,3 +1,4 @@
+import gc
 from contextlib import nullcontext
 
 import pytest
@@ -13,9 +14,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# The long tests go first, so that no worker is left alone with one. The very first takes two cores,
+# and the second mostly waits.
+ORDER = "tests/portable", "tests/service/test_connections.py", "tests/service", ""
+
+
 def pytest_collection_modifyitems(items):
-    """The long tests, which start processes, go first. So no worker is left alone with one."""
-    items.sort(key=lambda item: not item.nodeid.startswith(("tests/portable", "tests/service")))
+    items.sort(key=lambda item: [item.nodeid.startswith(each) for each in ORDER].index(True))
+    gc.freeze()  # Or each full collection would visit every library again.
 
 
 @pytest.fixture(scope="session")

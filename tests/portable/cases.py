@@ -17,6 +17,7 @@ from codes.options import Effort
 from codes.registry import Registry
 from core.jobs import run_inline
 from core.plan import write_container
+from core.simd.garbage import short_collections
 from core.source import Source
 from tests.portable.permutation import permutations
 from tests.support import GOLDEN, column_bits, opened, pack, random_bits, unpack_file, weighted
@@ -103,5 +104,6 @@ def lines(names):
 
 
 if __name__ == "__main__":
-    for line in lines(sys.argv[1:] or CASES):
-        print(line, flush=True)
+    with short_collections():
+        for line in lines(sys.argv[1:] or CASES):
+            print(line, flush=True)
