@@ -3,7 +3,7 @@
 import shutil
 from contextlib import contextmanager
 
-from core.simd import kernel_cache
+from core.simd import cache_folders, kernel_cache
 from core.simd.processors import Processor
 from service.precompile.filling import cached_variants
 from service.precompile.samples import EVERY
@@ -17,7 +17,7 @@ def nothing_more_compiled(folder):
         for each in cached_variants(EVERY)
     }
     (copy := folder / "nearcode").mkdir()
-    for file in (file for each in kernel_cache.folders() for file in each.glob("*.nbc")):
+    for file in (file for each in cache_folders.folders() for file in each.glob("*.nbc")):
         if file.name in names or file.name.startswith("inventory."):
             shutil.copy(file, copy)
     before = set(copy.iterdir())

@@ -11,7 +11,7 @@ from numba import types
 from numba.core.registry import CPUDispatcher
 
 from core.lazy import lazy
-from core.simd.kernel_cache import KernelCache
+from core.simd.kernel_cache import KernelCache, turn_to_compile
 from core.simd.pipeline import Pipeline, VectorPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -50,6 +50,10 @@ class Kernel(CPUDispatcher):
         self._options = options
         super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
         self._cache = KernelCache(function)
+
+    def compile(self, signature: Any) -> Any:
+        with turn_to_compile(self._cache.stem, (signature, self._cache.revision)):
+            return super().compile(signature)
 
     @lazy
     def _as_helper(self) -> "_Helper":

@@ -5,15 +5,16 @@ their kernels, and an edit to a helper in another file goes unnoticed. Here a fi
 hash of everything that went into it, and a file that cannot be read or written is just a miss.
 """
 
+import fcntl
 import hashlib
 import os
 import pickle
 import re
 import secrets
 import sys
-import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,32 +24,13 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
-from numba.misc.appdirs import user_cache_dir
 
+from core.simd import cache_folders
 from core.simd.processors import Processor
 
-ROOT = Path(__file__).parents[2]
-PORTABLE = Path(__file__).with_name("portable")
-"""Kernels for whole classes of processor. They are put there when an image is built."""
-
+_LONGEST_WAIT_SECONDS = 4  # The other process may be stalled, or of a low priority.
 _CORE_IMPORT = re.compile(r"^from (core[\w.]*) import", re.MULTILINE)
 _COMPILER = numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK
-
-
-def folders() -> list[Path]:
-    """Each is read, and the first that can be written is written."""
-    if chosen := numba.config.CACHE_DIR:
-        return [Path(chosen, "nearcode")]
-    return [ROOT / "core" / "__pycache__" / "kernels", Path(user_cache_dir("nearcode"))]
-
-
-def writable_folder() -> Path | None:
-    for folder in folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
 
 
 def file_name(stem: str, identity: object, processor: Processor) -> str:
@@ -71,7 +53,7 @@ def exists(stem: str, identity: object) -> bool:
 
 
 def write(stem: str, identity: object, value: object) -> None:
-    if folder := writable_folder():
+    if folder := cache_folders.writable_folder():
         content, draft = dumps(value), folder / f"{secrets.token_hex(8)}.part"
         with suppress(OSError):
             try:
@@ -81,12 +63,39 @@ def write(stem: str, identity: object, value: object) -> None:
                 draft.unlink(missing_ok=True)
 
 
+@contextmanager
+def turn_to_compile(stem: str, identity: object) -> Iterator[None]:
+    """Waits a while if another process is compiling the same, since that one is further along."""
+    with ExitStack() as stack:
+        if not exists(stem, identity) and (folder := cache_folders.writable_folder()):
+            path = folder / f"{file_name(stem, identity, Processor.current())}.lock"
+            with suppress(OSError):  # Without a lock, both compile.
+                lock = stack.enter_context(path.open("ab"))
+                stack.callback(_remove, path)
+                _wait_for(lock.fileno())
+        yield
+
+
+def _wait_for(lock: int) -> None:
+    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.01)
+    return None
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
 def _places(stem: str, identity: object) -> Iterator[Path]:
     processor = Processor.current()
-    for folder in folders():
+    for folder in cache_folders.folders():
         yield folder / file_name(stem, identity, processor)
     for each in processor.classes():
-        yield PORTABLE / file_name(stem, identity, each)
+        yield cache_folders.PORTABLE / file_name(stem, identity, each)
 
 
 class KernelCache(NullCache):
@@ -114,7 +123,7 @@ class KernelCache(NullCache):
 
 @cache
 def _text_of(module: str) -> str:
-    path = ROOT.joinpath(*module.split("."))
+    path = cache_folders.ROOT.joinpath(*module.split("."))
     return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text("utf-8")
 
 

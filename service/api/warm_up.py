@@ -16,19 +16,19 @@ from codes.families import definition_of, planner_for
 from codes.options import DEFAULT_RATE, Family, Options
 from codes.registry import Registry
 from core.bits import Bits
+from core.simd.cache_folders import writable_folder
 from core.simd.garbage import short_collections
-from core.simd.kernel_cache import writable_folder
 from core.source import Source
-from service.precompile.compilers import CompilerError, Compilers
+from service.precompile.compilers import CompilerError, Compilers, Sample
 from service.precompile.filling import cached_variants, fill
-from service.precompile.samples import EVERY, USUAL, Sample
+from service.precompile.samples import EVERY, USUAL
 from service.settings import available_cpus
 
 log = logging.getLogger("nearcode")
 
 _MOST_COMPILERS = 2  # Each takes a few hundred megabytes.
 _WAIT_SECONDS, _MOST_WAITS = 0.03, 10
-_BEFORE_READY, _AFTER_READY = 5, 19  # Niceness. A busy machine must still let it become ready.
+_BEFORE_READY, _AFTER_READY = 7, 19  # Niceness. A busy machine must still let it become ready.
 
 
 class WarmUp:

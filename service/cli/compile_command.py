@@ -21,14 +21,14 @@ def compile_kernels(
     ] = False,
 ) -> None:
     """Fill the cache of kernels, so that no request or command waits for the compiler."""
-    from core.simd import kernel_cache
+    from core.simd import cache_folders
     from service.cli.progress import progress_bar
     from service.precompile.compilers import Compilers
     from service.precompile.filling import fill, fill_portable
     from service.precompile.samples import EVERY
 
-    if not (folder := kernel_cache.writable_folder()):
-        tried = " or ".join(map(str, kernel_cache.folders()))
+    if not (folder := cache_folders.writable_folder()):
+        tried = " or ".join(map(str, cache_folders.folders()))
         raise InvalidInputError(f"cannot write to {tried}; set NUMBA_CACHE_DIR to another folder")
     with progress_bar() as bar:
         task = bar.add_task("Compiling", total=len(EVERY))
@@ -41,4 +41,4 @@ def compile_kernels(
             fill_portable(variants, compilers)
     typer.echo(f"{len(variants)} kernels are in {folder}")
     if portable:
-        typer.echo(f"Those for other processors are in {kernel_cache.PORTABLE}")
+        typer.echo(f"Those for other processors are in {cache_folders.PORTABLE}")

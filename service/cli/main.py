@@ -66,13 +66,16 @@ def serve(**fields: str | None) -> None:
         settings = Settings(**without_none(fields))
     except ValidationError as error:
         raise InvalidInputError(f"a setting is wrong: {describe(error.errors())}") from None
-    gc.disable()
-    from service.api.app import serve
+    from service.precompile.head_start import head_start
 
-    gc.freeze()
-    gc.set_threshold(*_USUAL_THRESHOLDS)
-    gc.enable()
-    serve(settings)
+    with head_start():
+        gc.disable()
+        from service.api.app import serve
+
+        gc.freeze()
+        gc.set_threshold(*_USUAL_THRESHOLDS)
+        gc.enable()
+        serve(settings)
 
 
 for command in (

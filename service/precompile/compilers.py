@@ -12,10 +12,14 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from core.errors import NearcodeError
-from core.simd.inventory import Variant
-from service.precompile.samples import Sample
+
+if TYPE_CHECKING:  # It would import Numba.
+    from core.simd.inventory import Variant
+
+Sample = Callable[[], object]
 
 
 class CompilerError(NearcodeError):
@@ -31,7 +35,7 @@ class Compilers:
 
     def run(
         self, tasks: Sequence[Sample], niceness: int = 0, environment: Mapping[str, str] = {}
-    ) -> set[Variant]:
+    ) -> set["Variant"]:
         """Start the tasks in order. Returns the kernels that they called."""
         waiting, count = deque(tasks), min(self._count, len(tasks))
         with ThreadPoolExecutor(count, "compiler") as threads:
@@ -53,7 +57,7 @@ class Compilers:
 
     def _work(
         self, waiting: deque[Sample], niceness: int, environment: Mapping[str, str]
-    ) -> set[Variant]:
+    ) -> set["Variant"]:
         variants: set[Variant] = set()
         child = self._start(niceness, environment)
         try:
@@ -87,7 +91,7 @@ class Compilers:
             return child
 
 
-def _ask(child: subprocess.Popen[bytes], task: Sample) -> set[Variant]:
+def _ask(child: subprocess.Popen[bytes], task: Sample) -> set["Variant"]:
     assert child.stdin and child.stdout
     try:
         # Pickled twice, so that the thread that reads it there need not import anything.

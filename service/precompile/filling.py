@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
 
-from core.simd import inventory, kernel_cache
+from core.simd import cache_folders, inventory
 from core.simd.inventory import Variant
 from core.simd.processors import Processor
-from service.precompile import samples
-from service.precompile.compilers import Compilers
-from service.precompile.samples import EVERY, Sample
+from service.precompile.compilers import Compilers, Sample
+from service.precompile.samples import EVERY
 
 
 def cached_variants(wanted: Sequence[Sample]) -> set[Variant] | None:
@@ -28,8 +27,8 @@ def fill(wanted: Sequence[Sample], compilers: Compilers, niceness: int = 0) -> s
 
 def fill_portable(variants: set[Variant], compilers: Compilers) -> None:
     """Compile them for each class of processor, even those whose code cannot run here."""
-    shutil.rmtree(kernel_cache.PORTABLE, ignore_errors=True)
-    kernel_cache.PORTABLE.mkdir()
+    shutil.rmtree(cache_folders.PORTABLE, ignore_errors=True)
+    cache_folders.PORTABLE.mkdir()
     tasks: list[Sample] = [each.compile for each in sorted(variants, key=str)]
     tasks.append(partial(inventory.record, _name(EVERY), variants))
     with tempfile.TemporaryDirectory() as folder:
@@ -37,7 +36,7 @@ def fill_portable(variants: set[Variant], compilers: Compilers) -> None:
             compilers.run(tasks, environment=processor.environment() | {"NUMBA_CACHE_DIR": folder})
         # Only now, or one class's kernels would pass for those of a faster class.
         for file in Path(folder).rglob("*.nbc"):
-            shutil.copy(file, kernel_cache.PORTABLE)
+            shutil.copy(file, cache_folders.PORTABLE)
 
 
 def _name(wanted: Sequence[Sample]) -> str:
@@ -47,8 +46,7 @@ def _name(wanted: Sequence[Sample]) -> str:
 @cache
 def _sources() -> str:
     """Any change to these could change which kernels the samples call."""
-    root = kernel_cache.ROOT
-    files = sorted(
-        [*root.glob("core/**/*.py"), *root.glob("codes/**/*.py"), Path(samples.__file__)]
-    )
+    root = cache_folders.ROOT
+    folders = "core", "codes", "service/precompile"
+    files = sorted(file for folder in folders for file in root.glob(f"{folder}/**/*.py"))
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()

@@ -4,7 +4,6 @@ tests/service/test_precompile.py fails when a kernel or a request is not covered
 """
 
 import io
-from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, partial
 from typing import Any
@@ -15,26 +14,21 @@ from numpy.typing import NDArray
 from codes.compression import compress
 from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Options
 from codes.rbp.construction import build_matrix
-from codes.rbp.default_parameters import default_parameters
 from codes.registry import Registry
 from codes.vector.entry import encoder_of, example_entries
 from codes.vector.fitting import fit
 from codes.vector.sizes import code_without_fit
 from core.bits import Bits
-from core.code import StopFlag
 from core.container import read_frames
 from core.field import POLYNOMIALS
 from core.jobs import run_inline
-from core.rbp.code import RbpCode
-from core.rbp.encoder import RbpEncoder
-from core.rbp.matrix import Matrix
 from core.restore import restore_file
 from core.shaped.model import estimate
 from core.source import open_source
 from core.source.flat_array import FlatArray
 from core.vector.code import load_code
-
-Sample = Callable[[], object]
+from service.precompile.compilers import Sample
+from service.precompile.head_start import rbp_search
 
 _registry = cache(Registry)
 
@@ -96,13 +90,6 @@ def _vector_codes() -> None:
             code.scorer(rows)(each)
 
 
-def _rbp_search(q: int) -> None:
-    """No code ships for some fields, so this one has a single check."""
-    code = RbpCode("sample", Matrix(q, 3, np.array([3]), np.arange(3), np.ones(3, np.int64)))
-    encoder = RbpEncoder(code, default_parameters(q, code.k / code.n, code.n, Effort.FAST))
-    encoder.encode(Bits.pack(_coins(code.n)), None, 0, StopFlag())
-
-
 def _default_without_its_search() -> None:
     """A server's first caller may be waiting for the search. This is what comes after it."""
     entry = _registry().find(Family.RBP, q=DEFAULT_Q)[0]
@@ -131,5 +118,5 @@ EVERY: list[Sample] = [
     *(partial(sample, effort) for sample in (_biased, _with_memory) for effort in Effort),
     _vector_codes,
     partial(build_matrix, 4, DEFAULT_RATE, 48, 1),
-    *(partial(_rbp_search, q) for q in POLYNOMIALS),
+    *(partial(rbp_search, q) for q in POLYNOMIALS),
 ]

@@ -3,18 +3,24 @@
 import importlib
 import itertools
 import os
+import subprocess
+import sys
+from contextlib import suppress
 from functools import partial
 
+import numba
 import numpy as np
 import psutil
 import pytest
 
 from benchmarks.drawn import blobs, markov_chain, related_columns
 from benchmarks.local_server import local_server, wait_until
+from codes.options import DEFAULT_Q
 from core import bitstream
-from core.simd import inventory, kernel_cache
+from core.simd import cache_folders, inventory, kernel_cache
 from core.simd.jit import hot_kernel
 from core.simd.processors import Processor
+from core.simd.vector_types import Lanes
 from service.precompile.compilers import CompilerError, Compilers
 from service.precompile.filling import cached_variants, fill_portable
 from service.precompile.samples import EVERY
@@ -22,6 +28,7 @@ from tests.kernels import nothing_more_compiled
 from tests.support import (
     BINARY,
     GOLDEN,
+    ROOT,
     assert_fails,
     b64,
     clustered_vectors,
@@ -33,6 +40,16 @@ from tests.support import (
 from tests.test_layout import MODULES
 
 EFFORTS = ["fast", "balanced", "best"]
+HEAD_START = """
+import sys, threading
+from service.precompile import head_start
+head_start.available_cpus = lambda: 2
+with head_start.head_start():
+    started = [each for each in threading.enumerate() if each.name == "head start"]
+    print(len(started), "numba" in sys.modules)
+    for each in started:
+        each.join()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -115,15 +132,35 @@ def test_the_command_needs_a_folder_that_it_can_write():
     assert_fails(nearcode("compile", env={"NUMBA_CACHE_DIR": "/dev/null/cache"}), "NUMBA_CACHE_DIR")
 
 
+def test_only_a_cold_start_gets_a_head_start_and_that_loads_no_numba(variants, tmp_path):
+    command = [sys.executable, "-c", HEAD_START]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    outputs = [subprocess.check_output(command, env=env, cwd=ROOT).split() for _ in range(2)]
+    assert outputs == [[b"1", b"False"], [b"0", b"False"]]
+    (search,) = tmp_path.rglob("core.rbp.search.*")
+    (wanted,) = (
+        each
+        for each in variants
+        if each.name == "search_blocks" and each.signature[0] == numba.typeof(Lanes(DEFAULT_Q))
+    )
+    assert search.name == kernel_cache.file_name(*wanted.cache_key, Processor.current())
+
+
+def has_ended(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
 @pytest.mark.parametrize("end", ["terminate", "kill"])
 def test_compilers_give_way_and_end_with_the_server(end, tmp_path):
     with local_server(env={"NUMBA_CACHE_DIR": str(tmp_path)}, wait_for="/health") as server:
         parent = psutil.Process(server.process.pid)
         wait_until(lambda: any(each.nice() > parent.nice() for each in parent.children()), 30)
-        child = parent.children()[0]
+        children = parent.children()
         getattr(server.process, end)()
         server.process.wait(10)
-        wait_until(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE, 10)
+        wait_until(lambda: all(map(has_ended, children)), 10)
 
 
 @pytest.mark.parametrize(
@@ -140,8 +177,8 @@ def test_portable_kernels_serve_the_processors_that_can_run_them(tmp_path, monke
         pytest.skip("this processor is of no common class")
     bitstream.join_fields(fields, 4)
     variant = next(each for each in inventory.variants_in_use() if each.name == "_join")
-    monkeypatch.setattr(kernel_cache, "PORTABLE", tmp_path / "portable")
-    monkeypatch.setattr(kernel_cache, "folders", list)
+    monkeypatch.setattr(cache_folders, "PORTABLE", tmp_path / "portable")
+    monkeypatch.setattr(cache_folders, "folders", list)
     fill_portable({variant}, Compilers(1))
 
     fresh, data = hot_kernel(bitstream._join.py_func), np.zeros(5, np.uint8)
