@@ -17,7 +17,7 @@ _PAGE = f"""<!doctype html>
 <script type="module">
 const spec = await (await fetch("./openapi.json")).json();
 spec.servers = [{{url: new URL(".", location).href.slice(0, -1)}}];
-SwaggerUIBundle({{spec, dom_id: "#swagger-ui", deepLinking: true}});
+SwaggerUIBundle({{spec, dom_id: "#swagger-ui", deepLinking: true, defaultModelsExpandDepth: 0}});
 </script>
 </html>
 """

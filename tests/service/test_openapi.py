@@ -57,7 +57,8 @@ def test_every_example_runs_behind_a_prefix_with_no_internet(server, tmp_path):
         nginx(tmp_path, [f"127.0.0.1:{server.port}"], prefix="/some/prefix") as proxy,
         sync_playwright() as playwright,
     ):
-        page = playwright.chromium.launch(executable_path=system_program("chromium")).new_page()
+        browser = playwright.chromium.launch(executable_path=system_program("chromium"))
+        page = browser.new_page(viewport={"width": 800, "height": 500})  # Less to draw.
         outside = []
         page.route(
             lambda url: not url.startswith((str(proxy.base_url), "blob:", "data:")),
