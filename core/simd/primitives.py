@@ -181,6 +181,8 @@ def permute(_: Any, vector: Any, index: Any) -> Any:
             return _permute_avx512(builder, *args)
         if has_feature(context, "avx2") and 16 <= vector.count <= 128:
             return _permute_avx2(builder, *args)
+        if has_feature(context, "avx2") and vector.count == 256:
+            return _permute_halves_avx2(builder, *args)
         return _permute_portably(builder, *args)
 
     return vector(vector, index), generate
@@ -231,6 +233,16 @@ def _permute_avx2(builder: Any, vector: Any, index: Any) -> Any:
         planes.append(join(builder, picked))
     lanes = [i // 2 + i % 2 * count for i in range(2 * count)]
     return builder.bitcast(shuffle(builder, planes[0], planes[1], lanes), vector.type)
+
+
+def _permute_halves_avx2(builder: Any, vector: Any, index: Any) -> Any:
+    """An index byte has seven bits for the lookup, so the eighth chooses between two halves."""
+    halves, results = split(builder, vector, 128), []
+    for part in split(builder, index, 128):
+        within = builder.and_(part, part.type([127] * 128))
+        low, high = (_permute_avx2(builder, half, within) for half in halves)
+        results.append(builder.select(builder.icmp_unsigned("==", part, within), low, high))
+    return join(builder, results)
 
 
 def _permute_portably(builder: Any, vector: Any, index: Any) -> Any:

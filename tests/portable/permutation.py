@@ -15,7 +15,7 @@ def _permute_rows(lanes, values, indices):
 
 def permutations():
     rng = np.random.default_rng(0)
-    for length in (8, 32, 128):
+    for length in (8, 32, 128, 256):
         values = rng.integers(-32768, 32768, (20, length), np.int16)
         indices = rng.integers(0, length, values.shape, np.int16)
         expected = np.take_along_axis(values, indices, axis=1)
