@@ -1,4 +1,4 @@
-"""How much of its speed each method keeps with AVX2 alone. It means little without AVX-512."""
+"""How much of its speed with AVX-512 each method keeps with AVX2 alone."""
 
 import os
 import statistics
@@ -8,8 +8,17 @@ from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
+from llvmlite import binding as llvm
 
-from benchmarks.measuring import at_least, fresh_bytes, fresh_generator, source_of, table, timed
+from benchmarks.measuring import (
+    MISSED,
+    at_least,
+    fresh_bytes,
+    fresh_generator,
+    source_of,
+    table,
+    timed,
+)
 from codes.options import Effort, Family, Options
 from core.source import Source
 
@@ -43,6 +52,9 @@ def _seconds(name: str) -> float:
 
 
 def avx2() -> None:
+    if not llvm.get_host_cpu_features().get("avx512bw"):
+        MISSED.append("the shares with AVX2 (not measured: there is no AVX-512 to compare with)")
+        return
     command, pipe = [sys.executable, "-m", __name__], subprocess.PIPE
     with subprocess.Popen(
         command, stdin=pipe, stdout=pipe, env=os.environ | AVX2, bufsize=0
@@ -59,7 +71,7 @@ def avx2() -> None:
             return at_least(median, _TARGETS[name]) if name in _TARGETS else f"{median:.2f}"
 
         table(
-            f"Speed with AVX2 forced, as a share of the native speed: the median of {_TURNS} turns",
+            f"Speed with AVX2 forced, over that with AVX-512: the median of {_TURNS} turns",
             ["method", "share"],
             ([name, share(name)] for name in _CASES),
         )
