@@ -59,7 +59,7 @@ class WarmUp:
                 sample()
             self.slowness = slowness(self._registry)  # While no child competes for the core.
         except Exception:
-            log.exception("the default kernels failed, so the service will not become ready")
+            log.exception("the usual kernels failed, so the service will not become ready")
             return
         self.is_ready = True
         log.info("ready")
