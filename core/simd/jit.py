@@ -13,6 +13,7 @@ from numba.core.registry import CPUDispatcher
 from core.lazy import lazy
 from core.simd.kernel_cache import KernelCache, turn_to_compile
 from core.simd.pipeline import Pipeline, VectorPipeline
+from core.stack_room import with_stack_room
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -53,7 +54,7 @@ class Kernel(CPUDispatcher):
 
     def compile(self, signature: Any) -> Any:
         with turn_to_compile(self._cache.stem, (signature, self._cache.revision)):
-            return super().compile(signature)
+            return with_stack_room(super().compile, signature)
 
     @lazy
     def _as_helper(self) -> "_Helper":

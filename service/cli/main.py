@@ -14,6 +14,7 @@ import typer
 from pydantic import ValidationError
 
 from core.errors import InvalidInputError, NearcodeError
+from core.stack_room import with_stack_room
 from service.cli import code_commands, file_commands, search_command
 from service.cli.compile_command import compile_kernels
 from service.cli.flags import with_flags_of
@@ -95,7 +96,7 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # Or the exit would go through all of Numba's objects.
     try:
-        app()
+        with_stack_room(app)
     except NearcodeError as error:
         sys.exit(f"nearcode: {error}")
     except OSError as error:

@@ -12,6 +12,8 @@ import traceback
 from queue import SimpleQueue
 from typing import Any
 
+from core.stack_room import with_stack_room
+
 
 def _read_tasks(tasks: SimpleQueue[bytes]) -> None:
     try:
@@ -43,4 +45,4 @@ def main(niceness: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    with_stack_room(main, int(sys.argv[1]))
