@@ -23,12 +23,12 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
-from benchmarks.local_server import NEARCODE, Server, local_server
 from benchmarks.measuring import at_most, fresh_bytes, npy, table, timed
 from codes.options import Family, Options
 from core.bits import Bits
 from core.container import MAGIC, ContainerWriter, End, Frame, Notes, Segment
 from service.api.routes.examples import VECTOR_CODE
+from tests.local_server import NEARCODE, Server, local_server
 
 _SIZE = (32 << 20) - 4096
 _DEADLINE_SECONDS = 30

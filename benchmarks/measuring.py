@@ -18,18 +18,18 @@ import psutil
 from llvmlite import binding as llvm
 from numpy.typing import NDArray
 
-from benchmarks.local_server import NEARCODE
-from codes.compression import compress
+from codes.operations.compress import compress
 from codes.options import Options
 from codes.registry import Registry
+from codes.running.plan import Report
+from codes.running.pool import WorkerPool
+from codes.running.restore import restore_file
 from core.code import StopFlag
 from core.container import read_frames
 from core.jobs import run_inline
-from core.plan import Report
-from core.restore import restore_file
 from core.source import Source, open_source
-from service.pool import WorkerPool
 from service.settings import available_cpus
+from tests.local_server import NEARCODE
 
 REGISTRY = Registry()
 SEED = secrets.randbits(64)

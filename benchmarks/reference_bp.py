@@ -6,7 +6,7 @@ The tests hold the kernel against it, and the weight enumerator is estimated fro
 import numpy as np
 from numpy.typing import NDArray
 
-from core.field import field
+from core.rbp.field import field
 from core.rbp.matrix import Matrix
 
 Table = NDArray[np.float64]

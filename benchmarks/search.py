@@ -20,7 +20,7 @@ from codes.search.sizing import recall
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit_code
 from codes.vector.sizes import code_without_fit
-from core.vector.code import VectorCode
+from core.vector.centroid.code import VectorCode
 from core.vector.row_code import Coded, RowCode, Rows, batches
 
 _ROWS, _K, _ROUNDS = 100_000, 10, 5

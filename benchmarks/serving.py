@@ -12,10 +12,10 @@ import httpx
 import numpy as np
 import psutil
 
-from benchmarks.local_server import Server, local_server, wait_until
 from benchmarks.measuring import at_least, at_most, fresh_bytes, table, timed
 from codes.options import Family, Options
 from service.settings import Settings
+from tests.local_server import Server, local_server, wait_until
 
 _BINARY = {"Content-Type": "application/octet-stream"}
 _WORKERS = 2

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 import httpx
 import numpy as np
 
-from benchmarks.local_server import NEARCODE, clean_environment, local_server, wait_until
 from benchmarks.measuring import at_most, fresh_bytes, fresh_generator, table
+from tests.local_server import NEARCODE, clean_environment, local_server, wait_until
 
 _RUNS = 3
 

@@ -20,7 +20,6 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from benchmarks import vector_methods as methods
-from benchmarks.local_server import local_server
 from benchmarks.measuring import at_least, at_most, fresh_generator, table
 from benchmarks.plots import figure
 from benchmarks.vector_methods import Method, cpu_timed
@@ -29,6 +28,7 @@ from codes.vector.fitting import fit_code
 from codes.vector.sizes import code_without_fit
 from core.vector.row_code import Rows, batches
 from service.settings import available_cpus
+from tests.local_server import local_server
 
 _QUERIES, _ROWS, _NEIGHBOURS = 1000, 10_000, 10
 _LARGEST = {"PQ": 1 / 4, "OPQ": 1 / 4, "RQ": 1 / 8}  # Bytes a dimension. Beyond, they train long.

@@ -1,16 +1,3 @@
-"""Which codes exist, and the choice among them. Each method has a folder."""
+"""Which codes exist, the choice among them, and each whole operation. Each method has a folder."""
 
-from codes.moved import keep_importable
-
-keep_importable(
-    __name__,
-    {
-        "entry": "catalogue.entry",
-        "planning": "catalogue.planning",
-        "tables": "catalogue.tables",
-        "attempts": "choice.attempts",
-        "caveats": "choice.caveats",
-        "ship": "maintenance.ship",
-        "tune": "maintenance.tune",
-    },
-)
+import core  # noqa: F401  It keeps old import paths working.

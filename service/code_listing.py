@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from pydantic import BaseModel
 
 from codes.catalogue.entry import CodeInfo
-from codes.families import definition_of
 from codes.options import Family
+from codes.registry.families import definition_of
 
 if TYPE_CHECKING:
     AnyCodeInfo = CodeInfo

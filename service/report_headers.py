@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict
 
+from codes.running.plan import Report
 from core.errors import Caveat
-from core.plan import Report
 
 CODES, DETAILS = "Nearcode-Warnings", "Nearcode-Warning-Details"
 

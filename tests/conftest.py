@@ -4,10 +4,10 @@ from contextlib import nullcontext
 import pytest
 from hypothesis import settings
 
-from benchmarks.local_server import local_server
 from service.precompile.filling import cached_variants
 from service.precompile.samples import EVERY
 from tests.kernels import nothing_more_compiled
+from tests.local_server import local_server
 from tests.support import GOLDEN
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

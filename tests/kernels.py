@@ -3,8 +3,8 @@
 import shutil
 from contextlib import contextmanager
 
-from core.simd import cache_folders, kernel_cache
-from core.simd.processors import Processor
+from core.jit import cache_folders, kernel_cache
+from core.jit.processors import Processor
 from service.precompile.filling import cached_variants
 from service.precompile.samples import EVERY
 

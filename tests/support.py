@@ -12,16 +12,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.local_server import NEARCODE, clean_environment
-from codes.compression import compress
+from codes.operations.compress import compress
+from codes.option_fields import FlatOptions
 from codes.registry import Registry
+from codes.running.restore import restore_bits, restore_file
 from core.bits import Bits
 from core.container import read_frames
 from core.jobs import run_inline
-from core.restore import restore_bits, restore_file
 from core.source import Source, open_source
 from core.source.flat_array import FlatArray
-from service.option_fields import FlatOptions
+from tests.local_server import NEARCODE, clean_environment
 
 ROOT = Path(__file__).parent.parent
 GOLDEN = ROOT / "tests" / "golden"

@@ -1,11 +1,11 @@
-"""Imports run one way, service to codes to core, and have no cycles, not even for types."""
+"""Imports run one way, down the layers, and have no cycles, not even for types."""
 
 import ast
 from graphlib import TopologicalSorter
 
 from tests.support import ROOT
 
-LAYERS = ["core", "codes", "service"]
+LAYERS = ["core", "codes", "nearcode", "service"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for layer in LAYERS

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from core.adaptive.header import Contexts, Links
 from core.adaptive.refining import NEAREST
-from core.geometry import Geometry
+from core.source.geometry import Geometry
 
 WORD_BITS = 32
 """The longest period that is tried for a sequence with no rows."""

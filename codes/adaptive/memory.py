@@ -12,9 +12,9 @@ from codes.adaptive.stretches import Stretch, stretches_of
 from core.adaptive.code import write_segment
 from core.adaptive.header import Header
 from core.container import MAX_SEGMENT_BITS
-from core.geometry import Geometry, Kind, Part
 from core.shannon import binary_entropy
 from core.source import Source
+from core.source.geometry import Geometry, Kind, Part
 
 _LEAST_BITS, _MEASURED_BITS = 256, 1 << 20
 _DOUBT, _DOUBT_OF_A_CHAIN, _DOUBT_OF_A_MEASURE = 0.5, 0.8, 0.97

@@ -7,11 +7,11 @@ from typing import Self
 
 from codes.adaptive.memory import Memory, ModelledPart
 from codes.options import EXACT, Effort, Family
+from codes.running.plan import Plan, Report
 from core.adaptive.encoder import AdaptiveEncoder, Thinning
 from core.bits import NO_BITS
 from core.container import MAX_SEGMENT_BITS
 from core.jobs import Job, Runner, Tally, Workload
-from core.plan import Plan, Report
 from core.source import Source
 
 _FALLS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}

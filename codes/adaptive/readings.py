@@ -11,8 +11,8 @@ from codes.adaptive.headers import CHAIN, WORD_BITS, of_picture, of_sequence, of
 from codes.adaptive.samples import Sample
 from codes.adaptive.stretches import Stretch
 from core.adaptive.header import MAX_TABLE_WIDTH, Header
-from core.geometry import Geometry, Kind
 from core.source import Source
+from core.source.geometry import Geometry, Kind
 
 WORTH_IT = 0.985
 """A model must leave no more than this share of what a simpler one does."""

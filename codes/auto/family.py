@@ -10,8 +10,8 @@ from codes.catalogue.definition import Definition
 from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner
 from codes.options import Effort, Family, Options
+from codes.running.plan import StretchPlan
 from core.errors import UnknownCodeError
-from core.plan import StretchPlan
 from core.source import Source
 
 LEAST_SPEEDS = {Effort.FAST: 40, Effort.BALANCED: 4, Effort.BEST: 0}

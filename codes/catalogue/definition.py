@@ -10,9 +10,9 @@ from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner
 from codes.catalogue.tables import Row
-from codes.choice.attempts import Attempts
 from codes.options import Effort, Options
-from core.plan import Report
+from codes.running.attempts import Attempts
+from codes.running.plan import Report
 
 MEASURED_BITS = 1_200_000
 """For the `expected_distortion` of a shipped code."""

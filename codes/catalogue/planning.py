@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from fractions import Fraction
 
+from codes.running.plan import StretchPlan
 from core.errors import UnknownCodeError
-from core.plan import StretchPlan
 from core.source import Source
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from codes.adaptive.memory import Memory
 from codes.choice.findings import Findings
+from codes.running.plan import Report
 from codes.shaped.survey import looks_fair_beyond
 from core.code import StopFlag
+from core.entropy.lossless import Zstd
 from core.errors import Caveat, InvalidInputError
-from core.exact import Zstd
 from core.jobs import Outcome, Runner, Work, Workload
-from core.plan import Report
 from core.source import Source
 
 _SURELY = 1.15  # More than an estimate from samples falls short by.

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from codes.choice.attempts import Attempts
 from codes.choice.findings import Findings
 from codes.options import Effort
-from core.plan import Plan, Report
+from codes.running.attempts import Attempts
+from codes.running.plan import Plan, Report
 from core.source import Source
 
 

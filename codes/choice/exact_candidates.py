@@ -6,10 +6,10 @@ from codes.adaptive.plans import AdaptivePlan
 from codes.choice.contest import ExactContest
 from codes.choice.findings import Findings
 from codes.options import EXACT, Effort
+from codes.running.plan import Plan, Stretch, StretchPlan
 from codes.shaped.plans import ExactPlan
 from core.code import Encoder
-from core.exact import Lzma, Zstd
-from core.plan import Plan, Stretch, StretchPlan
+from core.entropy.lossless import Lzma, Zstd
 
 _THOROUGH_LEVEL = 19
 # What a slow packer is hoped to gain over Zstandard's quick level, with repeats and without.

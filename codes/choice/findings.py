@@ -6,7 +6,7 @@ from codes.adaptive.headers import CHAIN
 from codes.adaptive.memory import Memory
 from codes.shaped.survey import Survey
 from core.code import StopFlag
-from core.exact import Zstd
+from core.entropy.lossless import Zstd
 from core.lazy import lazy
 from core.source import Source
 

@@ -8,10 +8,10 @@ from codes.choice.contest import LossyContest
 from codes.choice.findings import Findings
 from codes.options import Effort
 from codes.passes.plans import PassesPlan
+from codes.running.plan import Plan
 from codes.shaped.plans import ConstantPlan, LossyPlan
-from core.geometry import Kind
-from core.plan import Plan
 from core.shannon import binary_entropy, shannon_distortion
+from core.source.geometry import Kind
 
 SHORT_BITS = 24_000
 """Up to here, chance and the spare bits of a last block outweigh what a bound can tell."""

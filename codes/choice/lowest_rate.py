@@ -4,13 +4,13 @@ import bisect
 from collections.abc import Callable
 from fractions import Fraction
 
-from codes.choice.attempts import Attempts
 from codes.choice.exact_candidates import packed_by
 from codes.choice.lossy_candidates import SHORT_BITS
 from codes.choice.rule import Choice, nearest
+from codes.running.attempts import Attempts
+from codes.running.plan import Report
+from core.entropy.lossless import Stored
 from core.errors import TooLargeError
-from core.exact import Stored
-from core.plan import Report
 from core.shannon import binary_entropy
 
 _LUCKY_BITS = 512  # Beyond so many, a lossy code does not happen to flip nothing.

@@ -16,13 +16,13 @@ from fractions import Fraction
 from codes.catalogue.planning import Planner
 from codes.choice import exact_candidates as exact
 from codes.choice import lossy_candidates as lossy
-from codes.choice.attempts import Attempts, GiveUp
 from codes.choice.contest import ExactContest, LossyContest
 from codes.choice.findings import Findings
 from codes.options import Options
+from codes.running.attempts import Attempts, GiveUp
+from codes.running.plan import Plan, Report
 from core.errors import TooLargeError
 from core.jobs import Tally
-from core.plan import Plan, Report
 
 EXACT_CANDIDATES = (
     exact.zstandard_on_repeats,

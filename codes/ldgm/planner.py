@@ -9,9 +9,9 @@ from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner, split_between
 from codes.ldgm.entry import BLOCK_BITS
 from codes.options import Effort, Family, Options
+from codes.running.plan import Stretch, StretchPlan
 from codes.trellis.entry import MEMORIES
 from core.errors import UnknownCodeError
-from core.plan import Stretch, StretchPlan
 
 # The trellis effort that takes short tails, and at three rates, the length at which the two tie.
 _RATES = (0.1, 0.5, 0.9)

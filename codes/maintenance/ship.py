@@ -6,9 +6,9 @@ A code that is already listed is never touched, because stored data depends on i
 from concurrent.futures import ProcessPoolExecutor
 
 from codes.catalogue.tables import update_table
-from codes.families import definition_of
 from codes.options import Family
 from codes.registry import Registry
+from codes.registry.families import definition_of
 
 
 def main() -> None:

@@ -8,9 +8,9 @@ from functools import partial
 from codes.catalogue.definition import Tuning
 from codes.catalogue.entry import Entry
 from codes.catalogue.tables import Row, update_table
-from codes.families import definition_of
 from codes.options import Effort
 from codes.registry import Registry
+from codes.registry.families import definition_of
 
 
 def _tuned_row(tuning: Tuning, entry: Entry) -> Row:

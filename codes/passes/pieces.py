@@ -7,8 +7,8 @@
 
 from dataclasses import replace
 
-from core.geometry import Geometry, Kind, Part
 from core.passes.model import MAX_LENGTH
+from core.source.geometry import Geometry, Kind, Part
 
 _BANDS = 4
 _LEAST_BAND_BITS = 1 << 13

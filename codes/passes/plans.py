@@ -16,14 +16,14 @@ from numpy.typing import NDArray
 from codes.options import Effort, Family
 from codes.passes.pieces import bands_of, pieces_of
 from codes.passes.probes import Probing
+from codes.running.plan import Plan
 from core.bits import NO_BITS
-from core.geometry import Kind, Part
 from core.jobs import Job, Runner, Workload
 from core.passes.encoder import LEAST_BUDGET, PassesEncoder
 from core.passes.slope import Forecast, first_slope, kept_share, steeper, weight_counts
 from core.passes.stage import Search
-from core.plan import Plan
 from core.source import Source
+from core.source.geometry import Kind, Part
 
 SEARCHES = {
     Effort.FAST: Search(

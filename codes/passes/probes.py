@@ -8,12 +8,12 @@ import numpy as np
 from codes.passes.pieces import bands_of
 from core.bits import NO_BITS, Bits
 from core.code import StopFlag, Weights
-from core.geometry import Part
 from core.jobs import Job, Outcome, Runner, Tally, Workload
 from core.passes.encoder import PassesEncoder
 from core.passes.slope import Forecast
 from core.passes.stage import Search
 from core.source import Source
+from core.source.geometry import Part
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,9 +15,9 @@ import numpy as np
 from codes.rate import parse_rate
 from codes.rbp.construction import information_symbols
 from core.errors import InvalidInputError
-from core.field import field
 from core.lazy import lazy
 from core.rbp.code import RbpCode
+from core.rbp.field import field
 from core.rbp.leaf_removal import eliminate
 from core.rbp.matrix import Matrix
 

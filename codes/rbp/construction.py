@@ -8,7 +8,7 @@ import numpy as np
 from codes.rbp.graphs import Ends, check_degrees, peg_graph, random_graph
 from codes.rbp.labels import select_labels
 from core.errors import InvalidInputError
-from core.field import POLYNOMIALS, field
+from core.rbp.field import POLYNOMIALS, field
 from core.rbp.leaf_removal import in_removal_order
 from core.rbp.matrix import MAX_BLOCK_BITS, Matrix
 

@@ -12,10 +12,10 @@ from codes.options import Effort, Family
 from codes.rbp.code_file import SUFFIX, read_code_file
 from codes.rbp.construction import information_symbols
 from codes.rbp.default_parameters import default_parameters
-from core.field import field as galois_field
 from core.lazy import lazy
 from core.rbp.code import RbpCode
 from core.rbp.encoder import RbpEncoder
+from core.rbp.field import field as galois_field
 from core.rbp.parameters import Parameters
 
 SHIPPED_FOLDER = DATA / "rbp"

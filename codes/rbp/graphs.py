@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import hot_kernel
+from core.jit.decorators import hot_kernel
 
 Ends = NDArray[np.int64]
 """One row for each variable: the two checks that it joins."""

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from core.field import field
+from core.jit.decorators import hot_kernel, inline, signed
+from core.rbp.field import field
 from core.rbp.matrix import Graph, Matrix
-from core.simd.jit import hot_kernel, inline, signed
 
 _CANDIDATES = 400
 _KEPT = 20

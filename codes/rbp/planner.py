@@ -9,9 +9,9 @@ from codes.catalogue.planning import Planner, split_between
 from codes.options import DEFAULT_Q, Family, Options
 from codes.rate import format_rate
 from codes.rbp.entry import RbpEntry
+from codes.running.plan import Stretch, StretchPlan
+from core.entropy.lossless import Stored
 from core.errors import UnknownCodeError
-from core.exact import Stored
-from core.plan import Stretch, StretchPlan
 
 _SHORTEST_BLOCK = 240
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codes.options import EXACT, Effort, Family
+from codes.running.plan import Plan, job_spans
 from codes.shaped.allocation import (
     SEARCHES,
     Allocation,
@@ -18,7 +19,6 @@ from codes.shaped.allocation import (
 from codes.shaped.survey import Survey, segment_models
 from core.container import MAX_SEGMENT_BITS
 from core.jobs import Job, Workload
-from core.plan import Plan, job_spans
 from core.shaped.code import BLOCK_BITS, ShapedBlocks
 from core.shaped.encoder import BLOCK_OVERHEAD, ShapedEncoder, Sieving
 from core.shaped.header import FIXED_BITS, OPEN, STEP, Header, Treatment, nearest_chance

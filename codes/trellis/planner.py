@@ -5,8 +5,8 @@ from fractions import Fraction
 from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner, split_between
 from codes.options import Family, Options
+from codes.running.plan import Stretch, StretchPlan
 from codes.trellis.entry import MEMORIES
-from core.plan import Stretch, StretchPlan
 from core.trellis.code import BLOCK_BITS
 
 

@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from core.vector.stages import Stages, add_choices
-from core.vector.tables import CENTROIDS
+from core.vector.centroid.stages import Stages, add_choices
+from core.vector.centroid.tables import CENTROIDS
 
 ROUNDS = 20
 _BEAM = 6

@@ -11,16 +11,17 @@ from typing import Literal
 from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.tables import DATA
 from codes.options import Effort, Family
+from codes.running.code_loading import load_code
 from codes.vector.sizes import code_without_fit
-from core.ectq.encoder import EctqEncoder
-from core.ectq.fitted import FittedCode
-from core.ectq.quantiser import Search
-from core.ectq.rotated import RotatedCode
 from core.errors import DamagedDataError, InvalidInputError, UnknownCodeError
-from core.vector.code import VectorCode, load_code
-from core.vector.encoder import VectorEncoder
+from core.vector.centroid.code import VectorCode
+from core.vector.centroid.encoder import VectorEncoder
+from core.vector.code_file import MAX_FILE_BYTES
+from core.vector.ectq.encoder import EctqEncoder
+from core.vector.ectq.fitted import FittedCode
+from core.vector.ectq.quantiser import Search
+from core.vector.ectq.rotated import RotatedCode
 from core.vector.row_code import RowCode, RowEncoder
-from core.vector.tables import MAX_FILE_BYTES
 
 SUFFIX = ".ncv"
 _SPELT_ID = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")

@@ -2,8 +2,9 @@
 
 from codes.catalogue.definition import Definition
 from codes.catalogue.index import Catalogue
-from codes.choice.attempts import Attempts
 from codes.options import Options
+from codes.running.attempts import Attempts
+from codes.running.plan import Report
 from codes.vector.choice import choose_code
 from codes.vector.entry import (
     SUFFIX,
@@ -17,7 +18,6 @@ from codes.vector.fit_job import FitJob
 from codes.vector.matrix import Matrix
 from codes.vector.plan import VectorPlan
 from core.errors import InvalidInputError
-from core.plan import Report
 
 __all__ = ["DEFINITION", "FitJob"]
 

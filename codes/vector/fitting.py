@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from codes.options import Effort
+from codes.running.code_loading import load_code
 from codes.vector import graded, staged
 from codes.vector.caveats import about_sample
 from codes.vector.distinct import distinct_rows
@@ -22,11 +23,10 @@ from codes.vector.residual import Axes
 from codes.vector.sizes import check_key, code_without_fit
 from codes.vector.spectrum import Pause, Spectrum, spectrum_seconds
 from codes.vector.staged import Progress
-from core.ectq.fitted import FittedTables
 from core.errors import Caveat, InvalidInputError
-from core.vector.code import load_code
+from core.vector.centroid.tables import DIMENSIONS, Tables
+from core.vector.ectq.fitted import FittedTables
 from core.vector.row_code import RowCode, Rows, row_norms
-from core.vector.tables import DIMENSIONS, Tables
 
 __all__ = ["LEAST_ROWS", "Fit", "Progress", "check_key", "fit", "fit_code", "fitting_seconds"]
 

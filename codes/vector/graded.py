@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codes.vector.spectrum import Reals, Spectrum
-from core.ectq.design import design
-from core.ectq.fitted import BIASES, FittedTables
-from core.ectq.header import HeaderForm
-from core.ectq.principal import GREATEST_AXIS_NORM
-from core.ectq.rotation import ONE
+from core.vector.ectq.design import design
+from core.vector.ectq.fitted import BIASES, FittedTables
+from core.vector.ectq.header import HeaderForm
+from core.vector.ectq.principal import GREATEST_AXIS_NORM
+from core.vector.ectq.rotation import ONE
 from core.vector.row_code import batches
 
 LEAST_SIZE = 2

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray
+from core.vector.code_file import GREATEST_NORM
 from core.vector.row_code import RowCode, Rows, batches, row_norms
-from core.vector.tables import GREATEST_NORM
 
 _LEAST_SAMPLE_ROWS, _MOST_SAMPLE_ROWS = 8192, 65_536
 _LEAST_VALUE = 2.0**-126  # Below it, a float32 loses digits.

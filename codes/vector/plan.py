@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from codes.options import Family
+from codes.running.plan import Plan, Report
 from codes.vector.caveats import about_distortion, about_faint_rows
 from codes.vector.matrix import FaintRows, Matrix
 from core.container.layout import ArrayLayout
 from core.errors import Caveat
 from core.jobs import Job, Runner, Tally, Workload
-from core.plan import Plan, Report
 from core.source import Source
-from core.vector.encoder import VectorJob
+from core.vector.centroid.encoder import VectorJob
 from core.vector.row_code import Coded, RowEncoder, as_bits
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codes.vector.spectrum import Pause, leading_axes, scatter_of
+from core.vector.centroid.tables import AXIS_BITS, LEVEL_BITS
 from core.vector.products import products
-from core.vector.tables import AXIS_BITS, LEVEL_BITS
 
 Reals = NDArray[np.float64]
 

@@ -1,7 +1,7 @@
 """Which dimensions and bytes a vector code can have."""
 
-from core.ectq.rotated import DIMENSIONS, rotated_code, sizes_of
 from core.errors import InvalidInputError
+from core.vector.ectq.rotated import DIMENSIONS, rotated_code, sizes_of
 from core.vector.row_code import RowCode
 
 

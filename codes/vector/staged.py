@@ -15,9 +15,9 @@ from codes.vector.centroids import ROUNDS, learn_centroids
 from codes.vector.residual import LEVELS, Axes, plain_axes, principal_axes, water_filling
 from codes.vector.spectrum import WHOLE_DIMENSIONS, Pause, decomposing_seconds
 from core.trellis.labels import LEAST_MEMORY
+from core.vector.centroid.stages import TYPICAL_NORM, Stages, centred
+from core.vector.centroid.tables import AMPLITUDE_BITS, CENTROIDS, SCALE_BITS, Tables
 from core.vector.row_code import Rows, batches, row_norms
-from core.vector.stages import TYPICAL_NORM, Stages, centred
-from core.vector.tables import AMPLITUDE_BITS, CENTROIDS, SCALE_BITS, Tables
 
 Progress = Callable[[str, float], None]
 """Is told often what is being done, and what share of the whole is done."""

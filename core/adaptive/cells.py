@@ -15,7 +15,7 @@ True
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import inline, signed, unsigned
+from core.jit.decorators import inline, signed, unsigned
 from core.simd.primitives import rarely
 
 Cells = NDArray[np.int32]

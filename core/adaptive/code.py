@@ -16,8 +16,8 @@ from core.adaptive.scan import Scan, Unpacked
 from core.bits import Bits
 from core.code import StopFlag
 from core.container import MAX_SEGMENT_BITS
+from core.entropy.golomb import as_bits, fixed
 from core.errors import DamagedDataError
-from core.golomb import as_bits, fixed
 from core.stopping import checkpoint
 
 

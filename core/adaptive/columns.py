@@ -9,7 +9,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import hot_kernel, inline, unsigned
+from core.jit.decorators import hot_kernel, inline, unsigned
 
 MOST_ROWS = 512
 _LEAST_RARE_BITS = 8

@@ -21,8 +21,8 @@ from core.adaptive.cells import (
 )
 from core.adaptive.header import Contexts
 from core.adaptive.walk import RECENT, TO_CODER, Walk, decide, paused, repeats, resumed
-from core.shaped.arithmetic import Coder
-from core.simd.jit import inline, signed, unsigned, vector_kernel
+from core.entropy.arithmetic import Coder
+from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.simd.lanes import to_int32
 from core.simd.primitives import rarely, store
 from core.simd.words import WORD_BITS, everywhere, load_from

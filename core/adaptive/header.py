@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS
-from core.golomb import Reader, as_bits, fixed, number, signed_number
+from core.entropy.golomb import Reader, as_bits, fixed, number, signed_number
 
 KIND_BITS = 2
 CONTEXTS, LINKS, STORED = range(3)

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from core.adaptive.header import Links
 from core.adaptive.walk import Walk, decide, paused, repeats, resumed
-from core.shaped.arithmetic import CHANCE_BITS, Coder
-from core.simd.jit import inline, signed, unsigned, vector_kernel
+from core.entropy.arithmetic import CHANCE_BITS, Coder
+from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.simd.lanes import lanes_at, leading_zeros, quotient, to_int16
 from core.simd.primitives import add_saturating, aligned, maximum, minimum, splat, store
 from core.simd.words import WORD_BITS, everywhere, keep_where, load_row, multiply_rounded

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import unsigned, vector_kernel
+from core.jit.decorators import unsigned, vector_kernel
 from core.simd.primitives import store
 from core.simd.words import WORD_BITS, everywhere, load_from
 

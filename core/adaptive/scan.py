@@ -12,7 +12,7 @@ from core.adaptive.contexts import ContextModel, scan_contexts
 from core.adaptive.header import Contexts, Header
 from core.adaptive.links import LinkModel, scan_links
 from core.adaptive.walk import KEPT, Walk
-from core.shaped.arithmetic import LONGEST_CODE
+from core.entropy.arithmetic import LONGEST_CODE
 from core.simd.words import WORD_BITS
 from core.stopping import checkpoint
 

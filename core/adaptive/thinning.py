@@ -16,7 +16,7 @@ from core.adaptive.links import ONE
 from core.adaptive.patterns import MOST_DISTANCES, Patterns, counts_of, patterns_of
 from core.adaptive.scan import Scan, Unpacked
 from core.code import StopFlag
-from core.simd.jit import hot_kernel, inline, signed, unsigned
+from core.jit.decorators import hot_kernel, inline, signed, unsigned
 
 Costs = NDArray[np.uint8]
 """Of flipping each bit. `PLAIN_COST` is that of a bit of average weight."""

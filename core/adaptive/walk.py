@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.adaptive.cells import ONE, POINT, Cells, chance_of, learn_beside
-from core.shaped.arithmetic import (
+from core.entropy.arithmetic import (
     CHANCE_BITS,
     Coder,
     finish_reading,
@@ -19,7 +19,7 @@ from core.shaped.arithmetic import (
     start_writing,
     write,
 )
-from core.simd.jit import inline, signed, unsigned
+from core.jit.decorators import inline, signed, unsigned
 
 TO_CODER = POINT - CHANCE_BITS
 """A cell's chance has so many more bits than the coder's."""

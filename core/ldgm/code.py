@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.code import check_info_length
+from core.jit.decorators import hot_kernel, unsigned
 from core.ldgm.graph import Graph, draw_graph
-from core.simd.jit import hot_kernel, unsigned
 from core.simd.words import WORD_BITS
 
 

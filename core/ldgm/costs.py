@@ -15,7 +15,7 @@ from core.ldgm.messages import BIAS_UNIT, COST_RANGE
 from core.shannon import shannon_slope
 from core.simd.primitives import aligned
 from core.simd.words import WORD_BITS
-from core.weights import MAX_COST, flip_costs
+from core.source.costs import MAX_COST, flip_costs
 
 _SAMPLE = 8192
 _DEAR = 0.8  # Of the greatest cost.

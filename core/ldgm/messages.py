@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.ldgm.graph import Graph
-from core.simd.jit import inline, signed, unsigned, vector_kernel
 from core.simd.primitives import (
     add_saturating,
     aligned,

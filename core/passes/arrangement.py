@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.code import StopFlag
-from core.geometry import Geometry, Kind
+from core.jit.decorators import hot_kernel
 from core.passes.layout import Columns, Layout, Pictures
 from core.passes.model import MOST_COLUMNS, MOST_DEPTH, MOST_LEVELS, MOST_PASSES
-from core.simd.jit import hot_kernel
+from core.source.geometry import Geometry, Kind
 
 _LEVEL_EVIDENCE = 40  # In units of chi-squared, of which 1.4 are worth a bit.
 _LAGS = 1, 2, 3, 4

@@ -12,9 +12,9 @@ store. Here the positions with the pattern 2 all wish to be 1, which even odds d
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import inline, vector_kernel
 from core.passes.logistic import SURPRISES, ZERO
 from core.passes.model import CORRECTIONS
-from core.simd.jit import inline, vector_kernel
 from core.simd.primitives import load, store
 from core.simd.vector_types import Lanes
 

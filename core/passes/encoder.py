@@ -12,13 +12,13 @@ from dataclasses import dataclass, field
 
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
-from core.geometry import Geometry, Kind
 from core.passes.arrangement import PLAINEST, Arrangement, arrangements, columns_of
 from core.passes.code import PassesCode
 from core.passes.rehearsal import Rehearsal
 from core.passes.slope import Forecast, change_between, steeper
 from core.passes.stage import Search
 from core.passes.writer import Writer
+from core.source.geometry import Geometry, Kind
 
 LEAST_BUDGET = 64
 """The plainest model always fits in it."""

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import hot_kernel, inline, kernel, signed, unsigned
 from core.passes.gates import BIT, SUREST
 from core.passes.layout import Places
 from core.passes.logistic import CHANCES, LN2, SURPRISES, ZERO
 from core.passes.model import MOST_SHIFT
 from core.passes.prediction import Signs
-from core.simd.jit import hot_kernel, inline, kernel, signed, unsigned
 
 MOST_SAMPLES = 1 << 15
 """So many terms add up inside an int32."""

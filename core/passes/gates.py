@@ -21,7 +21,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from core.shaped.arithmetic import CHANCE_BITS
+from core.entropy.arithmetic import CHANCE_BITS
 
 BIT = 32
 """Log-odds and costs are in these parts of a bit."""

@@ -14,10 +14,10 @@ Fair coins that are worth 97 / 32 bits each are kept at rate 0.5:
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import signed, unsigned, vector_kernel
 from core.passes.gates import BIT
 from core.passes.logistic import CHANCES, ENTROPIES, LN2, SURPRISES, ZERO
 from core.passes.prediction import Signs
-from core.simd.jit import signed, unsigned, vector_kernel
 
 _SPREADS = CHANCES * CHANCES[::-1]
 _THRESHOLDS = (CHANCES * (1 << 24)).astype(np.int32)

@@ -14,8 +14,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import hot_kernel, inline, signed
 from core.passes.gates import BIT, SUREST
-from core.simd.jit import hot_kernel, inline, signed
 from core.simd.words import WORD_BITS
 
 LN2 = 0.6931471805599453

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
-from core.golomb import Reader, as_bits, fixed, number, signed_number
+from core.entropy.golomb import Reader, as_bits, fixed, number, signed_number
 from core.passes.gates import MOST_OPENNESS, SUREST
 from core.passes.layout import Canvas, Columns, Layout, Pass, Pictures
 

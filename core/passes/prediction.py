@@ -14,10 +14,10 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.passes.gates import SUREST
 from core.passes.layout import Places
 from core.passes.model import Terms
-from core.simd.jit import inline, signed, unsigned, vector_kernel
 from core.simd.lanes import to_int16
 from core.simd.primitives import maximum, minimum, permute, splat
 from core.simd.words import WORD_BITS, Words, everywhere, less_word, load_from, store_from

@@ -8,10 +8,10 @@ so each neighbour has a reason of its own to be a 1 or a 0. Those reasons add up
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import inline, unsigned, vector_kernel
 from core.passes.gates import BIT
 from core.passes.layout import Places
 from core.passes.prediction import Signs, all_clipped, window
-from core.simd.jit import inline, unsigned, vector_kernel
 from core.simd.lanes import gather, to_float32, to_int16, to_int32
 from core.simd.primitives import maximum, minimum, permute, splat, store
 from core.simd.words import (

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from core.entropy.arithmetic import CHANCE_BITS
+from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.passes.gates import BIT, CHANCE, FORCED, LABELS, OPEN, gates
 from core.passes.logistic import field, log2
 from core.passes.stream import dice, stepped
-from core.shaped.arithmetic import CHANCE_BITS
-from core.simd.jit import inline, signed, unsigned, vector_kernel
 from core.simd.primitives import add_saturating, aligned, minimum, smallest, store
 from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_row
 from core.trellis.shaped_search import UNREACHED

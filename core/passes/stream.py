@@ -16,8 +16,7 @@ from math import gcd
 import numpy as np
 from numpy.typing import NDArray
 
-from core.passes.gates import CHANCE, FORCED, LABELS, OPEN
-from core.shaped.arithmetic import (
+from core.entropy.arithmetic import (
     Coder,
     finish_reading,
     finish_writing,
@@ -26,7 +25,8 @@ from core.shaped.arithmetic import (
     start_writing,
     write,
 )
-from core.simd.jit import hot_kernel, inline, signed, unsigned
+from core.jit.decorators import hot_kernel, inline, signed, unsigned
+from core.passes.gates import CHANCE, FORCED, LABELS, OPEN
 
 _GOLDEN = unsigned(0x9E3779B97F4A7C15)
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.code import StopFlag
+from core.entropy.arithmetic import CHANCE_BITS, LONGEST_CODE
 from core.passes.gates import CHANCE, MOST_OPENNESS, OPEN, SUREST, gates
 from core.passes.model import BEFORE_ALL, MAX_MODEL_BITS, Model
 from core.passes.prediction import put
@@ -23,7 +24,6 @@ from core.passes.search import Workspace, choice_bits, search_leg
 from core.passes.slope import Forecast, change_between, steeper
 from core.passes.stage import Stage
 from core.passes.stream import finish_stream, stream_writer, stride_of, write_leg
-from core.shaped.arithmetic import CHANCE_BITS, LONGEST_CODE
 
 _LEG_DECISIONS, _LONGEST_LEG, _LEAST_LEG_BITS = 1 << 26, 1 << 15, 300
 _GROWTH_AT_ONE_OPENNESS = 0.5  # Of the growth where the openness follows the slope.

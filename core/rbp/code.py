@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
-from core.bitstream import join_fields, split_fields
 from core.code import check_info_length
-from core.field import field
+from core.entropy.fixed_length import join_fields, split_fields
 from core.lazy import lazy
+from core.rbp.field import field
 from core.rbp.leaf_removal import Elimination, back_substitute, eliminate
 from core.rbp.matrix import Matrix
 

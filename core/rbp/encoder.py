@@ -14,7 +14,7 @@ from core.rbp.repair import allocate_walks
 from core.rbp.search import Schedule, search_blocks
 from core.shannon import shannon_slope
 from core.simd.vector_types import Lanes
-from core.weights import flip_costs
+from core.source.costs import flip_costs
 
 _REPAIR_STEP_SECONDS = 170e-9
 _LEAST_SHARE = 0.1  # Of L. Bits that cost nothing leave flat marginals, with nothing to reinforce.

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
+from core.jit.decorators import hot_kernel
 from core.rbp.matrix import Graph, Matrix
-from core.simd.jit import hot_kernel
 
 
 class Elimination(NamedTuple):

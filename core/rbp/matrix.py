@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
-from core.field import POLYNOMIALS, field
 from core.lazy import lazy
+from core.rbp.field import POLYNOMIALS, field
 
 MAX_BLOCK_BITS = 1 << 20
 

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.field import field
+from core.jit.decorators import inline, unsigned, vector_kernel
+from core.rbp.field import field
 from core.rbp.matrix import Graph, Matrix
-from core.simd.jit import inline, unsigned, vector_kernel
 from core.simd.primitives import (
     add_saturating,
     aligned,

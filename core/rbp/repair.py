@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import hot_kernel, inline, signed
 from core.rbp.matrix import Graph
-from core.simd.jit import hot_kernel, inline, signed
 
 _VISITS_PER_CHECK = 4
 _NOWHERE = -1

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.errors import DamagedDataError
+from core.jit.decorators import kernel
 from core.noise import noise_order
 from core.shaped.header import Header, read_header
 from core.shaped.sieve import read_sieve
 from core.shaped.trellis import read_trellis
-from core.simd.jit import kernel
 from core.trellis.labels import label_tables
 
 BLOCK_BITS = 1 << 16

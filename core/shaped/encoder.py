@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
+from core.jit.decorators import kernel, unsigned
 from core.shannon import shannon_slope
 from core.shaped.code import BLOCK_BITS, ShapedBlocks, scattered_order
 from core.shaped.sieve import choose_kept, write_sieve
 from core.shaped.trellis import search_trellis
-from core.simd.jit import kernel, unsigned
-from core.weights import flip_costs
+from core.source.costs import flip_costs
 
 BLOCK_OVERHEAD = 4
 """Bits beyond a block's shares and allowance: for a last step, a flag, and the end of a stream."""

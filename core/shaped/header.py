@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
+from core.entropy.arithmetic import CHANCE_BITS, read_symbols, write_symbols
 from core.errors import DamagedDataError
 from core.lazy import lazy
-from core.shaped.arithmetic import CHANCE_BITS, read_symbols, write_symbols
 from core.trellis.labels import GREATEST_MEMORY, LEAST_MEMORY
 
 SHARE_BITS, OPENNESS_BITS = 12, 10

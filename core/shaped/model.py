@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
-from core.simd.jit import hot_kernel, kernel, signed
+from core.jit.decorators import hot_kernel, kernel, signed
 
 MAX_CELLS = 1 << 16
 CLASS_BITS = 24

@@ -11,7 +11,7 @@ All arrays here are in a block's scattered order, and `rare` has a 1 where the r
 import numpy as np
 from numpy.typing import NDArray
 
-from core.shaped.arithmetic import (
+from core.entropy.arithmetic import (
     LONGEST_CODE,
     finish_reading,
     finish_writing,
@@ -20,8 +20,8 @@ from core.shaped.arithmetic import (
     start_writing,
     write,
 )
+from core.jit.decorators import inline, kernel, signed, unsigned
 from core.shaped.header import OPENNESS_BITS, Treatments
-from core.simd.jit import inline, kernel, signed, unsigned
 
 _WORD = 0xFFFFFFFF
 _CLOSED = 32 - OPENNESS_BITS

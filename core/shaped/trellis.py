@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.code import StopFlag
+from core.jit.decorators import hot_kernel, kernel, signed, unsigned
 from core.shaped.header import SHARE_BITS, STEP, Treatments
-from core.simd.jit import hot_kernel, kernel, signed, unsigned
 from core.simd.primitives import aligned, store
 from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_from
 from core.trellis.labels import PERIOD, LabelTables, label_of, label_tables

@@ -1,1 +1,1 @@
-"""What every kernel stands on: vector types and primitives, compilation, the kernel cache."""
+"""Operations on vector registers, which the kernels are written in."""

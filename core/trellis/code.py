@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 
 from core.bits import Bits, byte_count
 from core.code import check_info_length
+from core.jit.decorators import hot_kernel, unsigned
 from core.lazy import lazy
-from core.simd.jit import hot_kernel, unsigned
 
 BLOCK_BITS = 64_000
 

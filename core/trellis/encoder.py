@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.bits import Bits
-from core.bitstream import split_fields
 from core.code import SearchCounts, StopFlag, Weights
+from core.entropy.fixed_length import split_fields
 from core.simd.primitives import aligned
 from core.simd.vector_types import Lanes
+from core.source.costs import flip_costs
 from core.trellis.code import TrellisCode, scatter_order
 from core.trellis.viterbi import LANES, LEAST_MEMORY, WIDTH, Tables, Workspace, search
-from core.weights import flip_costs
 
 _UNITS_PER_NAT = 7
 _LEG_BYTES = 8 << 20

@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import inline, signed, unsigned
 from core.noise import noise_words
-from core.simd.jit import inline, signed, unsigned
 
 PERIOD = 256
 """Positions before the labels repeat."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import hot_kernel, inline, signed, unsigned
+from core.jit.decorators import hot_kernel, inline, signed, unsigned
 from core.simd.primitives import (
     add_saturating,
     interleave,

@@ -7,7 +7,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from core.simd.jit import inline, kernel
+from core.jit.decorators import inline, kernel
 from core.simd.words import WORD_BITS, everywhere, lane_sum, load_row, pair_products
 from core.vector.row_code import read_only, row_norms
 

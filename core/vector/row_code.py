@@ -10,7 +10,7 @@ from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 from core.container import MAX_SEGMENT_BITS
 from core.errors import DamagedDataError
-from core.simd.jit import unsigned, vector_kernel
+from core.jit.decorators import unsigned, vector_kernel
 from core.simd.lanes import LANES, lane_numbers, lanes_at, sum_of_lanes, to_float64
 
 Rows = NDArray[np.float32]

@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from codes.catalogue.store import CannotWriteError, NameTakenError
+from codes.validation import describe
 from core.errors import NearcodeError, TooLargeError, UnknownCodeError
-from service.validation import describe
 
 MEDIA_TYPE = "application/problem+json"
 CLIENT_CLOSED = 499  # nginx's code. Nobody receives it, but it is logged and counted.

@@ -7,10 +7,10 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from codes.registry import Registry
+from codes.running.pool import WorkerPool
 from service.api.admission.gate import Gate
 from service.api.metrics import Metrics
 from service.api.warm_up import WarmUp
-from service.pool import WorkerPool
 from service.settings import Settings, available_cpus
 
 

@@ -12,12 +12,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from codes.families import definition_of, planner_for
 from codes.options import DEFAULT_RATE, Family, Options
 from codes.registry import Registry
+from codes.registry.families import definition_of, planner_for
 from core.bits import Bits
-from core.simd.cache_folders import writable_folder
-from core.simd.garbage import short_collections
+from core.jit.cache_folders import writable_folder
+from core.jit.garbage import short_collections
 from core.source import Source
 from service.precompile.compilers import CompilerError, Compilers, Sample
 from service.precompile.filling import cached_variants, fill

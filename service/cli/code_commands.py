@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from codes.option_fields import KeyFields
 from codes.options import Effort
 from codes.rate import parse_rate
 from codes.search.metric import Metric
@@ -19,7 +20,6 @@ from service.cli.flags import (
     Url,
     with_flags_of,
 )
-from service.option_fields import KeyFields
 
 app = typer.Typer(
     help="List the codes, measure which size suits your vectors, or make your own.",

@@ -13,6 +13,7 @@ from codes.rbp.code_file import SUFFIX
 from codes.rbp.construction import Construction
 from codes.rbp.own_code import build_code_file
 from codes.registry import Registry
+from codes.validation import without_none
 from codes.vector.entry import SUFFIX as VECTOR_SUFFIX
 from codes.vector.fitting import fit_code
 from codes.vector.sizes import check_key
@@ -24,7 +25,6 @@ from service.cli.remote import Remote
 from service.cli.report import print_report
 from service.cli.vector_files import open_matrix
 from service.code_listing import CodeList
-from service.validation import without_none
 
 _SAMPLE_VALUES = 1 << 25
 _SENT_VALUES = 8_000_000

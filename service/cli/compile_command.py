@@ -21,7 +21,7 @@ def compile_kernels(
     ] = False,
 ) -> None:
     """Fill the cache of kernels, so that no request or command waits for the compiler."""
-    from core.simd import cache_folders
+    from core.jit import cache_folders
     from service.cli.progress import progress_bar
     from service.precompile.compilers import Compilers
     from service.precompile.filling import fill, fill_portable

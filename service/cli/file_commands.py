@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from codes.option_fields import FlatOptions
 from core.errors import InvalidInputError
 from service.cli.files import PIPE
 from service.cli.flags import (
@@ -20,7 +21,6 @@ from service.cli.flags import (
     asks_for_vectors,
     with_flags_of,
 )
-from service.option_fields import FlatOptions
 
 
 @with_flags_of(FlatOptions)

@@ -9,13 +9,14 @@ from typing import IO
 
 from rich.progress import Progress
 
-from codes import compression
+from codes.operations import compress as compression
+from codes.option_fields import FlatOptions
 from codes.options import Family
 from codes.registry import Registry
+from codes.running.restore import is_restored_file, restore_file
 from core.container import read_frames
 from core.container.summary import summarise
 from core.errors import Caveat, DamagedDataError, InvalidInputError
-from core.restore import is_restored_file, restore_file
 from core.source import Source, open_source
 from service.cli.files import is_standard_output, open_input, open_output
 from service.cli.flags import asks_for_vectors
@@ -23,7 +24,6 @@ from service.cli.progress import progress_bar, showing_progress
 from service.cli.report import describe_container, print_report
 from service.cli.vector_files import is_parquet, refuse_column
 from service.cli.where import Where
-from service.option_fields import FlatOptions
 from service.report_headers import caveats_in
 from service.text_forms import read_weights
 

@@ -9,9 +9,9 @@ from typing import Annotated, Any, get_args
 import typer
 from pydantic import BaseModel
 
+from codes.option_fields import OptionFields
 from codes.options import Family
 from codes.search.metric import Metric
-from service.option_fields import OptionFields
 
 Input = Annotated[
     Path, typer.Argument(metavar="IN", help="A file, or - for standard input.", allow_dash=True)

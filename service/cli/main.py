@@ -13,13 +13,13 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
+from codes.validation import describe, without_none
 from core.errors import InvalidInputError, NearcodeError
 from core.stack_room import with_stack_room
 from service.cli import code_commands, file_commands, search_command
 from service.cli.compile_command import compile_kernels
 from service.cli.flags import with_flags_of
 from service.setting_fields import SettingFields
-from service.validation import describe, without_none
 
 # Imports leave no garbage, and looking for it often would add a fifth to their time.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000

@@ -7,10 +7,10 @@ from typing import IO, Any
 
 import typer
 
+from codes.validation import without_none
 from core.container import VERSION, read_frames
 from core.container.summary import summarise
 from core.errors import Caveat
-from service.validation import without_none
 
 
 def describe_container(file: IO[bytes]) -> dict[str, Any]:

@@ -11,11 +11,11 @@ import typer
 from rich.progress import Progress
 
 from codes.registry import Registry
+from codes.running.restore import CodeLookup, coded_rows
 from codes.search.metric import Metric
 from codes.search.ranking import Ranking, rank
 from core.container import read_frames
 from core.errors import InvalidInputError
-from core.restore import CodeLookup, coded_rows
 from core.source.flat_array import is_npy
 from core.vector.row_code import Coded, RowCode
 from service.cli.files import PIPE, open_input

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from codes.registry import Registry
+from codes.running.pool import WorkerPool
+from codes.running.restore import CodeLookup
 from core.code import Code, StopFlag
 from core.errors import UnknownCodeError
 from core.jobs import Runner
-from core.restore import CodeLookup
 from service.cli.cluster import cluster_runner
-from service.pool import WorkerPool
 from service.setting_fields import available_cpus
 
 if TYPE_CHECKING:

@@ -31,7 +31,7 @@ def main(niceness: int) -> None:
     tasks: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_read_tasks, args=[tasks], daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    from core.simd.inventory import variants_in_use  # Slow, so only now that it is at low priority.
+    from core.jit.inventory import variants_in_use  # Slow, so only now that it is at low priority.
 
     while True:
         answer: Any

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from core.errors import NearcodeError
 
 if TYPE_CHECKING:  # It would import Numba.
-    from core.simd.inventory import Variant
+    from core.jit.inventory import Variant
 
 Sample = Callable[[], object]
 

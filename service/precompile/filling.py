@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
 
-from core.simd import cache_folders, inventory
-from core.simd.inventory import Variant
-from core.simd.processors import Processor
+from core.jit import cache_folders, inventory
+from core.jit.inventory import Variant
+from core.jit.processors import Processor
 from service.precompile.compilers import Compilers, Sample
 from service.precompile.samples import EVERY
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 from codes.options import DEFAULT_Q, Effort
-from core.simd import cache_folders
+from core.jit import cache_folders
 from service.precompile.compilers import CompilerError, Compilers
 from service.setting_fields import available_cpus
 

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from codes.compression import compress
+from codes.operations.compress import compress
 from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Options
 from codes.rbp.construction import build_matrix
 from codes.registry import Registry
+from codes.running.code_loading import load_code
+from codes.running.restore import restore_file
 from codes.vector.entry import encoder_of, example_entries
 from codes.vector.fitting import fit
 from codes.vector.sizes import code_without_fit
 from core.bits import Bits
 from core.container import read_frames
-from core.field import POLYNOMIALS
 from core.jobs import run_inline
-from core.restore import restore_file
+from core.rbp.field import POLYNOMIALS
 from core.shaped.model import estimate
 from core.source import open_source
 from core.source.flat_array import FlatArray
-from core.vector.code import load_code
 from service.precompile.compilers import Sample
 from service.precompile.head_start import rbp_search
 

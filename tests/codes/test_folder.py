@@ -16,10 +16,10 @@ from codes.catalogue.store import CannotWriteError, NameTakenError, Quota, add_f
 from codes.rbp.code_file import CodeFile
 from codes.rbp.construction import build_matrix
 from codes.registry import Registry
+from codes.running.code_loading import load_code
 from core.code import StopFlag
 from core.errors import InvalidInputError, StoppedError, TooLargeError, UnknownCodeError
 from core.stopping import stopped_by
-from core.vector.code import load_code
 from tests.support import GOLDEN
 
 FILE = (GOLDEN / "codes" / "vector.ncv").read_bytes()

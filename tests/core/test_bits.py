@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.bits import Bits
-from core.bitstream import join_fields, split_fields
+from core.entropy.fixed_length import join_fields, split_fields
 
 bit_lists = st.lists(st.integers(0, 1), max_size=200)
 

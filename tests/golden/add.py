@@ -11,10 +11,10 @@ from benchmarks.drawn import blobs, dithered, markov_chain, related_columns, smo
 from codes.rbp.code_file import CodeFile
 from codes.rbp.construction import build_matrix
 from codes.registry import Registry
+from codes.running.restore import restore_file
 from codes.vector.fitting import fit
 from core.bits import Bits
 from core.container import read_frames
-from core.restore import restore_file
 from core.source import open_source
 from service.api.reading.json_form import to_answer
 from service.api.routes.examples import VECTOR_CODE

@@ -15,9 +15,9 @@ from codes.adaptive.memory import Memory
 from codes.adaptive.plans import AdaptivePlan
 from codes.options import Effort
 from codes.registry import Registry
+from codes.running.plan import write_container
+from core.jit.garbage import short_collections
 from core.jobs import run_inline
-from core.plan import write_container
-from core.simd.garbage import short_collections
 from core.source import Source
 from tests.portable.permutation import permutations
 from tests.support import GOLDEN, column_bits, opened, pack, random_bits, unpack_file, weighted

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.simd.jit import vector_kernel
+from core.jit.decorators import vector_kernel
 from core.simd.primitives import load, permute, store
 from core.simd.vector_types import Lanes
 

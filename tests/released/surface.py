@@ -10,9 +10,9 @@ from pathlib import Path
 import typer
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.local_server import local_server
 from service.cli.main import app
 from service.settings import Settings
+from tests.local_server import local_server
 
 RELEASED = Path(__file__).parent
 ENTRY_POINTS = [

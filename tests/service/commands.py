@@ -10,8 +10,8 @@ from subprocess import CompletedProcess
 
 from typer.testing import CliRunner
 
-from benchmarks.local_server import clean_environment
 from service.cli.main import app, main
+from tests.local_server import clean_environment
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload([__name__, "service.cli.file_work", "service.cli.code_work"])

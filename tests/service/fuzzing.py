@@ -19,21 +19,21 @@ from random import Random
 
 import numpy as np
 
+from codes.option_fields import FlatOptions
 from codes.rate import parse_rate
+from codes.running.code_loading import load_code
+from codes.running.restore import restore_file
 from codes.search.metric import Metric
 from codes.search.ranking import rank
 from core.container import MAGIC, read_frames, serialise
 from core.errors import NearcodeError
-from core.restore import restore_file
 from core.source import open_source
-from core.vector.code import load_code
 from service.api.reading.body import gunzip
 from service.api.reading.fit_request import FitOptions, sample_in_json
 from service.api.reading.json_form import frames_in_json
 from service.api.reading.search_request import search_in_json, search_in_multipart
 from service.api.reading.submission import from_json, from_multipart
 from service.api.routes import examples
-from service.option_fields import FlatOptions
 from service.text_forms import read_weights
 from tests.core.source.test_structures import FILES, TEXTS
 from tests.support import GOLDEN, REGISTRY, npy

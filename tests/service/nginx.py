@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from benchmarks.local_server import answers, free_port, running, wait_until
+from tests.local_server import answers, free_port, running, wait_until
 from tests.support import BINARY, ROOT, system_program
 
 

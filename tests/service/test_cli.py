@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.local_server import NEARCODE, free_port, local_server, running, wait_until
+from tests.local_server import NEARCODE, free_port, local_server, running, wait_until
 from tests.service.commands import forked
 from tests.support import BINARY, assert_fails, distortion, nearcode, random_bytes
 

@@ -10,11 +10,11 @@ import pytest
 from distributed import Client
 
 from benchmarks.drawn import blobs
-from benchmarks.local_server import NEARCODE, free_port, running, wait_until
+from core.entropy.lossless import Stored
 from core.errors import NearcodeError
-from core.exact import Stored
 from core.jobs import Job
 from service.cli import cluster
+from tests.local_server import NEARCODE, free_port, running, wait_until
 from tests.support import (
     clustered_vectors,
     column_bits,

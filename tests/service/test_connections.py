@@ -10,9 +10,9 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from benchmarks.local_server import local_server, wait_until
 from core.bits import Bits
 from service.api.admission.long_queries import MOST_NAMES
+from tests.local_server import local_server, wait_until
 from tests.support import BINARY, assert_problem, pack, random_bytes, start_post
 
 SIZE = 30_000_000  # Far more than the kernel's buffers take.

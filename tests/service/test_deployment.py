@@ -5,8 +5,8 @@ import sys
 
 import yaml
 
-from benchmarks.local_server import local_server
 from service.settings import Settings, available_cpus
+from tests.local_server import local_server
 from tests.support import ROOT, assert_problem, in_own_mounts
 
 

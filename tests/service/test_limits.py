@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from benchmarks.local_server import local_server, wait_until
+from tests.local_server import local_server, wait_until
 from tests.support import BINARY, JSON, assert_problem, b64, distortion, random_bytes, start_post
 
 LONG = "/compress?q=64&effort=best"  # With LARGE, far longer than any test waits for it.

@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from codes.options import Effort
+from codes.running.code_loading import load_code
 from codes.vector.entry import encoder_of
 from codes.vector.sizes import code_without_fit
 from core.errors import DamagedDataError, NearcodeError
-from core.vector.code import load_code
 from service.cli.parquet import table as parquet_table
 from tests.service.commands import report_of, run
 from tests.support import GOLDEN, clustered_vectors

@@ -14,17 +14,17 @@ import psutil
 import pytest
 
 from benchmarks.drawn import blobs, markov_chain, related_columns
-from benchmarks.local_server import local_server, wait_until
 from codes.options import DEFAULT_Q
-from core import bitstream
-from core.simd import cache_folders, inventory, kernel_cache
-from core.simd.jit import hot_kernel
-from core.simd.processors import Processor
+from core.entropy import fixed_length
+from core.jit import cache_folders, inventory, kernel_cache
+from core.jit.decorators import hot_kernel
+from core.jit.processors import Processor
 from core.simd.vector_types import Lanes
 from service.precompile.compilers import CompilerError, Compilers
 from service.precompile.filling import cached_variants, fill_portable
 from service.precompile.samples import EVERY
 from tests.kernels import nothing_more_compiled
+from tests.local_server import local_server, wait_until
 from tests.support import (
     BINARY,
     GOLDEN,
@@ -175,13 +175,13 @@ def test_portable_kernels_serve_the_processors_that_can_run_them(tmp_path, monke
     host, fields = Processor.current(), np.array([1, 2], np.uint16)
     if not host.classes():
         pytest.skip("this processor is of no common class")
-    bitstream.join_fields(fields, 4)
+    fixed_length.join_fields(fields, 4)
     variant = next(each for each in inventory.variants_in_use() if each.name == "_join")
     monkeypatch.setattr(cache_folders, "PORTABLE", tmp_path / "portable")
     monkeypatch.setattr(cache_folders, "folders", list)
     fill_portable({variant}, Compilers(1))
 
-    fresh, data = hot_kernel(bitstream._join.py_func), np.zeros(5, np.uint8)
+    fresh, data = hot_kernel(fixed_length._join.py_func), np.zeros(5, np.uint8)
     fresh(fields, 4, data)
     assert (data[0], sum(fresh.stats.cache_hits.values())) == (0x12, 1)
     for processor in host.relatives():

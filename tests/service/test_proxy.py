@@ -4,7 +4,7 @@ import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks.local_server import NEARCODE, answers, local_server, running, wait_until
+from tests.local_server import NEARCODE, answers, local_server, running, wait_until
 from tests.service.nginx import nginx
 from tests.support import ROOT, assert_problem, distortion, in_own_mounts, random_bytes
 

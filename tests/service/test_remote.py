@@ -12,12 +12,12 @@ from http.server import BaseHTTPRequestHandler
 import numpy as np
 import pytest
 
-from benchmarks.local_server import free_port
+from codes.running.restore import is_restored_file
 from core.container import read_frames
 from core.errors import NearcodeError
-from core.restore import is_restored_file
 from service.cli import remote
 from service.cli.remote import Remote
+from tests.local_server import free_port
 from tests.service.commands import forked
 from tests.support import assert_fails, opened, pack, random_bits, unpack_file
 

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.local_server import wait_until
 from core.bits import Bits
+from tests.local_server import wait_until
 from tests.reference.rbp import parse_alist, row_sum
 from tests.support import (
     BINARY,

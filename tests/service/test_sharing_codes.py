@@ -6,11 +6,11 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from benchmarks.local_server import local_server, wait_until
+from codes.running.code_loading import load_code
 from core.errors import InvalidInputError
-from core.vector.code import load_code
 from service.api.routes.examples import VECTOR_CODE
 from service.api.routes.openapi import FIT_BODY
+from tests.local_server import local_server, wait_until
 from tests.service.commands import report_of, run
 from tests.support import (
     BINARY,

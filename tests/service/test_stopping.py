@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
+from codes.option_fields import FlatOptions
 from core.code import StopFlag
 from core.container import ContainerWriter, Notes, read_frames
 from core.errors import InvalidInputError, StoppedError
@@ -20,7 +21,6 @@ from core.stopping import StoppableFile, stopped_by
 from service.api.reading.aside import INLINE_BYTES, aside
 from service.api.reading.body import gunzip
 from service.api.reading.submission import from_json
-from service.option_fields import FlatOptions
 from service.text_forms import parse_base64
 from tests.support import BINARY, JSON, assert_problem, b64, npy, random_bytes
 

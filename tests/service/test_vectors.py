@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.local_server import local_server
 from codes.options import Effort
 from codes.registry import Registry
 from codes.vector.entry import encoder_of
@@ -20,6 +19,7 @@ from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray
 from service.api.reading.vector_schemas import EncodeRequest
 from service.api.routes.vectors import _is_brief
+from tests.local_server import local_server
 from tests.service.commands import forked
 from tests.support import BINARY, GOLDEN, assert_problem, b64, clustered_vectors, npy
 

@@ -3,11 +3,11 @@
 from collections.abc import Generator, Iterable
 from functools import partial
 
+from codes.option_fields import RbpFields
 from core.errors import InvalidInputError, TooLargeError
 from core.jobs import Outcome, Runner, Work, Workload
 from service.api.admission.gate import Ticket
 from service.api.state import Service
-from service.option_fields import RbpFields
 from service.settings import Settings
 
 _DOUBT = 1.3  # Estimates are rough, so a request that is only a little over may try.

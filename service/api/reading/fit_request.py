@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
+from codes.validation import NUMBER, Closed, without_none
 from codes.vector.entry import VectorCodeInfo, entry_of
 from codes.vector.fitting import Fit
 from core.errors import InvalidInputError
@@ -11,7 +12,6 @@ from core.source.flat_array import FlatArray
 from service.api.reading.schemas import WarningInfo
 from service.api.reading.vector_schemas import JsonVectors, read_vectors
 from service.text_forms import parse_json
-from service.validation import NUMBER, Closed, without_none
 
 
 class FitOptions(Closed):

@@ -4,6 +4,7 @@ import base64
 import io
 import zlib
 
+from codes.running.plan import Report
 from core.bits import Bits
 from core.container import (
     DIGEST_BYTES,
@@ -18,7 +19,6 @@ from core.container import (
 from core.container.layout import ArrayLayout
 from core.container.summary import summarise
 from core.errors import DamagedDataError
-from core.plan import Report
 from service.api.reading.schemas import (
     ArrayInfo,
     CompressAnswer,

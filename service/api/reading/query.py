@@ -6,7 +6,7 @@ from fastapi import Depends, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import QueryParams
 
-from service.validation import Closed
+from codes.validation import Closed
 
 
 async def refuse_conflicts(request: Request, model: type[Closed]) -> None:

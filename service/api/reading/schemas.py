@@ -6,14 +6,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
 
-from codes.families import definition_of
+from codes.option_fields import OptionFields, RbpFields
 from codes.options import EXACT, Family
+from codes.registry.families import definition_of
+from codes.validation import NUMBER, Checked
 from core.container import MAX_SEGMENT_BITS
 from core.container.layout import MAX_DIMENSIONS, ArrayType
 from core.errors import Caveat
 from core.source.flat_array import FlatArray
-from service.option_fields import OptionFields, RbpFields
-from service.validation import NUMBER, Checked
 
 _DIGITS = {0: "0", 1: "1", "0": "0", "1": "1"}
 _ANSWERED_FAMILIES = [*(each.value for each in Family if definition_of(each).description), EXACT]

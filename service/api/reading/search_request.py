@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from codes.search.metric import Metric
+from codes.validation import ANY_CASE, NUMBER, Closed, without_none
 from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray, open_npy
 from core.vector.row_code import Coded
@@ -18,7 +19,6 @@ from service.api.reading.vector_schemas import (
     read_vectors,
 )
 from service.text_forms import parse_json
-from service.validation import ANY_CASE, NUMBER, Closed, without_none
 
 
 class SearchOptions(Closed):

@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass, replace
 
+from codes.option_fields import FlatOptions, ReadAs
 from codes.options import Family
 from core.bits import Bits
 from core.errors import Caveat, InvalidInputError
@@ -10,7 +11,6 @@ from core.source import Source, open_source, readers
 from core.source.flat_array import FlatArray
 from service.api.reading.body import multipart_upload
 from service.api.reading.schemas import CompressRequest
-from service.option_fields import FlatOptions, ReadAs
 from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_json, read_weights
 
 

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
 
 from codes.options import Effort
+from codes.validation import ANY_CASE, Checked, Closed
 from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray
 from core.vector.row_code import Coded
 from service.api.reading.schemas import WarningInfo
 from service.text_forms import parse_base64
-from service.validation import ANY_CASE, Checked, Closed
 
 _NUMBERS = {"type": "array", "items": {"type": "number"}}
 _TEXT = {"type": "string", "description": "base64 of little-endian float32, or text like [1,2,3]"}

@@ -6,12 +6,13 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from codes.catalogue.store import Quota
+from codes.running.code_loading import load_code
+from codes.validation import Closed
 from codes.vector.entry import SUFFIX, VectorCodeInfo, VectorEntry
 from codes.vector.fit_job import run_fit
 from codes.vector.matrix import Matrix
 from core.errors import InvalidInputError
 from core.source.flat_array import open_npy
-from core.vector.code import load_code
 from service.api.admission.gate import Ticket
 from service.api.admission.work_limits import limited_runner
 from service.api.problems import documented
@@ -22,7 +23,6 @@ from service.api.reading.query import without_conflicts
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
 from service.api.state import CurrentService, Service
-from service.validation import Closed
 
 router = APIRouter(prefix="/codes", tags=["Codes"])
 _WRITING_ERRORS = documented(403, 408, 409, 413, 415, 422, 503, 504, 507)

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from codes.compression import compress
+from codes.operations.compress import compress
+from codes.option_fields import FlatOptions
 from service.api.admission.gate import Ticket
 from service.api.admission.work_limits import check_rbp_limits, limited_runner
 from service.api.problems import documented
@@ -17,7 +18,6 @@ from service.api.reading.schemas import CompressAnswer
 from service.api.reading.submission import Submission, from_json, from_multipart
 from service.api.routes.openapi import COMPRESS_BODY, CONTAINER_ANSWER
 from service.api.state import CurrentService
-from service.option_fields import FlatOptions
 from service.report_headers import report_headers
 
 _DOWNLOAD = {"Content-Disposition": 'attachment; filename="compressed.ncz"'}

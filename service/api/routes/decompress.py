@@ -7,11 +7,12 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
+from codes.running.restore import restore_bits, restore_file
+from codes.validation import ANY_CASE, Closed
 from core.bits import Bits
 from core.container import Frame, read_frames
 from core.container.summary import summarise
 from core.errors import InvalidInputError
-from core.restore import restore_bits, restore_file
 from core.stopping import StoppableFile, checkpoint
 from service.api.admission.gate import Ticket
 from service.api.admission.work_limits import check_restored_size
@@ -23,7 +24,6 @@ from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import RestoredBits, RestoredData
 from service.api.routes.openapi import DECOMPRESS_BODY, FILE_ANSWER
 from service.api.state import CurrentService
-from service.validation import ANY_CASE, Closed
 
 router = APIRouter(tags=["Compression"])
 

@@ -9,13 +9,14 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from numpy.typing import NDArray
 
 from codes.options import Effort
+from codes.validation import Closed
 from codes.vector.entry import VectorEntry, encoder_of
 from codes.vector.matrix import Matrix, check_shape
 from codes.vector.plan import VectorPlan
-from core.ectq.short_rows import MOST_BYTES
 from core.errors import Caveat
 from core.jobs import Runner, run_inline
 from core.source.flat_array import FlatArray, open_npy
+from core.vector.ectq.short_rows import MOST_BYTES
 from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows, batches
 from service.api.admission.gate import Ticket
 from service.api.admission.work_limits import check_restored_size, limited_runner
@@ -37,7 +38,6 @@ from service.api.routes.codes import find_entry, id_in_path
 from service.api.state import CurrentService, service_of
 from service.report_headers import report_headers
 from service.text_forms import parse_json
-from service.validation import Closed
 
 router = APIRouter(prefix="/codes", tags=["Vectors"])
 _ERRORS = documented(404, 408, 413, 415, 422, 503, 504)

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from codes.running.restore import CodeLookup
 from codes.search.metric import Metric
 from codes.search.ranking import Ranking, rank
 from core.errors import Caveat, DamagedDataError, InvalidInputError
-from core.restore import CodeLookup
 from core.vector.row_code import Coded, RowCode, Rows
 from service.cli.parquet import floats
 from service.cli.parquet.record import Record, carried_code, metadata_with, records_in

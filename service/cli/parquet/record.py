@@ -6,8 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
+from codes.running.code_loading import load_code
 from core.errors import DamagedDataError
-from core.vector.code import load_code
 from core.vector.row_code import RowCode
 from service.cli.parquet.table import Metadata
 

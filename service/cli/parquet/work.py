@@ -13,13 +13,13 @@ from typing import IO, Any
 
 from rich.progress import Progress
 
+from codes.running.restore import CodeLookup, coded_rows
+from codes.validation import without_none
 from core.container import read_frames
 from core.errors import Caveat, InvalidInputError
-from core.restore import CodeLookup, coded_rows
 from service.cli.parquet import coded, floats
 from service.cli.parquet.table import Table
 from service.cli.report import describe_container
-from service.validation import without_none
 
 Compress = Callable[[IO[bytes], IO[bytes]], Sequence[Caveat]]
 """From a `.npy` file to a container."""

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.drawn import blobs, markov_chain, related_columns
 from codes.choice.findings import Findings
-from core.geometry import Geometry, Kind
+from core.source.geometry import Geometry, Kind
 from tests.support import column_bits, opened
 
 RNG = np.random.default_rng(0)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from codes.families import planner_for
 from codes.options import Effort, Family, Options
+from codes.registry.families import planner_for
 from core.code import StopFlag
 from core.errors import StoppedError, UnknownCodeError
 from core.shannon import shannon_distortion

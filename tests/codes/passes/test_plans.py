@@ -8,19 +8,19 @@ import pytest
 from codes.options import Effort
 from codes.passes.pieces import bands_of, pieces_of
 from codes.passes.plans import PassesPlan
+from codes.running.plan import write_container
+from codes.running.pool import WorkerPool
 from codes.shaped.allocation import entropy
 from core.bits import Bits
 from core.code import StopFlag
 from core.container import Segment, read_frames
 from core.errors import StoppedError
-from core.geometry import Geometry, Kind, Part
 from core.jobs import run_inline
 from core.passes.code import PassesCode
 from core.passes.model import MAX_LENGTH, read_model
-from core.plan import write_container
 from core.shannon import shannon_distortion
 from core.source import Source
-from service.pool import WorkerPool
+from core.source.geometry import Geometry, Kind, Part
 from tests.reference import passes as reference
 from tests.reference.bits import to_text
 from tests.support import random_bits, weighted

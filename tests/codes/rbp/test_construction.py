@@ -11,8 +11,8 @@ from codes.rbp.default_parameters import default_parameters
 from codes.rbp.graphs import check_degrees, peg_graph, random_graph
 from codes.rbp.tuning import measure, tune
 from core.errors import InvalidInputError
-from core.field import POLYNOMIALS, field
 from core.rbp.code import RbpCode
+from core.rbp.field import POLYNOMIALS, field
 
 HALF = Fraction(1, 2)
 

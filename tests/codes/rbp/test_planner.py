@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from codes.families import planner_for
 from codes.options import Options
 from codes.rbp.family import RATES as RBP_RATES
+from codes.registry.families import planner_for
 from tests.support import REGISTRY, random_bits, round_trip
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from codes.options import Effort
+from codes.running.code_loading import load_code
 from codes.vector import spectrum
 from codes.vector.caveats import about_distortion
 from codes.vector.entry import encoder_of
@@ -11,8 +12,7 @@ from codes.vector.sizes import code_without_fit
 from codes.vector.staged import fit_stages
 from core.code import StopFlag
 from core.errors import InvalidInputError, StoppedError
-from core.vector import encoder
-from core.vector.code import load_code
+from core.vector.centroid import encoder
 from tests.support import EMBEDDINGS, clustered_vectors
 
 

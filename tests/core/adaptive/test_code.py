@@ -13,8 +13,8 @@ from core.adaptive.header import MEMORIES, Contexts, Links
 from core.adaptive.refining import NEAREST, refined
 from core.bits import Bits
 from core.code import StopFlag
+from core.entropy.lossless import Lzma
 from core.errors import DamagedDataError, StoppedError
-from core.exact import Lzma
 from core.stopping import stopped_by
 from tests.reference import adaptive
 from tests.support import random_bits

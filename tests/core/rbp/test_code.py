@@ -9,8 +9,8 @@ from codes.rbp.construction import build_matrix
 from core.bits import Bits
 from core.code import StopFlag
 from core.errors import DamagedDataError, InvalidInputError
-from core.field import field
 from core.rbp.code import RbpCode
+from core.rbp.field import field
 from core.rbp.leaf_removal import eliminate, in_removal_order
 from core.rbp.matrix import Matrix
 from core.rbp.repair import allocate_walks, repair

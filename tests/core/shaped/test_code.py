@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from codes.options import Effort
+from codes.running.plan import write_container
 from codes.shaped.plans import LossyPlan
 from codes.shaped.survey import Survey
 from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS, Segment, read_frames
+from core.entropy.arithmetic import read_symbols, write_symbols
 from core.errors import DamagedDataError
 from core.jobs import run_inline
-from core.plan import write_container
-from core.shaped.arithmetic import read_symbols, write_symbols
 from core.shaped.code import ShapedCode
 from core.shaped.header import OPEN, Header, Treatment, nearest_chance
 from core.shaped.sieve import choose_kept

@@ -7,9 +7,9 @@ from codes.trellis.construction import trellis_code
 from core.bits import Bits
 from core.code import StopFlag
 from core.errors import DamagedDataError
+from core.source.costs import flip_costs
 from core.trellis import encoder as encoder_module
 from core.trellis.encoder import TrellisEncoder
-from core.weights import flip_costs
 from tests.reference.bits import to_text
 from tests.reference.trellis import decode_blocks
 from tests.support import REGISTRY, random_bits

@@ -9,12 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
+from codes.running.code_loading import load_code
 from codes.vector.staged import fit_stages
 from core.errors import DamagedDataError
-from core.vector.code import VectorCode, load_code
+from core.vector.centroid.code import VectorCode
+from core.vector.centroid.stages import Stages
+from core.vector.centroid.tables import read_tables
 from core.vector.products import products
-from core.vector.stages import Stages
-from core.vector.tables import read_tables
 from tests.reference import vector as reference
 from tests.support import GOLDEN, clustered_vectors
 

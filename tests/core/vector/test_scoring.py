@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from codes.options import Effort
+from codes.running.code_loading import load_code
+from codes.running.restore import coded_rows
 from codes.vector.entry import encoder_of
 from core.container import Segment, read_frames
 from core.errors import InvalidInputError
-from core.restore import coded_rows
-from core.vector.code import load_code
 from tests.core.vector.test_code import FILE, code_pair
 from tests.golden.vectors.add import FOLDER, NAMES
 from tests.support import REGISTRY, clustered_vectors, random_bits

@@ -1,0 +1,72 @@
+"""The options of compression, checked once for JSON bodies, query strings and the command line."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from pydantic import Field
+
+from codes.options import Effort, Family, Options
+from codes.validation import ANY_CASE, NUMBER, Closed, Rate
+
+Share = Annotated[float, Field(ge=0, le=1), NUMBER]
+
+
+class ReadAs(StrEnum):
+    BYTES = "bytes"
+    PACKED = "packed"
+    SIGNS = "signs"
+    DIGITS = "digits"
+
+
+class RbpFields(Closed):
+    """The paper's parameters, which replace the tuned ones."""
+
+    L: Annotated[float, Field(ge=0), NUMBER] | None = None
+    """RBP: the prior is exp(-L * Hamming distance)."""
+    gamma0: Share | None = None
+    """RBP: iteration l reinforces with 1 - gamma0 * gamma1^l."""
+    gamma1: Share | None = None
+    """RBP: see gamma0."""
+    max_iterations: Annotated[int, Field(ge=1, le=1_000_000), NUMBER] | None = None
+    """RBP: iterations in one trial."""
+    max_trials: Annotated[int, Field(ge=1, le=1000), NUMBER] | None = None
+    """RBP: trials of a block that does not converge."""
+
+
+class KeyFields(Closed):
+    family: Annotated[Family, ANY_CASE] | None = None
+    """The family of codes: auto for the best on bits, vector for floats. With none, fair coins
+    get rbp."""
+    q: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
+    """The size of an RBP code's field. Compression defaults to 64."""
+    rate: Rate | None = None
+    """Stored bits for each source bit, such as 0.5 or 1/2. Compression defaults to 0.5."""
+    n: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
+    """Bits in a block. Compression defaults to whatever fits the source."""
+
+
+class OptionFields(KeyFields):
+    effort: Annotated[Effort, ANY_CASE] | None = None
+    """More effort gives less distortion. The default is balanced."""
+    seed: Annotated[int, Field(ge=0, lt=2**64), NUMBER] | None = None
+    """The same request and seed give the same answer. The default is 0."""
+    max_distortion: Share | None = None
+    """In place of rate: use the lowest rate that flips at most this share of the bits. With
+    family=vector, in place of bytes: the fewest whose squared error is within this share."""
+    code: Annotated[str, Field(max_length=100)] | None = None
+    """With family=vector: the id of a code, such as vector-d384-b192, or of a fitted one."""
+    bytes: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
+    """With family=vector: the size of each row. A code is fitted and carried only if that pays."""
+    read_as: Annotated[ReadAs, ANY_CASE] | None = None
+    """How to read the source, if not as it looks: any file as its bytes, integers as packed bits,
+    numbers as their signs, or text as lines of digits."""
+
+
+class FlatOptions(RbpFields, OptionFields):
+    """Every option on one level, as a query string or flags give them."""
+
+    def to_options(self) -> Options:
+        given = self.given()
+        given.pop("read_as", None)  # That is for opening the source.
+        rbp = {name: given.pop(name) for name in RbpFields.model_fields if name in given}
+        return Options(**given, rbp=rbp)

@@ -1,0 +1,171 @@
+"""A plan says which encoder takes which stretch of a source. Running it writes a container."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import IO, Any
+
+from codes.running.restore import Digest
+from core.bits import Bits
+from core.code import Encoder
+from core.container import MAX_SEGMENT_BITS, ContainerWriter, Notes, Segment, code_parts
+from core.container.layout import ArrayLayout
+from core.errors import Caveat
+from core.jobs import Job, Outcome, Runner, Tally, Workload
+from core.source import Source
+
+# Short enough that requests can take turns, and long enough to hide the cost of handing over.
+_JOB_SECONDS = 0.025
+_JOB_BITS = 1 << 20
+_SEED_SPACING = 0x9E3779B97F4A7C15
+
+
+@dataclass(frozen=True)
+class Report:
+    family: str
+    tally: Tally
+    is_weighted: bool
+    caveats: tuple[Caveat, ...] = ()
+
+    @property
+    def distortion(self) -> float:
+        return self.tally.flips / (self.tally.length or 1)
+
+    @property
+    def weighted_distortion(self) -> float | None:
+        return self.tally.flipped_weight / (self.tally.weight or 1) if self.is_weighted else None
+
+    @property
+    def loss(self) -> int:
+        """What the encoder tried to keep small: the flips, or their weight."""
+        return self.tally.flipped_weight if self.is_weighted else self.tally.flips
+
+    @property
+    def constant_loss(self) -> int:
+        """The loss of the better of all zeros and all ones."""
+        return min(self._constant_losses)
+
+    @property
+    def likelier_bit(self) -> int:
+        return self._constant_losses.index(self.constant_loss)
+
+    @property
+    def _constant_losses(self) -> tuple[int, int]:
+        tally = self.tally
+        if self.is_weighted:
+            return tally.weight_of_ones, tally.weight - tally.weight_of_ones
+        return tally.ones, tally.length - tally.ones
+
+    def notes(self) -> dict[str, Any]:
+        weighted = {"weighted_distortion": self.weighted_distortion} if self.is_weighted else {}
+        return {"family": self.family, "distortion": self.distortion} | weighted
+
+
+class Plan(ABC):
+    family: str
+
+    @abstractmethod
+    def workload(self) -> Workload: ...
+
+    @abstractmethod
+    def jobs(self, source: Source, seed: int) -> Iterator[Job]:
+        """Cut the source into jobs. The cuts depend on the plan alone, never on who runs them."""
+
+    def layout(self, source: Source) -> ArrayLayout | None:
+        return source.layout
+
+    def carried_code(self) -> bytes:
+        return b""
+
+    def report(self, source: Source, tally: Tally) -> Report:
+        return Report(self.family, tally, source.read_weights is not None)
+
+
+def job_spans(encoder: Encoder, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Whole blocks, but for the last."""
+    n = encoder.code.n
+    size = n * max(1, min(int(_JOB_SECONDS / encoder.seconds(n)), _JOB_BITS // n))
+    return ((at, min(at + size, stop)) for at in range(start, stop, size))
+
+
+@dataclass(frozen=True)
+class Stretch:
+    encoder: Encoder
+    length: int
+
+
+@dataclass(frozen=True)
+class StretchPlan(Plan):
+    """One encoder after another, whatever the source holds."""
+
+    family: str
+    stretches: list[Stretch]
+    needs_weights: bool = True
+
+    def workload(self) -> Workload:
+        return Workload(
+            sum(s.length for s in self.stretches),
+            sum(s.encoder.seconds(s.length) for s in self.stretches),
+        )
+
+    def jobs(self, source: Source, seed: int, start: int = 0) -> Iterator[Job]:
+        block, read_weights = 0, source.read_weights if self.needs_weights else None
+        for stretch in self.stretches:
+            for at, stop in job_spans(stretch.encoder, start, start + stretch.length):
+                weights = read_weights(at, stop) if read_weights else None
+                block_seed = (seed * _SEED_SPACING + block) % 2**62
+                yield Job(stretch.encoder, source.read(at, stop), weights, block_seed)
+                block += -(-(stop - at) // stretch.encoder.code.n)
+            start += stretch.length
+
+
+def write_container(
+    source: Source,
+    plan: Plan,
+    seed: int,
+    runner: Runner,
+    file: IO[bytes],
+    give_up: Callable[[Tally], bool] = lambda _: False,
+) -> Report | None:
+    """Run a plan into `file`. Returns None, with the container unfinished, once `give_up` holds."""
+    writer, digest, tally = ContainerWriter(file), Digest(), Tally()
+    if layout := plan.layout(source):
+        writer.write(layout)
+    for part in code_parts(plan.carried_code()):
+        writer.write(part)
+    waiting: list[Outcome] = []
+    with closing(runner(plan.jobs(source, seed), plan.workload())) as outcomes:
+        for outcome in outcomes:
+            tally += outcome.tally
+            if give_up(tally):
+                return None
+            if waiting and not _can_join(waiting, outcome):
+                writer.write(_segment(waiting, digest))
+                waiting = []
+            waiting.append(outcome)
+    if waiting:
+        writer.write(_segment(waiting, digest))
+    report = plan.report(source, tally)
+    writer.write(Notes(report.notes()))
+    writer.write(digest.end(layout))
+    return report
+
+
+def _can_join(waiting: list[Outcome], outcome: Outcome) -> bool:
+    """All jobs of a stretch but its last are equally long, and only the last can end mid-block."""
+    head = waiting[0]
+    if head.opens_segment:  # Its header is needed up to the next one.
+        return not outcome.opens_segment
+    return (
+        outcome.code_id == head.code_id
+        and (len(waiting) + 1) * len(head.restored) <= MAX_SEGMENT_BITS
+    )
+
+
+def _segment(outcomes: list[Outcome], digest: Digest) -> Segment:
+    restored = Bits.join([outcome.restored for outcome in outcomes])
+    digest.add(restored)
+    return Segment(
+        outcomes[0].code_id, len(restored), Bits.join([outcome.info for outcome in outcomes])
+    )

@@ -1,0 +1,132 @@
+"""From frames back to bits, with the digest that proves them to be what the encoder measured."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO
+
+import numpy as np
+
+from codes.running.code_loading import load_code
+from core.bits import NO_BITS, Bits, byte_count
+from core.code import Code
+from core.container import DIGEST_BYTES, MAX_SEGMENT_BITS, CodePart, End, Frame, Segment, serialise
+from core.container.layout import ArrayLayout
+from core.errors import DamagedDataError, InvalidInputError
+from core.vector.code_file import MAX_FILE_BYTES
+from core.vector.row_code import Coded, RowCode
+
+CodeLookup = Callable[[str], Code]
+
+
+class Digest:
+    """SHA-256 of bits that arrive in pieces of any length."""
+
+    def __init__(self) -> None:
+        self._hash = hashlib.sha256()
+        self._length = 0
+        self.leftover = NO_BITS
+
+    def add(self, bits: Bits) -> Bits:
+        """Returns the whole bytes that are complete now. The rest waits in `leftover`."""
+        self._length += len(bits)
+        bits = Bits.join([self.leftover, bits]) if self.leftover else bits
+        whole, self.leftover = bits[: len(bits) // 8 * 8], bits[len(bits) // 8 * 8 :]
+        self._hash.update(whole.data)
+        return whole
+
+    def end(self, layout: ArrayLayout | None) -> End:
+        self._hash.update(
+            self.leftover.data
+            + self._length.to_bytes(8)
+            + (serialise(layout)[1] if layout else b"")
+        )
+        return End(self._length, self._hash.digest()[:DIGEST_BYTES])
+
+
+class _Codes:
+    """The code that the container carries, and after it those of this installation."""
+
+    def __init__(self, lookup: CodeLookup) -> None:
+        self._lookup, self._file = lookup, bytearray()
+        self._carried: Code | None = None
+
+    def carry(self, part: CodePart) -> None:
+        self._file += part.data
+        if self._carried or len(self._file) > MAX_FILE_BYTES:
+            raise DamagedDataError("the container carries more than one code's worth of data")
+
+    def named(self, code_id: str) -> Code:
+        if self._file and not self._carried:
+            self._carried = load_code(bytes(self._file))
+        if self._carried and self._carried.id == code_id:
+            return self._carried
+        return self._lookup(code_id)
+
+
+def restore_bits(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[ArrayLayout | Bits]:
+    """Yield the layout, if there is one, and then the bits, in whole bytes but for the last piece.
+
+    They are proven right only once the iterator ends without an error.
+    """
+    digest, layout, codes = Digest(), None, _Codes(lookup)
+    for frame in frames:
+        if isinstance(frame, ArrayLayout):
+            yield (layout := frame)
+        elif isinstance(frame, CodePart):
+            codes.carry(frame)
+        elif isinstance(frame, Segment):
+            yield digest.add(codes.named(frame.code_id).decode(frame.info, frame.length))
+        elif isinstance(frame, End):
+            if frame != digest.end(layout) or (layout and layout.length != frame.length):
+                raise DamagedDataError(
+                    "the compressed data is damaged: what it restores fails its checksum"
+                )
+            yield digest.leftover
+
+
+def restore_file(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[bytes]:
+    """The same as a file: the packed bits, or the `.npy` of an array."""
+    layout = None
+    for piece in restore_bits(frames, lookup):
+        if isinstance(piece, ArrayLayout):
+            layout = piece
+            yield layout.npy_header()
+        else:
+            yield layout.npy_data(piece) if layout else piece.data
+
+
+def coded_rows(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[tuple[RowCode, Coded]]:
+    """The vectors of each segment, still as bytes. With no decoding, only the CRCs guard them."""
+    codes = _Codes(lookup)
+    for frame in frames:
+        if isinstance(frame, CodePart):
+            codes.carry(frame)
+        elif isinstance(frame, Segment):
+            if not isinstance(code := codes.named(frame.code_id), RowCode):
+                raise InvalidInputError(
+                    "the container holds bits, not vectors; compress with family=vector"
+                )
+            yield code, code.rows_in(frame.info, frame.length)
+
+
+def is_restored_file(frames: Iterable[Frame], file: IO[bytes]) -> bool:
+    """Whether `file` is what `restore_file` gives for these frames. It needs none of the codes."""
+    *layouts, end = (frame for frame in frames if isinstance(frame, ArrayLayout | End))
+    layout = next((each for each in layouts if isinstance(each, ArrayLayout)), None)
+    header, digest = layout.npy_header() if layout else b"", Digest()
+    file.seek(0)
+    if file.read(len(header)) != header:
+        return False
+    is_unpacked = layout is not None and layout.dtype == "bool"
+    for start in range(0, end.length, MAX_SEGMENT_BITS):
+        length = min(MAX_SEGMENT_BITS, end.length - start)
+        data = file.read(size := length if is_unpacked else byte_count(length))
+        if len(data) < size:
+            return False
+        bits = (
+            Bits.pack(np.frombuffer(data, np.uint8)) if is_unpacked else Bits.prefix(data, length)
+        )
+        if data != (layout.npy_data(bits) if layout else bits.data):
+            return False
+        digest.add(bits)
+    return not file.read(1) and digest.end(layout) == end

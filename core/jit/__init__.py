@@ -1,0 +1,1 @@
+"""Compiles kernels and caches them: all that reaches into Numba's compiler."""

@@ -1,0 +1,76 @@
+"""How kernels are compiled: without the GIL, without bounds checks, and cached on disk.
+
+Nothing here enables fast-math, so a kernel gives the same bits on every processor.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import types
+from numba.core.registry import CPUDispatcher
+
+from core.jit.kernel_cache import KernelCache, turn_to_compile
+from core.jit.pipeline import Pipeline, VectorPipeline
+from core.lazy import lazy
+from core.stack_room import with_stack_room
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Casts for kernels. Numba tests every signed index for being negative, and adds a signed and an
+# unsigned integer as floats, so hot loops say which they mean.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. Other kernels may call it too."""
+    return cast(Function, Kernel(function))
+
+
+def hot_kernel(function: Function) -> Function:
+    """Compile a kernel that allocates nothing, which lets it drop reference counting."""
+    return cast(Function, Kernel(function, _nrt=False))
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile a hot kernel that is written in vectors. Its other loops stay scalar."""
+    return cast(Function, Kernel(function, VectorPipeline, _nrt=False))
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it. Python cannot call it."""
+    return cast(Function, _Helper(function, forceinline=True, _nrt=False))
+
+
+class Kernel(CPUDispatcher):
+    def __init__(
+        self, function: Callable[..., Any], pipeline: type = Pipeline, **options: bool
+    ) -> None:
+        self._options = options
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
+        self._cache = KernelCache(function)
+
+    def compile(self, signature: Any) -> Any:
+        with turn_to_compile(self._cache.stem, (signature, self._cache.revision)):
+            return with_stack_room(super().compile, signature)
+
+    @lazy
+    def _as_helper(self) -> "_Helper":
+        return _Helper(self.py_func, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What another kernel calls in its place, since machine code cannot be linked again."""
+        return self._as_helper._numba_type_
+
+
+class _Helper(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        options["no_cpython_wrapper"] = True
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=Pipeline)
+
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        """Numba would compile it again for each constant argument, which LLVM folds anyway."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), keywords)

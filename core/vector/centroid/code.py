@@ -1,0 +1,180 @@
+"""A vector code: what the bytes of a row mean.
+
+A row holds a centroid for each stage, a norm, a scale, and the steps of a trellis that bites its
+tail, so that it needs no start state. A row that begins with a zero byte spells out its norm
+instead, and so a row of zero bytes is a row of zeros. All sums are of integers.
+
+>>> read_norms(spell_norms(np.array([0.0, 1.0, 1000.0]))).tolist()
+[0.0, 1.0, 1000.0]
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.jit.decorators import kernel
+from core.lazy import lazy
+from core.vector.cache import cached_by_bytes
+from core.vector.centroid.emission import emit
+from core.vector.centroid.sums import CentroidSums
+from core.vector.centroid.tables import AXIS_BITS, Tables, read_tables
+from core.vector.code_file import id_of
+from core.vector.products import padded, products
+from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores
+
+SPELLING_BYTES = 3
+_GREATEST_SPELLING = 240 << 8
+
+
+class Form(NamedTuple):
+    """Where the fields lie in a row, or in what follows a spelt norm."""
+
+    size: int
+    stages: int
+    norm_bits: int
+    scale_bits: int
+    steps: int
+    """0 if there is no room for a trellis."""
+    ends: NDArray[np.int64]
+    """For each axis, the steps that have been taken when it is emitted."""
+
+
+class _Fields(NamedTuple):
+    norms: NDArray[np.float32]
+    choices: NDArray[np.uint8]
+    values: NDArray[np.int16]
+    """Along each axis."""
+
+
+class VectorCode(RowCode):
+    def __init__(self, file: bytes, tables: Tables) -> None:
+        self.file, self.tables, self.expected_distortion = file, tables, tables.expected_distortion
+        self.dimensions, self.size = len(tables.mean), tables.size
+        self.id = id_of(file, self.dimensions, self.size)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker of a cluster gets the file alone, and unfolds it once."""
+        return centroid_code, (self.file,)
+
+    @lazy
+    def centroids(self) -> NDArray[np.int16]:
+        return self.tables.centroids * self.tables.stage_units.astype(np.int16)[:, None, None]
+
+    @lazy
+    def axes(self) -> NDArray[np.int16]:
+        if self.tables.axes.ndim == 2:
+            return self.tables.axes
+        is_own = self.tables.axes[:, None] == np.arange(self.dimensions)
+        return np.where(is_own, np.int16(1 << AXIS_BITS), np.int16(0))
+
+    @lazy
+    def _axes_by_dimension(self) -> NDArray[np.int16]:
+        return padded(self.axes.T)
+
+    def form(self, is_spelt: bool) -> Form:
+        tables = self.tables
+        size = max(tables.size - SPELLING_BYTES * is_spelt, 0)
+        stages = min(len(tables.centroids), size)
+        norm_bits = 0 if is_spelt else len(tables.norms).bit_length() - 1
+        scale_bits = len(tables.scales).bit_length() - 1
+        steps = 8 * (size - stages) - norm_bits - scale_bits
+        if steps < tables.memory:
+            scale_bits = steps = 0
+        shares = np.cumsum(tables.shares, dtype=np.int64)
+        return Form(size, stages, norm_bits, scale_bits, steps, -(-shares * steps // shares[-1]))
+
+    @property
+    def nbytes(self) -> int:
+        return 4 * len(self.file) + 4 * len(self.tables.shares) * self.dimensions
+
+    def decode_rows(self, rows: Coded) -> Rows:
+        (_, fields), *spelt = self._fields(rows)
+        restored, norms = self._directions(fields), fields.norms
+        for places, fields in spelt:
+            restored[places], norms[places] = self._directions(fields), fields.norms
+        restored *= norms[:, None]
+        restored[norms == 0] = 0  # And not -0.
+        return restored
+
+    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
+        sums = CentroidSums.of(self.centroids, self.axes, self.tables, queries)
+
+        def score(rows: Coded) -> Scores:
+            dots, squares = np.empty((len(rows), len(queries))), np.empty(len(rows))
+            for places, (norms, choices, values) in self._fields(rows):
+                lengths = norms.astype(np.float64) * self.tables.spread
+                own_dots, own_squares = sums.scores(choices, values)
+                dots[places] = own_dots * lengths[:, None]
+                squares[places] = own_squares * lengths**2
+            return dots, squares
+
+        return score
+
+    def _directions(self, fields: _Fields) -> Rows:
+        sums, tables = products(fields.values, self._axes_by_dimension), self.tables
+        spread = np.float32(tables.spread)
+        return _assemble(sums, self.centroids, fields.choices, spread, tables.mean)
+
+    def _fields(self, rows: Coded) -> Iterator[tuple[slice | NDArray[np.intp], _Fields]]:
+        """Of all rows as if none spelt its norm, and then of those that do."""
+        yield slice(None), self._fields_in(rows, self.form(is_spelt=False))
+        if len(spelt := np.flatnonzero(rows[:, 0] == 0)):
+            form = self.form(is_spelt=True)
+            fields = self._fields_in(rows[spelt, SPELLING_BYTES:], form)
+            fields.norms[:] = read_norms(rows[spelt, 1:SPELLING_BYTES]) if form.size else 0
+            yield spelt, fields
+
+    def _fields_in(self, rows: Coded, form: Form) -> _Fields:
+        tables, head_bits = self.tables, form.norm_bits + form.scale_bits
+        bits = np.unpackbits(rows[:, form.stages :], axis=1, count=head_bits)
+        norms, scales = _numbers(bits[:, : form.norm_bits]), _numbers(bits[:, form.norm_bits :])
+        values = np.zeros((len(rows), len(form.ends)), np.int16)
+        if form.steps:
+            emit(tables, rows, form.steps, form.ends, tables.scales[scales], values)
+        return _Fields(tables.norms[norms], rows[:, : form.stages].copy(), values)
+
+
+@cached_by_bytes(lambda code: code.nbytes)
+def centroid_code(file: bytes) -> VectorCode:
+    """Unfold a `.ncv` file of version 1, which may hold anything."""
+    return VectorCode(file, read_tables(file))
+
+
+def spell_norms(norms: NDArray[np.float64]) -> NDArray[np.uint8]:
+    """Two bytes each: a float32's exponent, and the first eight bits of its mantissa."""
+    rounded = norms.astype(np.float32).view(np.uint32) + (1 << 14) >> 15
+    return rounded.astype(">u2").view(np.uint8).reshape(-1, 2)
+
+
+def read_norms(spellings: NDArray[np.uint8]) -> NDArray[np.float32]:
+    numbers = spellings[:, 0].astype(np.uint32) << 8 | spellings[:, 1]
+    return np.array(np.minimum(numbers, _GREATEST_SPELLING) << 15, np.uint32).view(np.float32)
+
+
+def _numbers(bits: NDArray[np.uint8]) -> NDArray[np.int64]:
+    numbers: NDArray[np.int64] = bits @ (1 << np.arange(bits.shape[1])[::-1])
+    return numbers
+
+
+@kernel
+def _assemble(
+    sums: NDArray[np.int32],
+    centroids: NDArray[np.int16],
+    choices: NDArray[np.uint8],
+    spread: np.float32,
+    mean: NDArray[np.float32],
+) -> Rows:
+    directions = np.empty(sums.shape, np.float32)
+    for row in range(len(sums)):
+        total, direction = sums[row], directions[row]
+        for k in range(len(total)):
+            total[k] >>= AXIS_BITS
+        for stage in range(choices.shape[1]):
+            centroid = centroids[stage, choices[row, stage]]
+            for k in range(len(total)):
+                total[k] += centroid[k]
+        for k in range(len(total)):
+            direction[k] = np.float32(total[k]) * spread + mean[k]
+    return directions

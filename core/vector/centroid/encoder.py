@@ -1,0 +1,124 @@
+"""The vector family's encoder. A row's bytes depend on that row alone."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.bits import Bits
+from core.jobs import Job, Tally
+from core.vector.cache import cached_by_bytes
+from core.vector.centroid.code import SPELLING_BYTES, Form, VectorCode, spell_norms
+from core.vector.centroid.stages import Stages, centred
+from core.vector.centroid.tables import AMPLITUDE_BITS, AXIS_BITS, LEVEL_BITS, SCALE_BITS
+from core.vector.centroid.tail_biting import search_rows
+from core.vector.products import products
+from core.vector.row_code import FLOAT_BITS, Coded, RowEncoder, Rows, as_rows, row_norms
+
+__all__ = ["Coded", "VectorEncoder", "VectorJob", "as_rows"]
+
+_USUAL_COST = 48
+_NORM_MISMATCH = 0.1  # Of the usual error. Beyond it, spelling the norm out may pay.
+
+
+@dataclass(frozen=True)
+class VectorEncoder(RowEncoder):
+    code: VectorCode
+    beam: int
+    sums_tried: int = 1
+    """How many sums of centroids have their residual coded, to keep the best."""
+    scales_tried: int = 1
+
+    def seconds(self, length: int) -> float:
+        tables, form = self.code.tables, self.code.form(is_spelt=False)
+        multiplications = self.code.dimensions * (2 * len(form.ends) + 256 * form.stages)
+        trellis = (form.steps + len(form.ends) / 3) * (1 << tables.memory) / 20 + 30 * len(
+            form.ends
+        )
+        tries = self.sums_tried * self.scales_tried
+        row = tries * (multiplications / 60 + trellis) + 150 * self.beam * form.stages
+        return length / self.code.n * row * 1e-9
+
+    def encode_rows(self, rows: Rows) -> Coded:
+        tables, norms = self.code.tables, row_norms(rows)
+        directions = (rows / np.where(norms > 0, norms, 1)[:, None]).astype(np.float32)
+        integers = centred(directions, tables.mean, tables.spread)
+        between = np.sqrt(tables.norms[1:] * tables.norms[:-1].astype(np.float64))
+        indices = np.searchsorted(between, norms)
+        coded, *others = self._tries(integers, indices, self.code.form(is_spelt=False))
+        is_barred = coded[:, 0] == 0
+        for each in (coded, *others):
+            each[:, 0] = each[:, 0].clip(1)
+        coded = self._nearest(rows, [coded, *others])
+
+        mismatch = np.abs(norms - tables.norms[indices])
+        is_off = mismatch > norms * np.sqrt(_NORM_MISMATCH * tables.expected_distortion)
+        if tables.size > SPELLING_BYTES and len(odd := np.flatnonzero(is_off | is_barred)):
+            head = np.pad(spell_norms(norms[odd]), ((0, 0), (1, 0)))
+            bodies = self._tries(integers[odd], indices[odd], self.code.form(is_spelt=True))
+            coded[odd] = self._nearest(
+                rows[odd], [coded[odd], *(np.hstack([head, body]) for body in bodies)]
+            )
+        coded[norms == 0] = 0
+        return coded
+
+    def _nearest(self, rows: Rows, tries: list[Coded]) -> Coded:
+        if len(tries) == 1:
+            return tries[0]
+        errors = [row_norms(self.code.decode_rows(each) - rows) for each in tries]
+        nearest: Coded = np.array(tries)[np.argmin(errors, axis=0), np.arange(len(rows))]
+        return nearest
+
+    def _tries(
+        self, integers: NDArray[np.int16], norms: NDArray[np.intp], form: Form
+    ) -> Iterator[Coded]:
+        stages = _stages_of(self.code)
+        choices = stages.nearest(integers, form.stages, self.beam)
+        for rank in range(self.sums_tried if form.stages else 1):
+            for tail in self._tails(stages.residuals(integers, choices[:, rank]), form):
+                bits = np.hstack([_bits(norms, form.norm_bits), tail])
+                yield np.hstack([choices[:, rank], np.packbits(bits, axis=1)])
+
+    def _tails(self, residuals: NDArray[np.int16], form: Form) -> Iterator[NDArray[np.uint8]]:
+        """The bits of a scale and of a path, for each scale that is tried."""
+        if not form.steps:
+            yield np.zeros((len(residuals), 8 * (form.size - form.stages)), np.uint8)
+            return
+        tables, roots = self.code.tables, np.sqrt(self.code.tables.weights)
+        along_axes = products(residuals, self.code.axes) / (1 << AXIS_BITS)
+        weighted = (along_axes * roots).astype(np.float32)
+        scales = tables.scales / np.float32(1 << SCALE_BITS)
+        misfits = np.abs(row_norms(weighted)[:, None] - scales)
+        unit = np.float32(np.sqrt(_USUAL_COST * tables.sharpness))
+        gains = (unit * roots * tables.amplitudes / (1 << AMPLITUDE_BITS + LEVEL_BITS)).astype(
+            np.float32
+        )
+        for chosen in np.argsort(misfits, axis=1, kind="stable").T[: self.scales_tried]:
+            targets = weighted * (unit / scales[chosen, None]).astype(np.float32)
+            paths = search_rows(
+                targets, gains, tables.levels.astype(np.float32), form.ends, tables.memory
+            )
+            yield np.hstack([_bits(chosen, form.scale_bits), paths])
+
+
+@dataclass(frozen=True)
+class VectorJob(Job):
+    """Its source is float32, and its loss is squared error."""
+
+    def _losses(self, restored: Bits) -> Tally:
+        rows = as_rows(self.source, self.encoder.code.n // FLOAT_BITS)
+        errors = row_norms(as_rows(restored, rows.shape[1]) - rows)
+        return Tally(
+            squared_error=math.fsum(errors**2), squared_norm=math.fsum(row_norms(rows) ** 2)
+        )
+
+
+@cached_by_bytes(lambda stages: stages.nbytes, key=lambda code: code.id)
+def _stages_of(code: VectorCode) -> Stages:
+    return Stages(code.centroids)
+
+
+def _bits(numbers: NDArray[np.intp], width: int) -> NDArray[np.uint8]:
+    return (numbers[:, None] >> np.arange(width)[::-1] & 1).astype(np.uint8)

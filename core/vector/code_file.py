@@ -1,0 +1,38 @@
+"""What the `.ncv` files of all fitted codes share: their limits, their hash and their id."""
+
+import hashlib
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+
+from core.errors import DamagedDataError
+
+MAX_FILE_BYTES = 48 << 20
+GREATEST_NORM = 2.0**113
+
+_DIGEST_BYTES = 32
+Parsed = TypeVar("Parsed")
+
+
+def sealed(head: bytes, *arrays: NDArray[Any]) -> bytes:
+    """A code's file of either kind ends in the hash of its content."""
+    content = b"".join([head, *(array.tobytes() for array in arrays)])
+    return content + hashlib.sha256(content).digest()
+
+
+def unsealed(file: bytes, parse: Callable[[bytes], Parsed | None]) -> Parsed:
+    """From a file that may hold anything. `parse` gives None for what it cannot use."""
+    content = file[:-_DIGEST_BYTES]
+    if hashlib.sha256(content).digest() != file[-_DIGEST_BYTES:]:
+        raise DamagedDataError("the vector code is damaged or cut short: it fails its hash")
+    with suppress(ValueError, struct.error):
+        if parsed := parse(content):
+            return parsed
+    raise DamagedDataError("the vector code is malformed, or needs a later release of nearcode")
+
+
+def id_of(file: bytes, dimensions: int, size: int) -> str:
+    return f"vector-d{dimensions}-b{size}-{file[-_DIGEST_BYTES:][:8].hex()}"

@@ -1,0 +1,120 @@
+"""The first bits of a row: its scale, its trellis, and perhaps an offset for all of its values.
+
+The scale is a small unsigned float. An offset lets a row whose values are all positive spend its
+bits on how they differ.
+
+>>> form = HeaderForm(exponent_bits=4, mantissa_bits=1, bias=8, has_mode=False)
+>>> form.scales(np.array([0, 16, 17, 18])).tolist()
+[0.0, 1.0, 1.5, 2.0]
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.vector.ectq.trellises import STATES
+
+Integers = NDArray[np.int64]
+Reals = NDArray[np.float64]
+
+MODE_BITS, OFFSET_BITS = 2, 10
+"""The last mode says that the trellis follows, with an offset's sign, exponent and mantissa."""
+_WITH_OFFSET = 3
+_GREATEST_OCTAVE = 114  # Whatever is multiplied with a scale stays a finite float32.
+_OFFSET_BIAS = 8
+_LEAST_AXES_FOR_A_MODE = 64
+
+
+class Headers(NamedTuple):
+    scales: Reals
+    trellises: Integers
+    offsets: Reals
+    lengths: Integers
+
+
+@dataclass(frozen=True)
+class HeaderForm:
+    exponent_bits: int
+    mantissa_bits: int
+    bias: int
+    has_mode: bool
+    """Without one, every row has the first trellis and no offset."""
+
+    @classmethod
+    def for_row(
+        cls, size: int, axes: int, sharpness: int, exponent_bits: int, bias: int
+    ) -> "HeaderForm":
+        """A scale is as precise as pays: a bit more of it is a bit less for the axes.
+
+        `sharpness` is how often the row's squared norm must be halved to give its error.
+        """
+        axes = min(axes, 8 * size)
+        octaves = axes.bit_length() - 1
+        mantissa_bits = max(min(octaves - 1, (sharpness + octaves - 4) // 2), 0)
+        return cls(exponent_bits, mantissa_bits, bias, axes >= _LEAST_AXES_FOR_A_MODE)
+
+    @property
+    def scale_bits(self) -> int:
+        return self.exponent_bits + self.mantissa_bits
+
+    @property
+    def length(self) -> int:
+        """Of a header with no offset."""
+        return self.scale_bits + MODE_BITS * self.has_mode
+
+    @property
+    def greatest_number(self) -> int:
+        exponents = min(1 << self.exponent_bits, self.bias + _GREATEST_OCTAVE + 1)
+        return (exponents << self.mantissa_bits) - 1
+
+    def scales(self, numbers: Integers) -> Reals:
+        exponents = np.maximum(numbers >> self.mantissa_bits, 1)
+        mantissas = numbers - (exponents - 1 << self.mantissa_bits)
+        scales: Reals = np.ldexp(mantissas, self._octaves(exponents) - self.mantissa_bits)
+        return scales
+
+    def numbers(self, scales: Reals, rounding: float = 0.5) -> Integers:
+        """Of the nearest scales, or with a `rounding` of nearly 1, of the next larger ones."""
+        exponents = np.maximum(np.frexp(np.maximum(scales, 1e-300))[1] - 1 + self.bias, 1)
+        mantissas = np.ldexp(scales, self.bias + self.mantissa_bits - exponents) + rounding
+        numbers: Integers = (exponents - 1 << self.mantissa_bits) + mantissas.astype(np.int64)
+        return np.minimum(numbers, self.greatest_number)
+
+    def read(self, starts: Integers) -> Headers:
+        """`starts` are the first 32 bits of each row."""
+        numbers = starts >> 32 - self.scale_bits
+        rest = starts >> 32 - self.scale_bits - MODE_BITS - OFFSET_BITS
+        modes, tails = rest >> OFFSET_BITS & 3 * self.has_mode, rest & (1 << OFFSET_BITS) - 1
+        headers = Headers(
+            self.scales(numbers), modes, np.zeros(len(starts)), np.full(len(starts), self.length)
+        )
+        if len(rows := np.flatnonzero(modes == _WITH_OFFSET)):
+            tails, octaves = tails[rows], self._octaves(numbers[rows] >> self.mantissa_bits)
+            headers.trellises[rows] = np.minimum(tails >> 8, len(STATES) - 1)
+            headers.offsets[rows] = np.ldexp(
+                (1 - (tails >> 6 & 2)) * (8 + (tails & 7)),
+                octaves + (tails >> 3 & 15) - _OFFSET_BIAS - 3,
+            )
+            headers.lengths[rows] += OFFSET_BITS
+        return headers
+
+    def write(self, numbers: Integers, trellis: int, offsets: Reals) -> Integers:
+        """Each header as a number, of `length` bits and `OFFSET_BITS` more with an offset.
+
+        An offset must have four significant bits, and lie within 2^7 of its scale either way.
+        """
+        if not self.has_mode:
+            return numbers
+        headers = numbers << MODE_BITS | trellis
+        if len(rows := np.flatnonzero(offsets)):
+            fractions, octaves = np.frexp(np.abs(offsets[rows]))
+            octaves = octaves - 1 - self._octaves(numbers[rows] >> self.mantissa_bits)
+            tails = trellis << 8 | (offsets[rows] < 0) << 7 | (16 * fractions - 8).astype(np.int64)
+            tails |= (octaves + _OFFSET_BIAS).clip(0, 15) << 3
+            headers[rows] = (headers[rows] | _WITH_OFFSET) << OFFSET_BITS | tails
+        return headers
+
+    def _octaves(self, exponents: Integers) -> Integers:
+        return np.minimum(exponents - self.bias, _GREATEST_OCTAVE)

@@ -1,0 +1,122 @@
+"""Searches each row's gain, until its best path just fits the row's bytes.
+
+A larger gain means smaller steps and more bits: nearly 0.72 (gain^2 - 1) more on each axis. Only
++ - * / and square roots steer the search, so it goes the same way on every processor.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from core.simd.lanes import LANES
+from core.vector.ectq.design import BITS_PER_VARIANCE, EXCESS, design
+from core.vector.ectq.header import OFFSET_BITS, Integers, Reals
+from core.vector.ectq.stream import Multiples, Paths, Stream
+from core.vector.ectq.viterbi import Found, Values, Viterbi
+from core.vector.row_code import Coded
+
+_MOST_TRIES = 24
+_UPWARDS = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class Search:
+    trellis: int
+    tries: int
+    """A row that has not fitted by then gets more."""
+    slack: float = 0
+    """A row is done early once its spare bits could gain less than this share of its error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiser:
+    stream: Stream
+    viterbi: Viterbi
+    usual_bits: float
+    """At a gain of 1."""
+    slope: float
+    noise: float
+    """The deviation of a path's bits from what its gain foretells."""
+    is_on_grid: bool
+    """Whether rounding the scale afterwards would lose more than keeping to its few values."""
+
+    @classmethod
+    def of(cls, stream: Stream, squared_steps: Reals) -> Self:
+        bits, penalties = design().bits[stream.grades], design().penalties[stream.grades]
+        return cls(
+            stream,
+            Viterbi.of(stream, squared_steps),
+            float(bits.sum()),
+            BITS_PER_VARIANCE * len(bits),
+            float(np.sqrt(np.minimum(0.5 * penalties, 0.15).sum())),
+            design().variances[stream.grades].mean() / EXCESS > 16 << stream.form.mantissa_bits,
+        )
+
+    def encode(self, values: Values, units: Reals, offsets: Reals, search: Search) -> Coded:
+        """`units` are the rows' scales at a gain of 1. A row that never fits gets the scale 0."""
+        form, count = self.stream.form, len(units)
+        trellis = search.trellis * form.has_mode
+        lengths = form.length + OFFSET_BITS * (offsets != 0)
+        budgets = 8 * self.stream.size - lengths
+        least, numbers, places = np.full(count, np.inf), *np.zeros((2, count), np.int64)
+        rows, tried, pool = np.flatnonzero(units), _Tried(count), list[Multiples]()
+        gains = self._moved(np.ones(len(rows)), budgets[rows] - self.noise - self.usual_bits)
+        for done in range(1, _MOST_TRIES + 1 if len(rows) else 0):
+            if self.is_on_grid:
+                new = tried.new(rows, form.numbers(units[rows] / gains, _UPWARDS))
+                gains = np.minimum(units[rows] / form.scales(new), 2 * gains)
+            found = self.viterbi.search(values, rows, gains, trellis)
+            nearest, errors = self._scaled(found, units[rows] / gains)
+            spare = budgets[rows] - found.bits
+            better = np.flatnonzero((spare >= 0) & (errors < least[rows]))
+            won = rows[better]
+            least[won], numbers[won] = errors[better], nearest[better]
+            places[won] = LANES * sum(map(len, pool)) + better
+            pool.append(found.multiples)
+
+            has_none = np.isinf(least[rows])
+            is_snug = (spare >= 0) & (spare < search.slack * self.slope) & (found.peaks <= 1)
+            goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1)) & ~is_snug
+            if not goes_on.any():
+                break
+            margins = (0.3 + 0.2 * self.noise) * 2.0 ** (has_none * max(done + 1 - search.tries, 0))
+            gains = np.minimum(self._moved(gains, spare - margins), gains / (found.peaks + 0.001))
+            rows, gains = rows[goes_on], gains[goes_on]
+
+        coded = np.zeros((count, self.stream.size), np.uint8)
+        if len(rows := np.flatnonzero(numbers)):
+            headers = form.write(numbers[rows], trellis, offsets[rows])
+            paths = Paths(np.concatenate(pool), places[rows])
+            coded[rows] = self.stream.write(headers, lengths[rows], paths)
+        return coded
+
+    def _moved(self, gains: Reals, more_bits: Reals) -> Reals:
+        squares = gains * gains
+        wanted = np.maximum(squares + more_bits / self.slope, squares / 2)
+        moved: Reals = np.sqrt(np.minimum(wanted, 2 * squares))
+        return moved
+
+    def _scaled(self, found: Found, units: Reals) -> tuple[Integers, Reals]:
+        """The number of the best scale for each path, and the squared error with it."""
+        ideal = np.maximum(1 + found.overlaps / np.maximum(found.squares, 1e-300), 0)
+        numbers = self.stream.form.numbers(ideal * units)
+        excess = self.stream.form.scales(numbers) / units - 1
+        errors = found.errors + excess * (excess * found.squares - 2 * found.overlaps)
+        return numbers, errors * units * units
+
+
+class _Tried:
+    """The span of each row's scales so far. Another try within it would find nothing new."""
+
+    def __init__(self, count: int) -> None:
+        self._lowest, self._highest = np.full(count, 1 << 62), np.zeros(count, np.int64)
+
+    def new(self, rows: Integers, numbers: Integers) -> Integers:
+        lowest, highest = self._lowest[rows], self._highest[rows]
+        numbers = np.where(numbers < lowest, numbers, np.maximum(numbers, highest + 1)).clip(1)
+        self._lowest[rows], self._highest[rows] = (
+            np.minimum(lowest, numbers),
+            np.maximum(highest, numbers),
+        )
+        return numbers

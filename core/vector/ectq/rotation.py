@@ -1,0 +1,118 @@
+"""A rotation of any number of dimensions that needs no table, and makes any row look normal.
+
+A round shuffles the dimensions into fours, and reflects each four (a, b, c, d) by taking
+h = (a + b + c - d) / 2 from a, b and c, and adding it to d. That is a Hadamard transform, and its
+own inverse. All of it is in integers.
+
+>>> rotation, one_hot = Rotation.of(64), np.eye(64, dtype=np.float32)[:1]
+>>> turned = rotation.turn(one_hot, np.zeros(1), np.array([float(ONE)]))[0, :, 0] / ONE
+>>> round(float(turned @ turned), 4), bool(abs(turned).max() < 0.5)
+(1.0, True)
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.jit.decorators import inline, unsigned, vector_kernel
+from core.noise import noise_order
+from core.simd.lanes import LANES, gather, lane_numbers, lanes_at, to_float32, to_int32
+from core.simd.primitives import aligned, minimum, splat, store
+from core.vector.ectq.header import Headers, Reals
+from core.vector.ectq.stream import Multiples
+from core.vector.row_code import Rows, read_only
+
+POINT = 20
+ONE = 1 << POINT
+"""A usual value, as an integer."""
+_SPARE_ROUNDS = 3  # Beyond those that could spread one value over all dimensions.
+_TILE = 16  # The floats of a cache line.
+
+
+@dataclass(frozen=True, eq=False)
+class Rotation:
+    dimensions: int
+    fours: NDArray[np.uint16]
+    """In the decoder's order."""
+
+    @classmethod
+    def of(cls, dimensions: int) -> Self:
+        rounds = ((dimensions - 1).bit_length() + 1) // 2 + _SPARE_ROUNDS
+        orders = [noise_order(f"rotation {each}", dimensions) for each in range(rounds)]
+        return cls(dimensions, np.array(orders, np.uint16)[:, : dimensions & ~3].reshape(-1, 4))
+
+    def turn(self, rows: Rows, offsets: Reals, gains: Reals) -> NDArray[np.int32]:
+        """(row - offset) * gain, turned, as blocks x dimensions x lanes."""
+        turned = aligned((-(-len(rows) // LANES), self.dimensions, LANES), np.int32)
+        floats = np.zeros((2, len(turned) * LANES), np.float32)
+        floats[:, : len(rows)] = offsets, np.sqrt(gains)  # The gain itself may be out of range.
+        _turn(read_only(rows), floats, self.fours, turned)
+        return turned
+
+    def restore(self, multiples: Multiples, point: int, headers: Headers, rows: Rows) -> None:
+        """Fills `rows` with multiples / 2^point, turned back, times scale, plus offset."""
+        floats = np.array([headers.scales, headers.offsets], np.float32)
+        space = aligned((self.dimensions, LANES), np.int32)
+        _restore(multiples, POINT - point, floats, self.fours, space, space.view(np.float32), rows)
+
+
+@inline
+def _reflect(values: NDArray[np.int32], fours: NDArray[np.uint16], at: int) -> None:
+    i, j, k, m = fours[at, 0], fours[at, 1], fours[at, 2], fours[at, 3]
+    a, b, c, d = lanes_at(values, i), lanes_at(values, j), lanes_at(values, k), lanes_at(values, m)
+    half = a + b + c - d >> 1
+    store(values, i, a - half)
+    store(values, j, b - half)
+    store(values, k, c - half)
+    store(values, m, d + half)
+
+
+@vector_kernel
+def _turn(
+    rows: Rows,
+    floats: NDArray[np.float32],
+    fours: NDArray[np.uint16],
+    turned: NDArray[np.int32],
+) -> None:
+    blocks, dimensions = len(turned), rows.shape[1]
+    for block in range(blocks):
+        offsets, roots = lanes_at(floats, block), lanes_at(floats, blocks + block)
+        values = turned[block]
+        numbers = lane_numbers() + block * LANES
+        starts = minimum(numbers, splat(len(rows) - 1, numbers)) * dimensions
+        for at in range(dimensions):
+            store(values, at, to_int32((gather(rows, starts + at) - offsets) * roots * roots))
+        for at in range(len(fours)):
+            _reflect(values, fours, unsigned(len(fours) - 1 - at))
+
+
+@vector_kernel
+def _restore(
+    multiples: Multiples,
+    shift: int,
+    floats: NDArray[np.float32],
+    fours: NDArray[np.uint16],
+    values: NDArray[np.int32],
+    restored: NDArray[np.float32],
+    rows: Rows,
+) -> None:
+    """`values` and `restored` are the same space."""
+    blocks, axes, dimensions = len(multiples), multiples.shape[1], len(values)
+    for block in range(blocks):
+        scales, offsets = lanes_at(floats, block), lanes_at(floats, blocks + block)
+        for at in range(axes):
+            store(values, at, to_int32(lanes_at(multiples, block * axes + at)) << shift)
+        for at in range(axes, dimensions):
+            store(values, at, lanes_at(values, 0) & 0)
+        for at in range(len(fours)):
+            _reflect(values, fours, unsigned(at))
+        for at in range(dimensions):
+            store(restored, at, to_float32(lanes_at(values, at)) * (1 / ONE) * scales + offsets)
+        first = block * LANES
+        for tile in range((dimensions + _TILE - 1) // _TILE):
+            for row in range(first, min(first + LANES, len(rows))):
+                for at in range(tile * _TILE, min(tile * _TILE + _TILE, dimensions)):
+                    value = restored[unsigned(at), unsigned(row - first)]
+                    rows[unsigned(row), unsigned(at)] = value
