@@ -4,8 +4,6 @@ A command imports what it works with only once its flags are checked, so that he
 need not wait for Numba or FastAPI.
 """
 
-import atexit
-import gc
 import signal
 import sys
 from typing import Annotated
@@ -15,15 +13,10 @@ from pydantic import ValidationError
 
 from codes.validation import describe, without_none
 from core.errors import InvalidInputError, NearcodeError
-from core.stack_room import with_stack_room
 from service.cli import code_commands, file_commands, search_command
 from service.cli.compile_command import compile_kernels
 from service.cli.flags import with_flags_of
 from service.setting_fields import SettingFields
-
-# Imports leave no garbage, and looking for it often would add a fifth to their time.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
-_USUAL_THRESHOLDS = gc.get_threshold()
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -67,16 +60,9 @@ def serve(**fields: str | None) -> None:
         settings = Settings(**without_none(fields))
     except ValidationError as error:
         raise InvalidInputError(f"a setting is wrong: {describe(error.errors())}") from None
-    from service.precompile.head_start import head_start
+    from service.api.app import serve
 
-    with head_start():
-        gc.disable()
-        from service.api.app import serve
-
-        gc.freeze()
-        gc.set_threshold(*_USUAL_THRESHOLDS)
-        gc.enable()
-        serve(settings)
+    serve(settings)
 
 
 for command in (
@@ -93,10 +79,8 @@ app.add_typer(code_commands.app, name="codes")
 def main() -> None:
     # Leaving by an exception lets a command remove its draft.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # Or the exit would go through all of Numba's objects.
     try:
-        with_stack_room(app)
+        app()
     except NearcodeError as error:
         sys.exit(f"nearcode: {error}")
     except OSError as error:
