@@ -14,7 +14,7 @@ from service.api.admission.connection import MOST_HEAD_BYTES, Connection
 from service.api.admission.long_queries import TrimLongQueries
 from service.api.docs_page import add_docs
 from service.api.head import HeadAsGet
-from service.api.problems import answer_errors_as_problems
+from service.api.problems.handlers import answer_errors_as_problems
 from service.api.request_log import RequestLog, log_as_json
 from service.api.routes import (
     code_files,

@@ -4,7 +4,8 @@ from fastapi import FastAPI
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
-ASSETS = "/docs-assets"
+from service.api.admission.auth import ASSETS
+
 _PAGE = f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

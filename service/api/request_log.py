@@ -11,8 +11,8 @@ from datetime import UTC, datetime
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.api.metrics import Metrics
 from service.api.problems import problem
+from service.api.state.metrics import Metrics
 
 log = logging.getLogger("nearcode")
 _USABLE_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)

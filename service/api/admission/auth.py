@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.api.docs_page import ASSETS
 from service.api.problems import problem
 
+ASSETS = "/docs-assets"
 OPEN_PATHS = {"/", "/health", "/ready", "/docs", "/openapi.json"}
 
 

@@ -14,7 +14,6 @@ from codes.vector.matrix import Matrix
 from core.errors import InvalidInputError
 from core.source.flat_array import open_npy
 from service.api.admission.gate import Ticket
-from service.api.admission.work_limits import limited_runner
 from service.api.problems import documented
 from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
@@ -22,6 +21,7 @@ from service.api.reading.fit_request import FitAnswer, FitOptions, sample_in_jso
 from service.api.reading.query import without_conflicts
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
+from service.api.routes.work_limits import limited_runner
 from service.api.state import CurrentService, Service
 
 router = APIRouter(prefix="/codes", tags=["Codes"])

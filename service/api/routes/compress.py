@@ -8,7 +8,6 @@ from fastapi import APIRouter, Query, Request, Response
 from codes.operations.compress import compress
 from codes.option_fields import FlatOptions
 from service.api.admission.gate import Ticket
-from service.api.admission.work_limits import check_rbp_limits, limited_runner
 from service.api.problems import documented
 from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type
@@ -17,6 +16,7 @@ from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import CompressAnswer
 from service.api.reading.submission import Submission, from_json, from_multipart
 from service.api.routes.openapi import COMPRESS_BODY, CONTAINER_ANSWER
+from service.api.routes.work_limits import check_rbp_limits, limited_runner
 from service.api.state import CurrentService
 from service.report_headers import report_headers
 

@@ -15,7 +15,6 @@ from core.container.summary import summarise
 from core.errors import InvalidInputError
 from core.stopping import StoppableFile, checkpoint
 from service.api.admission.gate import Ticket
-from service.api.admission.work_limits import check_restored_size
 from service.api.problems import documented
 from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_upload
@@ -23,6 +22,7 @@ from service.api.reading.json_form import frames_in_json
 from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import RestoredBits, RestoredData
 from service.api.routes.openapi import DECOMPRESS_BODY, FILE_ANSWER
+from service.api.routes.work_limits import check_restored_size
 from service.api.state import CurrentService
 
 router = APIRouter(tags=["Compression"])

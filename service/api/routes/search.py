@@ -8,7 +8,6 @@ from codes.search.metric import DEFAULT_K, Metric
 from codes.search.ranking import Ranking, rank
 from codes.vector.matrix import Matrix
 from service.api.admission.gate import Ticket
-from service.api.admission.work_limits import check_ranking_size
 from service.api.problems import documented
 from service.api.reading.aside import aside
 from service.api.reading.body import JSON, MULTIPART, media_type
@@ -22,6 +21,7 @@ from service.api.reading.search_request import (
 )
 from service.api.routes import openapi
 from service.api.routes.vectors import NamedCode
+from service.api.routes.work_limits import check_ranking_size
 from service.api.state import CurrentService
 
 router = APIRouter(prefix="/codes", tags=["Vectors"])

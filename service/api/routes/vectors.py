@@ -19,7 +19,6 @@ from core.source.flat_array import FlatArray, open_npy
 from core.vector.ectq.short_rows import MOST_BYTES
 from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows, batches
 from service.api.admission.gate import Ticket
-from service.api.admission.work_limits import check_restored_size, limited_runner
 from service.api.problems import documented
 from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
@@ -35,6 +34,7 @@ from service.api.reading.vector_schemas import (
 )
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
+from service.api.routes.work_limits import check_restored_size, limited_runner
 from service.api.state import CurrentService, service_of
 from service.report_headers import report_headers
 from service.text_forms import parse_json

@@ -4,14 +4,8 @@ from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
+from fastapi import Response
 from pydantic import BaseModel, Field
-from starlette.exceptions import HTTPException
-
-from codes.catalogue.store import CannotWriteError, NameTakenError
-from codes.validation import describe
-from core.errors import NearcodeError, TooLargeError, UnknownCodeError
 
 MEDIA_TYPE = "application/problem+json"
 CLIENT_CLOSED = 499  # nginx's code. Nobody receives it, but it is logged and counted.
@@ -29,7 +23,6 @@ _MEANINGS = {
     504: "The deadline passed, and the work was stopped.",
     507: "The folder of codes cannot be written.",
 }
-_STATUSES = {NameTakenError: 409, TooLargeError: 413, CannotWriteError: 507}
 
 
 class Problem(BaseModel):
@@ -54,34 +47,3 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The OpenAPI responses for these errors."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
-
-
-def answer_errors_as_problems(app: FastAPI) -> None:
-    @app.exception_handler(NearcodeError)
-    async def _ours(_: Request, error: NearcodeError) -> Response:
-        nearest = error.nearest if isinstance(error, UnknownCodeError) else None
-        status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
-        return problem(status, str(error), nearest=nearest)
-
-    @app.exception_handler(RequestValidationError)
-    async def _invalid(_: Request, error: RequestValidationError) -> Response:
-        return problem(422, describe(error.errors()))
-
-    @app.exception_handler(HTTPException)
-    async def _http(request: Request, error: HTTPException) -> Response:
-        is_bare = error.detail in ("Not Found", "Method Not Allowed")
-        headers = dict(error.headers or {})
-        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
-            headers["Allow"] = _allowed_methods(request)
-        return problem(
-            error.status_code,
-            "no route has this path and method; /docs lists them" if is_bare else error.detail,
-            headers,
-        )
-
-
-def _allowed_methods(request: Request) -> str:
-    """Starlette names those of one route alone, and does not know that HEAD follows GET."""
-    route = getattr(request.scope.get("route"), "path", None)
-    methods = set(map(str.upper, request.app.openapi()["paths"].get(route, ["get"])))
-    return ", ".join(sorted(methods | ({"HEAD"} if "GET" in methods else set())))

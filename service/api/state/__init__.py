@@ -9,8 +9,8 @@ from fastapi import Depends, Request
 from codes.registry import Registry
 from codes.running.pool import WorkerPool
 from service.api.admission.gate import Gate
-from service.api.metrics import Metrics
-from service.api.warm_up import WarmUp
+from service.api.state.metrics import Metrics
+from service.api.state.warm_up import WarmUp
 from service.settings import Settings, available_cpus
 
 

@@ -1,0 +1,45 @@
+"""Turns each exception that a route may raise into a problem with the right status."""
+
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from codes.catalogue.store import CannotWriteError, NameTakenError
+from codes.validation import describe
+from core.errors import NearcodeError, TooLargeError, UnknownCodeError
+from service.api.problems import problem
+
+_STATUSES = {NameTakenError: 409, TooLargeError: 413, CannotWriteError: 507}
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    @app.exception_handler(NearcodeError)
+    async def _ours(_: Request, error: NearcodeError) -> Response:
+        nearest = error.nearest if isinstance(error, UnknownCodeError) else None
+        status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
+        return problem(status, str(error), nearest=nearest)
+
+    @app.exception_handler(RequestValidationError)
+    async def _invalid(_: Request, error: RequestValidationError) -> Response:
+        return problem(422, describe(error.errors()))
+
+    @app.exception_handler(HTTPException)
+    async def _http(request: Request, error: HTTPException) -> Response:
+        is_bare = error.detail in ("Not Found", "Method Not Allowed")
+        headers = dict(error.headers or {})
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+            headers["Allow"] = _allowed_methods(request)
+        return problem(
+            error.status_code,
+            "no route has this path and method; /docs lists them" if is_bare else error.detail,
+            headers,
+        )
+
+
+def _allowed_methods(request: Request) -> str:
+    """Starlette names those of one route alone, and does not know that HEAD follows GET."""
+    route = getattr(request.scope.get("route"), "path", None)
+    methods = set(map(str.upper, request.app.openapi()["paths"].get(route, ["get"])))
+    return ", ".join(sorted(methods | ({"HEAD"} if "GET" in methods else set())))
