@@ -20,7 +20,7 @@ from codes.search.sizing import recall
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit_code
 from codes.vector.sizes import code_without_fit
-from core.vector.centroid.code import VectorCode
+from core.vector.centroid.code import CentroidCode
 from core.vector.row_code import Coded, RowCode, Rows, batches
 
 _ROWS, _K, _ROUNDS = 100_000, 10, 5
@@ -66,7 +66,7 @@ def _codes() -> Iterator[tuple[str, RowCode]]:
     sample = _mixtures(5000)
     for size in (24, 192):
         code = fit_code(sample, size, 0, lambda *_: None).code
-        yield "fitted, with " + ("centroids" if isinstance(code, VectorCode) else "axes"), code
+        yield "fitted, with " + ("centroids" if isinstance(code, CentroidCode) else "axes"), code
 
 
 def _speeds() -> Iterator[list[object]]:

@@ -14,12 +14,12 @@ from codes.options import Effort, Family
 from codes.running.code_loading import load_code
 from codes.vector.sizes import code_without_fit
 from core.errors import DamagedDataError, InvalidInputError, UnknownCodeError
-from core.vector.centroid.code import VectorCode
-from core.vector.centroid.encoder import VectorEncoder
+from core.vector.centroid.code import CentroidCode
+from core.vector.centroid.encoder import CentroidEncoder
 from core.vector.code_file import MAX_FILE_BYTES
 from core.vector.ectq.encoder import EctqEncoder
 from core.vector.ectq.fitted import FittedCode
-from core.vector.ectq.quantiser import Search
+from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotated import RotatedCode
 from core.vector.row_code import RowCode, RowEncoder
 
@@ -27,17 +27,17 @@ SUFFIX = ".ncv"
 _SPELT_ID = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
 # Which trellis, how many gains are tried, and what is near enough to stop at.
 _SEARCHES = {
-    Effort.FAST: Search(0, 1),
-    Effort.BALANCED: Search(1, 2, 0.005),
-    Effort.BEST: Search(2, 6),
+    Effort.FAST: GainSearch(0, 1),
+    Effort.BALANCED: GainSearch(1, 2, 0.005),
+    Effort.BEST: GainSearch(2, 6),
 }
 # The beam over the centroids, and how many of its sums and of the scales are tried.
 _BEAMS = {Effort.FAST: (2, 1, 1), Effort.BALANCED: (6, 1, 1), Effort.BEST: (64, 6, 2)}
 
 
 def encoder_of(code: RowCode, effort: Effort) -> RowEncoder:
-    if isinstance(code, VectorCode):
-        return VectorEncoder(code, *_BEAMS[effort])
+    if isinstance(code, CentroidCode):
+        return CentroidEncoder(code, *_BEAMS[effort])
     assert isinstance(code, RotatedCode | FittedCode)
     return EctqEncoder(code, _SEARCHES[effort])
 

@@ -15,7 +15,7 @@ from core.container.layout import ArrayLayout
 from core.errors import Caveat
 from core.jobs import Job, Runner, Tally, Workload
 from core.source import Source
-from core.vector.centroid.encoder import VectorJob
+from core.vector.job import VectorJob
 from core.vector.row_code import Coded, RowEncoder, as_bits
 
 

@@ -48,7 +48,7 @@ class _Fields(NamedTuple):
     """Along each axis."""
 
 
-class VectorCode(RowCode):
+class CentroidCode(RowCode):
     def __init__(self, file: bytes, tables: Tables) -> None:
         self.file, self.tables, self.expected_distortion = file, tables, tables.expected_distortion
         self.dimensions, self.size = len(tables.mean), tables.size
@@ -137,9 +137,9 @@ class VectorCode(RowCode):
 
 
 @cached_by_bytes(lambda code: code.nbytes)
-def centroid_code(file: bytes) -> VectorCode:
+def centroid_code(file: bytes) -> CentroidCode:
     """Unfold a `.ncv` file of version 1, which may hold anything."""
-    return VectorCode(file, read_tables(file))
+    return CentroidCode(file, read_tables(file))
 
 
 def spell_norms(norms: NDArray[np.float64]) -> NDArray[np.uint8]:

@@ -1,31 +1,26 @@
 """The vector family's encoder. A row's bytes depend on that row alone."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.bits import Bits
-from core.jobs import Job, Tally
 from core.vector.cache import cached_by_bytes
-from core.vector.centroid.code import SPELLING_BYTES, Form, VectorCode, spell_norms
+from core.vector.centroid.code import SPELLING_BYTES, CentroidCode, Form, spell_norms
 from core.vector.centroid.stages import Stages, centred
 from core.vector.centroid.tables import AMPLITUDE_BITS, AXIS_BITS, LEVEL_BITS, SCALE_BITS
 from core.vector.centroid.tail_biting import search_rows
 from core.vector.products import products
-from core.vector.row_code import FLOAT_BITS, Coded, RowEncoder, Rows, as_rows, row_norms
-
-__all__ = ["Coded", "VectorEncoder", "VectorJob", "as_rows"]
+from core.vector.row_code import Coded, RowEncoder, Rows, row_norms
 
 _USUAL_COST = 48
 _NORM_MISMATCH = 0.1  # Of the usual error. Beyond it, spelling the norm out may pay.
 
 
 @dataclass(frozen=True)
-class VectorEncoder(RowEncoder):
-    code: VectorCode
+class CentroidEncoder(RowEncoder):
+    code: CentroidCode
     beam: int
     sums_tried: int = 1
     """How many sums of centroids have their residual coded, to keep the best."""
@@ -103,20 +98,8 @@ class VectorEncoder(RowEncoder):
             yield np.hstack([_bits(chosen, form.scale_bits), paths])
 
 
-@dataclass(frozen=True)
-class VectorJob(Job):
-    """Its source is float32, and its loss is squared error."""
-
-    def _losses(self, restored: Bits) -> Tally:
-        rows = as_rows(self.source, self.encoder.code.n // FLOAT_BITS)
-        errors = row_norms(as_rows(restored, rows.shape[1]) - rows)
-        return Tally(
-            squared_error=math.fsum(errors**2), squared_norm=math.fsum(row_norms(rows) ** 2)
-        )
-
-
 @cached_by_bytes(lambda stages: stages.nbytes, key=lambda code: code.id)
-def _stages_of(code: VectorCode) -> Stages:
+def _stages_of(code: CentroidCode) -> Stages:
     return Stages(code.centroids)
 
 

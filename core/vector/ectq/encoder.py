@@ -6,7 +6,7 @@ import numpy as np
 
 from core.simd.lanes import LANES
 from core.vector.ectq.fitted import FittedCode
-from core.vector.ectq.quantiser import Search
+from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotated import RotatedCode
 from core.vector.ectq.trellises import STATES
 from core.vector.row_code import FLOAT_BITS, Coded, RowEncoder, Rows, batches
@@ -15,7 +15,7 @@ from core.vector.row_code import FLOAT_BITS, Coded, RowEncoder, Rows, batches
 @dataclass(frozen=True)
 class EctqEncoder(RowEncoder):
     code: RotatedCode | FittedCode
-    search: Search
+    search: GainSearch
     rows_together = LANES
 
     def seconds(self, length: int) -> float:

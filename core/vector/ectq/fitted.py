@@ -17,7 +17,7 @@ from core.vector.code_file import GREATEST_NORM, id_of, sealed, unsealed
 from core.vector.ectq.grades import GRADES, codings
 from core.vector.ectq.header import HeaderForm
 from core.vector.ectq.principal import GREATEST_AXIS_NORM, PrincipalAxes, squared_lengths
-from core.vector.ectq.quantiser import Search
+from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotated import DIMENSIONS, RotatedCode, sizes_of
 from core.vector.ectq.stream import Stream
 from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, row_sums
@@ -74,7 +74,7 @@ class FittedCode(RowCode):
             restored[plain] = self._plain.decode_rows(rows[plain, 1:])
         return restored
 
-    def encode_rows(self, rows: Rows, search: Search) -> Coded:
+    def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
         coded = self._centred.encode_rows(rows - self.tables.mean, search)
         coded[:, 0] = coded[:, 0].clip(1)  # That changes only a scale of next to nothing.
         errors, squares = row_sums(self.decode_rows(coded) - rows)[1], row_sums(rows)[1]

@@ -12,7 +12,7 @@ from core.simd.lanes import LANES
 from core.vector.ectq.design import EXCESS, design
 from core.vector.ectq.grades import codings
 from core.vector.ectq.header import HeaderForm, Reals
-from core.vector.ectq.quantiser import Quantiser, Search
+from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.stream import Stream
 from core.vector.ectq.viterbi import Values
 from core.vector.row_code import Coded
@@ -36,7 +36,7 @@ class LongRows:
         self.expected_distortion = 1 - kept / dimensions
 
     def encode(
-        self, turned: NDArray[np.int32], deviations: Reals, offsets: Reals, search: Search
+        self, turned: NDArray[np.int32], deviations: Reals, offsets: Reals, search: GainSearch
     ) -> Coded:
         blocks, lanes = np.divmod(np.arange(len(deviations)), LANES)
         values = Values(turned, blocks * turned.shape[1] * LANES + lanes, LANES)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.vector.ectq.design import design
-from core.vector.ectq.quantiser import Quantiser, Search
+from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.rotation import ONE
 from core.vector.ectq.scoring import sums_over_axes
 from core.vector.ectq.stream import Stream, by_row
@@ -34,7 +34,7 @@ class PrincipalAxes:
         restored *= headers.scales[: len(rows), None].astype(np.float32)
         return restored
 
-    def encode_rows(self, rows: Rows, search: Search) -> Coded:
+    def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
         count, axes = len(rows), len(self._axes)
         along = projections(rows, self._axes) * (self._to_deviations * ONE)
         units = np.sqrt(np.square(along).mean(axis=1))

@@ -21,7 +21,7 @@ _UPWARDS = 1 - 1e-9
 
 
 @dataclass(frozen=True)
-class Search:
+class GainSearch:
     trellis: int
     tries: int
     """A row that has not fitted by then gets more."""
@@ -53,7 +53,7 @@ class Quantiser:
             design().variances[stream.grades].mean() / EXCESS > 16 << stream.form.mantissa_bits,
         )
 
-    def encode(self, values: Values, units: Reals, offsets: Reals, search: Search) -> Coded:
+    def encode(self, values: Values, units: Reals, offsets: Reals, search: GainSearch) -> Coded:
         """`units` are the rows' scales at a gain of 1. A row that never fits gets the scale 0."""
         form, count = self.stream.form, len(units)
         trellis = search.trellis * form.has_mode

@@ -3,7 +3,7 @@
 A row is scale * (its multiples, turned back by a fixed rotation) + offset.
 
 >>> code, row = rotated_code(64, 32), np.arange(64, dtype=np.float32)[None]
->>> restored = code.decode_rows(code.encode_rows(row, Search(trellis=1, tries=3)))
+>>> restored = code.decode_rows(code.encode_rows(row, GainSearch(trellis=1, tries=3)))
 >>> code.id, bool(abs(restored - row).max() < 5)
 ('vector-d64-b32', True)
 """
@@ -17,7 +17,7 @@ from core.vector.cache import cached_by_bytes
 from core.vector.ectq.design import BITS_PER_VARIANCE
 from core.vector.ectq.header import OFFSET_BITS, HeaderForm, Reals
 from core.vector.ectq.long_rows import LongRows
-from core.vector.ectq.quantiser import Search
+from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotation import ONE, Rotation
 from core.vector.ectq.scoring import sums_over_axes
 from core.vector.ectq.short_rows import MOST_BYTES, ShortRows
@@ -61,7 +61,7 @@ class RotatedCode(RowCode):
             self._rotation.restore(multiples, self._rows.point, headers, restored[batch])
         return restored
 
-    def encode_rows(self, rows: Rows, search: Search) -> Coded:
+    def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
         means, squares = row_sums(rows) / self.dimensions
         offsets = self._offsets(means, squares)
         deviations = np.sqrt(squares - offsets * (2 * means - offsets))

@@ -12,7 +12,7 @@ from hypothesis.extra import numpy as arrays
 from codes.running.code_loading import load_code
 from codes.vector.staged import fit_stages
 from core.errors import DamagedDataError
-from core.vector.centroid.code import VectorCode
+from core.vector.centroid.code import CentroidCode
 from core.vector.centroid.stages import Stages
 from core.vector.centroid.tables import read_tables
 from core.vector.products import products
@@ -82,7 +82,7 @@ def test_a_wrong_file_with_a_right_hash_is_refused_or_decodes(change):
         content = FILE[:at] + bytes([FILE[at] ^ change]) + FILE[at + 1 : -32]
         file = content + hashlib.sha256(content).digest()
         with suppress(DamagedDataError):
-            code = VectorCode(file, read_tables(file))
+            code = CentroidCode(file, read_tables(file))
             assert np.isfinite(
                 code.decode_rows(np.full((1, code.tables.size), 255, np.uint8))
             ).all()
