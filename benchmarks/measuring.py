@@ -19,11 +19,11 @@ from llvmlite import binding as llvm
 from numpy.typing import NDArray
 
 from codes.operations.compress import compress
+from codes.operations.decompress import restore_file
 from codes.options import Options
 from codes.registry import Registry
 from codes.running.plan import Report
 from codes.running.pool import WorkerPool
-from codes.running.restore import restore_file
 from core.code import StopFlag
 from core.container import read_frames
 from core.jobs import run_inline

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 from codes.operations.compress import compress
+from codes.operations.decompress import restore_bits, restore_file
 from codes.option_fields import FlatOptions
 from codes.registry import Registry
-from codes.running.restore import restore_bits, restore_file
 from core.bits import Bits
 from core.container import read_frames
 from core.jobs import run_inline

@@ -1,1 +1,1 @@
-"""Runs the plan that was chosen: its jobs on a pool of threads, into a container, and back."""
+"""Runs the plan that was chosen: its jobs on a pool of threads, and into a container."""

@@ -6,10 +6,10 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import IO, Any
 
-from codes.running.restore import Digest
 from core.bits import Bits
 from core.code import Encoder
 from core.container import MAX_SEGMENT_BITS, ContainerWriter, Notes, Segment, code_parts
+from core.container.digest import Digest
 from core.container.layout import ArrayLayout
 from core.errors import Caveat
 from core.jobs import Job, Outcome, Runner, Tally, Workload

@@ -11,7 +11,7 @@ from typing import Literal
 from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.tables import DATA
 from codes.options import Effort, Family
-from codes.running.code_loading import load_code
+from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from core.errors import DamagedDataError, InvalidInputError, UnknownCodeError
 from core.vector.centroid.code import CentroidCode

@@ -14,11 +14,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from codes.options import Effort
-from codes.running.code_loading import load_code
 from codes.vector import graded, staged
 from codes.vector.caveats import about_sample
 from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of
+from codes.vector.loading import load_code
 from codes.vector.residual import Axes
 from codes.vector.sizes import check_key, code_without_fit
 from codes.vector.spectrum import Pause, Spectrum, spectrum_seconds

@@ -10,10 +10,10 @@ from typing import IO
 from rich.progress import Progress
 
 from codes.operations import compress as compression
+from codes.operations.decompress import is_restored_file, restore_file
 from codes.option_fields import FlatOptions
 from codes.options import Family
 from codes.registry import Registry
-from codes.running.restore import is_restored_file, restore_file
 from core.container import read_frames
 from core.container.summary import summarise
 from core.errors import Caveat, DamagedDataError, InvalidInputError

@@ -15,7 +15,7 @@ from urllib.parse import quote
 import httpx
 from socksio import SOCKSError
 
-from codes.running.code_loading import load_code
+from codes.vector.loading import load_code
 from core.errors import InvalidInputError, NearcodeError
 from core.vector.row_code import RowCode
 from service.cli.proxies import proxy_for

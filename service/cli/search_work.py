@@ -10,8 +10,8 @@ from typing import IO
 import typer
 from rich.progress import Progress
 
+from codes.operations.decompress import CodeLookup, coded_rows
 from codes.registry import Registry
-from codes.running.restore import CodeLookup, coded_rows
 from codes.search.metric import Metric
 from codes.search.ranking import Ranking, rank
 from core.container import read_frames

@@ -7,9 +7,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from codes.operations.decompress import CodeLookup
 from codes.registry import Registry
 from codes.running.pool import WorkerPool
-from codes.running.restore import CodeLookup
 from core.code import Code, StopFlag
 from core.errors import UnknownCodeError
 from core.jobs import Runner

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codes.operations.compress import compress
+from codes.operations.decompress import restore_file
 from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Options
 from codes.rbp.construction import build_matrix
 from codes.registry import Registry
-from codes.running.code_loading import load_code
-from codes.running.restore import restore_file
 from codes.vector.entry import encoder_of, example_entries
 from codes.vector.fitting import fit
+from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from core.bits import Bits
 from core.container import read_frames

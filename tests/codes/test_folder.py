@@ -16,7 +16,7 @@ from codes.catalogue.store import CannotWriteError, NameTakenError, Quota, add_f
 from codes.rbp.code_file import CodeFile
 from codes.rbp.construction import build_matrix
 from codes.registry import Registry
-from codes.running.code_loading import load_code
+from codes.vector.loading import load_code
 from core.code import StopFlag
 from core.errors import InvalidInputError, StoppedError, TooLargeError, UnknownCodeError
 from core.stopping import stopped_by

@@ -8,10 +8,10 @@ from fractions import Fraction
 import numpy as np
 
 from benchmarks.drawn import blobs, dithered, markov_chain, related_columns, smooth_noise
+from codes.operations.decompress import restore_file
 from codes.rbp.code_file import CodeFile
 from codes.rbp.construction import build_matrix
 from codes.registry import Registry
-from codes.running.restore import restore_file
 from codes.vector.fitting import fit
 from core.bits import Bits
 from core.container import read_frames

@@ -10,7 +10,7 @@ from pathlib import Path
 import typer
 from prometheus_client.parser import text_string_to_metric_families
 
-from service.cli.main import app
+from service.__main__ import app
 from service.settings import Settings
 from tests.local_server import local_server
 

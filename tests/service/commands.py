@@ -10,7 +10,7 @@ from subprocess import CompletedProcess
 
 from typer.testing import CliRunner
 
-from service.cli.main import app, main
+from service.__main__ import app, main
 from tests.local_server import clean_environment
 
 _FORKS = multiprocessing.get_context("forkserver")

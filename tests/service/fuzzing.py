@@ -19,12 +19,12 @@ from random import Random
 
 import numpy as np
 
+from codes.operations.decompress import restore_file
 from codes.option_fields import FlatOptions
 from codes.rate import parse_rate
-from codes.running.code_loading import load_code
-from codes.running.restore import restore_file
 from codes.search.metric import Metric
 from codes.search.ranking import rank
+from codes.vector.loading import load_code
 from core.container import MAGIC, read_frames, serialise
 from core.errors import NearcodeError
 from core.source import open_source

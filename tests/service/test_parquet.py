@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from codes.options import Effort
-from codes.running.code_loading import load_code
 from codes.vector.entry import encoder_of
+from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from core.errors import DamagedDataError, NearcodeError
 from service.cli.parquet import table as parquet_table

@@ -12,7 +12,7 @@ from http.server import BaseHTTPRequestHandler
 import numpy as np
 import pytest
 
-from codes.running.restore import is_restored_file
+from codes.operations.decompress import is_restored_file
 from core.container import read_frames
 from core.errors import NearcodeError
 from service.cli import remote

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from codes.running.code_loading import load_code
+from codes.vector.loading import load_code
 from core.errors import InvalidInputError
 from service.api.routes.examples import VECTOR_CODE
 from service.api.routes.openapi import FIT_BODY

@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from codes.catalogue.store import Quota
-from codes.running.code_loading import load_code
 from codes.validation import Closed
 from codes.vector.entry import SUFFIX, VectorCodeInfo, VectorEntry
 from codes.vector.fit_job import run_fit
+from codes.vector.loading import load_code
 from codes.vector.matrix import Matrix
 from core.errors import InvalidInputError
 from core.source.flat_array import open_npy

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
-from codes.running.restore import restore_bits, restore_file
+from codes.operations.decompress import restore_bits, restore_file
 from codes.validation import ANY_CASE, Closed
 from core.bits import Bits
 from core.container import Frame, read_frames

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from codes.running.restore import CodeLookup
+from codes.operations.decompress import CodeLookup
 from codes.search.metric import Metric
 from codes.search.ranking import Ranking, rank
 from core.errors import Caveat, DamagedDataError, InvalidInputError

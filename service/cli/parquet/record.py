@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from codes.running.code_loading import load_code
+from codes.vector.loading import load_code
 from core.errors import DamagedDataError
 from core.vector.row_code import RowCode
 from service.cli.parquet.table import Metadata

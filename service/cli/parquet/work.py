@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from rich.progress import Progress
 
-from codes.running.restore import CodeLookup, coded_rows
+from codes.operations.decompress import CodeLookup, coded_rows
 from codes.validation import without_none
 from core.container import read_frames
 from core.errors import Caveat, InvalidInputError

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from codes.options import Effort
-from codes.running.code_loading import load_code
 from codes.search import ranking
 from codes.search.metric import Metric
 from codes.search.ranking import rank, rank_floats
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit_code
+from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from core.errors import InvalidInputError
 from tests.support import GOLDEN, clustered_vectors

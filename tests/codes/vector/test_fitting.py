@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from codes.options import Effort
-from codes.running.code_loading import load_code
 from codes.vector import spectrum
 from codes.vector.caveats import about_distortion
 from codes.vector.entry import encoder_of
 from codes.vector.fit_job import FitJob
 from codes.vector.fitting import fit, fit_code
+from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from codes.vector.staged import fit_stages
 from core.code import StopFlag

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from codes.running.code_loading import load_code
+from codes.vector.loading import load_code
 from codes.vector.staged import fit_stages
 from core.errors import DamagedDataError
 from core.vector.centroid.code import CentroidCode

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from codes.operations.decompress import coded_rows
 from codes.options import Effort
-from codes.running.code_loading import load_code
-from codes.running.restore import coded_rows
 from codes.vector.entry import encoder_of
+from codes.vector.loading import load_code
 from core.container import Segment, read_frames
 from core.errors import InvalidInputError
 from tests.core.vector.test_code import FILE, code_pair

@@ -9,14 +9,14 @@ import io
 import numpy as np
 
 from codes.options import Effort
-from codes.running.code_loading import load_code
-from codes.running.restore import Digest
 from codes.vector import graded
 from codes.vector.entry import encoder_of
+from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from codes.vector.spectrum import Spectrum
 from core.bits import Bits
 from core.container import ContainerWriter, Segment, code_parts
+from core.container.digest import Digest
 from core.container.layout import ArrayLayout
 from tests.golden.add import extend
 from tests.support import GOLDEN, clustered_vectors

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from codes.running.code_loading import load_code
+from codes.vector.loading import load_code
 from core.container import CodePart, read_frames
 from core.errors import DamagedDataError
 from core.vector.ectq.grades import ZERO, frequencies

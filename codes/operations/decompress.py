@@ -1,46 +1,21 @@
-"""From frames back to bits, with the digest that proves them to be what the encoder measured."""
+"""Decompression: from the frames of a container back to bits, to a file or to bare rows."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
 import numpy as np
 
-from codes.running.code_loading import load_code
-from core.bits import NO_BITS, Bits, byte_count
+from codes.vector.loading import load_code
+from core.bits import Bits, byte_count
 from core.code import Code
-from core.container import DIGEST_BYTES, MAX_SEGMENT_BITS, CodePart, End, Frame, Segment, serialise
+from core.container import MAX_SEGMENT_BITS, CodePart, End, Frame, Segment
+from core.container.digest import Digest
 from core.container.layout import ArrayLayout
 from core.errors import DamagedDataError, InvalidInputError
 from core.vector.code_file import MAX_FILE_BYTES
 from core.vector.row_code import Coded, RowCode
 
 CodeLookup = Callable[[str], Code]
-
-
-class Digest:
-    """SHA-256 of bits that arrive in pieces of any length."""
-
-    def __init__(self) -> None:
-        self._hash = hashlib.sha256()
-        self._length = 0
-        self.leftover = NO_BITS
-
-    def add(self, bits: Bits) -> Bits:
-        """Returns the whole bytes that are complete now. The rest waits in `leftover`."""
-        self._length += len(bits)
-        bits = Bits.join([self.leftover, bits]) if self.leftover else bits
-        whole, self.leftover = bits[: len(bits) // 8 * 8], bits[len(bits) // 8 * 8 :]
-        self._hash.update(whole.data)
-        return whole
-
-    def end(self, layout: ArrayLayout | None) -> End:
-        self._hash.update(
-            self.leftover.data
-            + self._length.to_bytes(8)
-            + (serialise(layout)[1] if layout else b"")
-        )
-        return End(self._length, self._hash.digest()[:DIGEST_BYTES])
 
 
 class _Codes:

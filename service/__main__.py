@@ -1,4 +1,4 @@
-"""The entry point: the commands, and how their failures are told.
+"""The entry point. It joins the commands of `cli` and the server of `api`, and reports failures.
 
 A command imports what it works with only once its flags are checked, so that help and usage errors
 need not wait for Numba or FastAPI.
@@ -89,3 +89,7 @@ def main() -> None:
             if error.filename
             else f"nearcode: {error.strerror or error}"
         )
+
+
+if __name__ == "__main__":
+    main()
