@@ -85,7 +85,9 @@ def container_hash(size, is_weighted, options):
     return hashlib.sha256(pack(source, **options)[0]).hexdigest()[:16]
 
 
-@each_release
+@pytest.mark.parametrize(
+    "release", sorted(path.parent.name for path in surface.RELEASED.glob("*/containers.json"))
+)
 def test_fair_coins_give_the_released_containers(release):
     for *request, expected in recorded(release, "containers"):
         assert container_hash(*request) == expected, request
