@@ -39,6 +39,9 @@ class Catalogue:
             raise AttributeError(family)
         return self._by_key[Family(family)]
 
+    def refresh(self) -> None:
+        """Bring the index up to date, where its entries come from files that may change."""
+
     def find(
         self,
         family: str | None = None,

@@ -1,15 +1,14 @@
 """Adds a file to a folder of codes: whole or not at all, and never in place of another.
 
 Writers take turns by a lock on the folder, so the limits hold for all the processes that share it.
-The kernel frees the lock of a writer that is killed, and the next one removes its draft.
+On NFS that lock is local to one host, so nothing but the limits may depend on it.
 """
 
-import fcntl
 import os
 import secrets
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from core.errors import NearcodeError, TooLargeError
 from core.stopping import checkpoint
 
 _DRAFT = ".adding-{}.part"
+_ABANDONED_SECONDS = 3600
 
 
 class NameTakenError(NearcodeError):
@@ -65,8 +65,8 @@ def _check_same(target: Path, content: bytes) -> None:
     is_as_long = target.is_file() and target.stat().st_size == len(content)
     if not (is_as_long and target.read_bytes() == content):
         raise NameTakenError(
-            f"the folder of codes has a damaged file named {target.name}. nearcode replaces no"
-            " file, so its operator must remove that one first"
+            f"the folder of codes has a file named {target.name}, which is damaged or holds another"
+            " code. nearcode replaces no file, so its operator must rename or remove that one first"
         )
 
 
@@ -86,24 +86,29 @@ def _write_whole(target: Path, content: bytes) -> None:
 def _only_writer(folder: Path) -> Iterator[None]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        if _lock(descriptor):
-            for abandoned in folder.glob(_DRAFT.format("*")):
-                abandoned.unlink()
+        _lock(descriptor)
+        _remove_abandoned_drafts(folder)
         yield
         os.fsync(descriptor)  # A caller who is told of a code may at once store rows under it.
     finally:
         os.close(descriptor)
 
 
-def _lock(descriptor: int) -> bool:
-    """False where a folder cannot be locked, as on NFS. A race can then overshoot the quota."""
-    while True:
-        checkpoint()
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+def _remove_abandoned_drafts(folder: Path) -> None:
+    """A young draft may be that of a writer on another host, whom the lock does not hold back."""
+    for draft in folder.glob(_DRAFT.format("*")):
+        with suppress(OSError):
+            if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
+                draft.unlink()
+
+
+def _lock(descriptor: int) -> None:
+    """Wait for the folder's lock. Where there are no locks, a race can overshoot the quota."""
+    with suppress(ImportError, OSError):
+        import fcntl  # Not on every system, and only a server that takes codes needs it.
+
+        while True:
+            checkpoint()
+            with suppress(BlockingIOError):
+                return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             time.sleep(0.01)
-        except OSError:
-            return False
-        else:
-            return True

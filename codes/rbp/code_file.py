@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from codes.catalogue.folder import reading
 from codes.rate import parse_rate
 from codes.rbp.construction import information_symbols
 from core.errors import InvalidInputError
@@ -66,22 +67,22 @@ class CodeFile:
 
 def read_code_file(path: Path) -> CodeFile:
     """Read a file that may hold anything."""
+    with reading(path), path.open("rb") as opened:  # zipfile would report an I/O error as damage.
+        content = opened.read(_MAX_UNPACKED_BYTES)
     try:
-        return _read(path)
+        return _parse(content)
     except InvalidInputError as error:
         cause = str(error)
-    except OSError as error:
-        cause = error.strerror or "it cannot be read"
     except Exception:  # zipfile, zlib and NumPy raise a dozen kinds between them.
         cause = "it is damaged, or not an archive that `nearcode codes build` wrote"
     raise InvalidInputError(f"cannot use the code file {path.name}: {cause}")
 
 
-def _read(path: Path) -> CodeFile:
-    with zipfile.ZipFile(path) as archive:
+def _parse(content: bytes) -> CodeFile:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
             raise InvalidInputError("it is larger than any code")
-    with np.load(path, allow_pickle=False) as arrays:
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
         q, numerator, denominator, column_count, b = map(int, arrays["key"])
         matrix = Matrix(q, column_count, arrays["row_weights"], arrays["columns"], arrays["labels"])
         stated_id, expected = str(arrays["id"]), float(arrays.get("expected_distortion", 0))

@@ -12,6 +12,7 @@ from codes.options import Effort, Family
 from codes.rbp.code_file import SUFFIX, read_code_file
 from codes.rbp.construction import information_symbols
 from codes.rbp.default_parameters import default_parameters
+from core.errors import InvalidInputError
 from core.lazy import lazy
 from core.rbp.code import RbpCode
 from core.rbp.encoder import RbpEncoder
@@ -52,6 +53,8 @@ class RbpEntry(Entry):
     def code(self) -> RbpCode:
         file = read_code_file(self.path)
         if (file.id, file.sha256) != (self.id, self.sha256):
+            if not self.is_shipped:
+                raise InvalidInputError(f"the code file {self.path.name} no longer holds {self.id}")
             raise RuntimeError(f"{self.path.name} does not match its hash: reinstall nearcode")
         return file.code
 

@@ -19,6 +19,8 @@ _SHORTEST_BLOCK = 240
 class RbpPlanner(Planner):
     def __init__(self, options: Options, catalogue: Catalogue) -> None:
         self._options, self._catalogue = options, catalogue
+        if not options.names_no_code:  # The key may be that of a user's own code.
+            catalogue.refresh()
         self._q = DEFAULT_Q if options.q is None else options.q
         self._shipped = _ladders(catalogue)
         self.rates = sorted(
@@ -50,6 +52,8 @@ class RbpPlanner(Planner):
             ladder = [codes[q, rate, n]]
         else:
             ladder = shipped.get((q, rate)) or [codes[key] for key in codes if key[:2] == (q, rate)]
+        for entry in ladder:
+            self._catalogue.entry(entry.id)  # Raises if a user's code has just lost its file.
         # A user's code leaves its tail to shipped ones, of the nearest rate not above its own.
         tail_key = min(
             shipped,

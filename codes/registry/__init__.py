@@ -1,6 +1,7 @@
 """Every code that this installation can use: the shipped ones, and a folder of the user's own."""
 
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from codes.catalogue.entry import Entry
@@ -10,56 +11,71 @@ from codes.catalogue.store import Quota, add_file
 from codes.options import Family
 from codes.registry.families import BUILT_IN, definition_of
 from core.code import Code
-from core.errors import UnknownCodeError
+from core.errors import InvalidInputError, UnknownCodeError
 
 __all__ = ["Registry", "UnknownCodeError"]
 
 
 class Registry(Catalogue):
+    """The shipped codes and those in `codes_dir`. It is safe to use from many threads."""
+
     def __init__(self, codes_dir: Path | None = None) -> None:
         definitions = [definition_of(family) for family in Family]
-        self._shipped = [entry for each in definitions for entry in each.shipped()]
+        self._shipped = {entry.id: entry for each in definitions for entry in each.shipped()}
         self._readers = {key: read for each in definitions for key, read in each.own_files.items()}
         self._folder = CodeFolder(codes_dir, self._readers) if codes_dir else None
-        self._looking = threading.Lock()
-        self._indexed = 0
-        super().__init__(self._shipped)
-        self.look_again()
+        self._lock = threading.Lock()
+        super().__init__(self._shipped.values())
+        self.refresh()
 
     def at_hand(self, code_id: str) -> Entry | None:
-        """Unlike `entry`, this never waits for the disk."""
+        """Return the entry of a code that needs no file in the folder. This never waits for it."""
         spelt = (definition_of(family).spelt_by_id(code_id) for family in Family)
-        return next(filter(None, spelt), None) or self._entries.get(code_id)
+        return next(filter(None, spelt), None) or self._shipped.get(code_id)
 
     def entry(self, code_id: str) -> Entry:
-        """An id that is not known is looked for in the folder, where it may have come since."""
-        if entry := self.at_hand(code_id):
+        """Return the entry of a code that may encode: it is shipped, or its file is there now."""
+        if entry := self.at_hand(code_id) or (self._folder and self._folder.stored(code_id)):
             return entry
-        if not (self._folder and looks_like_id(code_id)):
-            return super().entry(code_id)
-        self.look_again(code_id)
-        with self._looking:
-            if code_id not in self._entries:
-                self._folder.blame_a_file(code_id)
+        if self._folder and looks_like_id(code_id):
+            self.refresh(code_id)
+            with self._lock:
+                if code_id not in self._entries:
+                    self._folder.raise_for_bad_file(code_id)
         return super().entry(code_id)
 
-    def code(self, code_id: str) -> Code:
-        return BUILT_IN[code_id] if code_id in BUILT_IN else self.entry(code_id).code
+    def entry_for_decoding(self, code_id: str) -> Entry:
+        """Like `entry`, but a code whose file was lost is returned while it is still in memory."""
+        try:
+            return self.entry(code_id)
+        except InvalidInputError:
+            with suppress(InvalidInputError):
+                if self._folder and (lost := self._folder.lost.get(code_id)) and lost.code:
+                    return lost
+            raise
 
-    def look_again(self, code_id: str | None = None) -> None:
+    def code(self, code_id: str) -> Code:
+        """Return the code that decodes data with this id."""
+        return BUILT_IN[code_id] if code_id in BUILT_IN else self.entry_for_decoding(code_id).code
+
+    def refresh(self, code_id: str | None = None) -> None:
+        """Bring the index up to date with the folder, and above all with the file of `code_id`."""
         if not self._folder:
             return
-        with self._looking:
-            self._folder.look(code_id)
-            if self._folder.count != self._indexed:
-                self._index([*self._shipped, *self._folder.entries])
-                self._indexed = self._folder.count
+        with self._lock:
+            before = self._folder.entries
+            try:
+                self._folder.refresh(code_id)
+            finally:  # A request that is stopped midway may have read some files.
+                if self._folder.entries is not before:
+                    self._index([*self._shipped.values(), *self._folder.entries])
+
+    look_again = refresh
 
     def add(self, code_id: str, suffix: str, file: bytes, quota: Quota) -> bool:
-        """Keep a code's file, which the caller has checked. Returns whether it is new."""
+        """Store a code's file, which the caller has checked. Return whether it is new."""
         assert self._folder, "there is no folder to add to"
-        self.look_again(code_id)
-        with self._looking:
-            if self._folder.holds(code_id):
-                return False
+        self.refresh(code_id)
+        if self._folder.stored(code_id):
+            return False
         return add_file(self._folder.path / f"{code_id}{suffix}", file, list(self._readers), quota)

@@ -1,14 +1,16 @@
 """A vector code in the registry, and its encoder for each effort."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
 from codes.catalogue.entry import CodeInfo, Entry
+from codes.catalogue.folder import reading
 from codes.catalogue.tables import DATA
 from codes.options import Effort, Family
 from codes.vector.loading import load_code
@@ -52,7 +54,10 @@ class VectorCodeInfo(CodeInfo):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VectorEntry(Entry):
     family = Family.VECTOR
-    loaded: RowCode
+    dimensions: int
+    size: int
+    """Bytes in a coded row."""
+    load: Callable[[], RowCode]
 
     @property
     def key(self) -> str:
@@ -60,32 +65,54 @@ class VectorEntry(Entry):
 
     @property
     def code(self) -> RowCode:
-        return self.loaded
+        return self.load()
 
     def describe(self) -> VectorCodeInfo:
-        dimensions = self.code.dimensions
-        common = self._common_info() | {"shannon_distortion": 4 ** -(self.k / dimensions)}
-        return VectorCodeInfo(**common, dimensions=dimensions, bytes=self.code.size)
+        common = self._common_info() | {"shannon_distortion": 4 ** -(self.k / self.dimensions)}
+        return VectorCodeInfo(**common, dimensions=self.dimensions, bytes=self.size)
 
 
 def entry_of(code: RowCode, is_listed: bool = True) -> VectorEntry:
+    """Return an entry that holds this code in memory."""
     return VectorEntry(
         id=code.id,
         rate=Fraction(8 * code.size, code.n),
         n=code.n,
         expected_distortion=float(f"{code.expected_distortion:.4g}"),
         is_listed=is_listed,
-        loaded=code,
+        dimensions=code.dimensions,
+        size=code.size,
+        load=lambda: code,
     )
 
 
 def read_entry(path: Path, is_listed: bool = True) -> VectorEntry:
+    """Return the entry of a `.ncv` file. It leaves the code to the cache, which bounds memory."""
+    code = _read_code(path)
+    return replace(entry_of(code, is_listed), load=_FileLoader(path, code))
+
+
+class _FileLoader:
+    """Gets a code from the cache, or from its file again once the cache has dropped it."""
+
+    def __init__(self, path: Path, code: RowCode) -> None:
+        self._path, self._id, self._last = path, code.id, weakref.ref(code)
+
+    def __call__(self) -> RowCode:
+        last = self._last()
+        code = load_code(last.file) if last else _read_code(self._path)
+        if code.id != self._id:
+            raise InvalidInputError(f"the code file {self._path.name} no longer holds {self._id}")
+        self._last = weakref.ref(code)
+        return code
+
+
+def _read_code(path: Path) -> RowCode:
     try:
-        with path.open("rb") as opened:
-            return entry_of(load_code(opened.read(MAX_FILE_BYTES)), is_listed)
-    except (DamagedDataError, OSError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise InvalidInputError(f"cannot use the code file {path.name}: {cause}") from None
+        with reading(path), path.open("rb") as opened:
+            return load_code(opened.read(MAX_FILE_BYTES))
+    except DamagedDataError as error:
+        raise InvalidInputError(f"cannot use the code file {path.name}: {error}") from None
 
 
 @lru_cache(16)
@@ -101,4 +128,4 @@ def spelt_entry(code_id: str) -> VectorEntry | None:
 
 def example_entries() -> Iterator[VectorEntry]:
     """A toy for the examples in /docs. It suits nobody's data, so it is not listed."""
-    return (read_entry(path, is_listed=False) for path in (DATA / "vector").glob(f"*{SUFFIX}"))
+    return (entry_of(_read_code(path), False) for path in (DATA / "vector").glob(f"*{SUFFIX}"))

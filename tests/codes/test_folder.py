@@ -1,10 +1,13 @@
 """The folder of codes, as several processes share it."""
 
+import errno
 import fcntl
+import io
 import os
 import signal
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from codes.catalogue import folder, store
+from codes.catalogue.folder import UnreadableCodeError
 from codes.catalogue.store import CannotWriteError, NameTakenError, Quota, add_file
 from codes.rbp.code_file import CodeFile
 from codes.rbp.construction import build_matrix
@@ -20,12 +24,22 @@ from codes.vector.loading import load_code
 from core.code import StopFlag
 from core.errors import InvalidInputError, StoppedError, TooLargeError, UnknownCodeError
 from core.stopping import stopped_by
-from tests.support import GOLDEN
+from core.vector.code_file import sealed
+from tests.support import GOLDEN, pack, random_bits, unpack_bits
 
 FILE = (GOLDEN / "codes" / "vector.ncv").read_bytes()
 ID = load_code(FILE).id
 OTHER_ID = f"vector-d8-b4-{'0' * 16}"
 ROOMY = Quota(99, 1 << 30)
+
+
+def variant_of(file, number):
+    """Another sound code: the file with other last bytes in its tables."""
+    return sealed(file[:-34] + number.to_bytes(2))
+
+
+def own_rbp_file(expected=0.01):
+    return CodeFile(build_matrix(4, Fraction(1, 2), 240, 2, seed=7), Fraction(1, 2), 2, expected)
 
 
 def names_in(path):
@@ -122,7 +136,9 @@ from {store.__name__} import Quota, add_file
 os.fsync = lambda _: os.kill(os.getpid(), 9)
 add_file(pathlib.Path({str(tmp_path)!r}, "{ID}.ncv"), b"half", [], Quota(9, 99))"""
     assert subprocess.run([sys.executable, "-c", program]).returncode == -signal.SIGKILL
-    assert [path.suffix for path in tmp_path.iterdir()] == [".part"]
+    (draft,) = tmp_path.iterdir()
+    assert draft.suffix == ".part"
+    os.utime(draft, (0, 0))
     assert Registry(tmp_path).add(ID, ".ncv", FILE, ROOMY)
     assert names_in(tmp_path) == [f"{ID}.ncv"]
 
@@ -144,3 +160,99 @@ def test_the_wait_for_another_writer_ends_with_the_request(tmp_path):
         timer.submit(stop.set)
         add_file(tmp_path / "a.ncv", FILE, [], ROOMY)
     os.close(other)
+
+
+def test_a_writer_on_another_host_keeps_its_draft(tmp_path, monkeypatch):
+    """On NFS, each host has a lock of its own."""
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
+
+    def write_another_meanwhile(_):
+        monkeypatch.setattr(os, "fsync", lambda _: None)
+        add_file(tmp_path / "b.ncv", b"b", [], ROOMY)
+
+    monkeypatch.setattr(os, "fsync", write_another_meanwhile)
+    add_file(tmp_path / "a.ncv", b"a", [], ROOMY)
+    assert sorted(names_in(tmp_path)) == ["a.ncv", "b.ncv"]
+
+
+@pytest.mark.parametrize("number", [errno.ESTALE, errno.EIO])
+@pytest.mark.parametrize("name", ["{id}.ncv", "any.ncv", "{id}.npz"])
+def test_a_passing_read_error_passes(tmp_path, monkeypatch, caplog, number, name):
+    rbp = own_rbp_file()
+    code_id, file = (ID, FILE) if name.endswith("ncv") else (rbp.id, rbp.to_bytes())
+    (tmp_path / name.format(id=code_id)).write_bytes(file)
+
+    def failing(path, *arguments, sound=io.open, **named):
+        if Path(path).parent == tmp_path:
+            raise OSError(number, os.strerror(number))
+        return sound(path, *arguments, **named)
+
+    with monkeypatch.context() as broken:
+        broken.setattr(io, "open", failing)
+        registry = Registry(tmp_path)
+        for _ in range(3):
+            with pytest.raises(UnreadableCodeError, match=os.strerror(number)):
+                registry.entry(code_id)
+    assert registry.code(code_id).id == code_id
+    assert caplog.text.count(os.strerror(number)) == 1
+
+
+@pytest.mark.parametrize("name", [ID, "any-name"])
+def test_a_code_whose_file_was_overwritten_is_stored_again_or_refused(tmp_path, name):
+    (path := tmp_path / f"{name}.ncv").write_bytes(FILE)
+    registry = Registry(tmp_path)
+    path.write_bytes(other := variant_of(FILE, 1))
+    if name == ID:
+        with pytest.raises(NameTakenError, match="another code"):
+            registry.add(ID, ".ncv", FILE, ROOMY)
+    else:
+        assert registry.add(ID, ".ncv", FILE, ROOMY)
+        assert Registry(tmp_path).code(ID).file == FILE
+    assert path.read_bytes() == other
+
+
+def test_a_code_whose_file_was_deleted_decodes_but_encodes_nothing(tmp_path, caplog):
+    (path := tmp_path / f"{ID}.ncv").write_bytes(FILE)
+    registry = Registry(tmp_path)
+    path.unlink()
+    for _ in range(2):
+        with pytest.raises(UnknownCodeError, match="lost the file"):
+            registry.entry(ID)
+    assert caplog.text.count(ID) == 1
+    assert not registry.find("vector")
+    assert registry.add(ID, ".ncv", registry.code(ID).file, ROOMY)
+    assert registry.entry(ID).code.file == path.read_bytes() == FILE
+
+
+def test_a_key_leaves_a_code_for_bits_whose_file_was_deleted(tmp_path):
+    file, bits = own_rbp_file(), random_bits(240)
+    (path := tmp_path / f"{file.id}.npz").write_bytes(file.to_bytes())
+    registry, key = Registry(tmp_path), {"q": 4, "rate": 0.5, "n": 240}
+    before = pack(bits, registry, **key)[0]
+    path.unlink()
+    assert pack(bits, registry, **key)[0] == pack(bits, **key)[0] != before
+    assert len(unpack_bits(before, registry)) == len(bits)
+
+
+def test_the_registry_keeps_no_code_that_the_cache_has_dropped(tmp_path, monkeypatch):
+    class UncachedCode:
+        def __init__(self, file):
+            self._code = load_code(file)
+
+        def __getattr__(self, name):
+            return getattr(self._code, name)
+
+    kept = []
+
+    def cache_of_one(file):
+        kept[:] = [UncachedCode(file)]
+        return kept[0]
+
+    monkeypatch.setattr("codes.vector.entry.load_code", cache_of_one)
+    (tmp_path / "a.ncv").write_bytes(FILE)
+    registry = Registry(tmp_path)
+    code = weakref.ref(registry.code(ID))
+    kept.clear()
+    assert code() is None
+    assert registry.entry(ID).describe().id == ID and not kept
+    assert registry.code(ID).file == FILE

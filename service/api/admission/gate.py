@@ -13,11 +13,9 @@ from starlette.requests import ClientDisconnect
 from core.code import StopFlag
 from core.stopping import stopped_by
 from service.api.admission.outbox import Outbox
-from service.api.problems import CLIENT_CLOSED
+from service.api.problems import CLIENT_CLOSED, RETRY_SOON
 from service.api.reading.body import body_too_large, gunzip, gzip_layers
 from service.settings import Settings
-
-RETRY_SOON = {"Retry-After": "1"}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 
 MEDIA_TYPE = "application/problem+json"
+RETRY_SOON = {"Retry-After": "1"}
 CLIENT_CLOSED = 499  # nginx's code. Nobody receives it, but it is logged and counted.
 
 _MEANINGS = {
@@ -15,11 +16,11 @@ _MEANINGS = {
     403: "This service takes no new codes.",
     404: "There is no such code.",
     408: "The upload did not finish before the deadline.",
-    409: "A damaged file in the folder of codes has the name of this code.",
+    409: "Another file in the folder of codes has the name of this code.",
     413: "The request is over a limit of size or work.",
     415: "The content type or encoding is not one that this route takes.",
     422: "The input is invalid, or the compressed data is damaged.",
-    503: "The service is full or not ready. Try again after Retry-After.",
+    503: "The service is full or not ready, or cannot read a code. Try again after Retry-After.",
     504: "The deadline passed, and the work was stopped.",
     507: "The folder of codes cannot be written.",
 }

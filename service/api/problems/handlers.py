@@ -6,12 +6,18 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
+from codes.catalogue.folder import UnreadableCodeError
 from codes.catalogue.store import CannotWriteError, NameTakenError
 from codes.validation import describe
 from core.errors import NearcodeError, TooLargeError, UnknownCodeError
-from service.api.problems import problem
+from service.api.problems import RETRY_SOON, problem
 
-_STATUSES = {NameTakenError: 409, TooLargeError: 413, CannotWriteError: 507}
+_STATUSES = {
+    NameTakenError: 409,
+    TooLargeError: 413,
+    UnreadableCodeError: 503,
+    CannotWriteError: 507,
+}
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
@@ -19,7 +25,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     async def _ours(_: Request, error: NearcodeError) -> Response:
         nearest = error.nearest if isinstance(error, UnknownCodeError) else None
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
-        return problem(status, str(error), nearest=nearest)
+        return problem(status, str(error), RETRY_SOON if status == 503 else None, nearest=nearest)
 
     @app.exception_handler(RequestValidationError)
     async def _invalid(_: Request, error: RequestValidationError) -> Response:

@@ -6,8 +6,7 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
-from service.api.admission.gate import RETRY_SOON
-from service.api.problems import documented
+from service.api.problems import RETRY_SOON, documented
 from service.api.state import CurrentService
 
 router = APIRouter(tags=["Operation"])
