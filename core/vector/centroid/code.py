@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import kernel
 from core.lazy import lazy
-from core.vector.cache import cached_by_bytes
+from core.vector.cache import array_bytes, cached_by_bytes
+from core.vector.centroid.axes import CoordinateAxes, TurnedAxes
 from core.vector.centroid.emission import emit
 from core.vector.centroid.sums import CentroidSums
 from core.vector.centroid.tables import AXIS_BITS, Tables, read_tables
 from core.vector.code_file import id_of
-from core.vector.products import padded, products
 from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores
 
 SPELLING_BYTES = 3
@@ -53,6 +53,11 @@ class CentroidCode(RowCode):
         self.file, self.tables, self.expected_distortion = file, tables, tables.expected_distortion
         self.dimensions, self.size = len(tables.mean), tables.size
         self.id = id_of(file, self.dimensions, self.size)
+        self.axes: TurnedAxes | CoordinateAxes = (
+            TurnedAxes(tables.axes)
+            if tables.axes.ndim == 2
+            else CoordinateAxes(tables.axes, self.dimensions)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker of a cluster gets the file alone, and unfolds it once."""
@@ -61,17 +66,6 @@ class CentroidCode(RowCode):
     @lazy
     def centroids(self) -> NDArray[np.int16]:
         return self.tables.centroids * self.tables.stage_units.astype(np.int16)[:, None, None]
-
-    @lazy
-    def axes(self) -> NDArray[np.int16]:
-        if self.tables.axes.ndim == 2:
-            return self.tables.axes
-        is_own = self.tables.axes[:, None] == np.arange(self.dimensions)
-        return np.where(is_own, np.int16(1 << AXIS_BITS), np.int16(0))
-
-    @lazy
-    def _axes_by_dimension(self) -> NDArray[np.int16]:
-        return padded(self.axes.T)
 
     def form(self, is_spelt: bool) -> Form:
         tables = self.tables
@@ -87,7 +81,8 @@ class CentroidCode(RowCode):
 
     @property
     def nbytes(self) -> int:
-        return 4 * len(self.file) + 4 * len(self.tables.shares) * self.dimensions
+        unfolded = 2 * self.tables.centroids.nbytes + self.axes.nbytes
+        return len(self.file) + array_bytes(self.tables) + unfolded
 
     def decode_rows(self, rows: Coded) -> Rows:
         (_, fields), *spelt = self._fields(rows)
@@ -113,7 +108,7 @@ class CentroidCode(RowCode):
         return score
 
     def _directions(self, fields: _Fields) -> Rows:
-        sums, tables = products(fields.values, self._axes_by_dimension), self.tables
+        sums, tables = self.axes.combine(fields.values), self.tables
         spread = np.float32(tables.spread)
         return _assemble(sums, self.centroids, fields.choices, spread, tables.mean)
 

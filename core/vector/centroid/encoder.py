@@ -11,7 +11,6 @@ from core.vector.centroid.code import SPELLING_BYTES, CentroidCode, Form, spell_
 from core.vector.centroid.stages import Stages, centred
 from core.vector.centroid.tables import AMPLITUDE_BITS, AXIS_BITS, LEVEL_BITS, SCALE_BITS
 from core.vector.centroid.tail_biting import search_rows
-from core.vector.products import products
 from core.vector.row_code import Coded, RowEncoder, Rows, row_norms
 
 _USUAL_COST = 48
@@ -82,7 +81,7 @@ class CentroidEncoder(RowEncoder):
             yield np.zeros((len(residuals), 8 * (form.size - form.stages)), np.uint8)
             return
         tables, roots = self.code.tables, np.sqrt(self.code.tables.weights)
-        along_axes = products(residuals, self.code.axes) / (1 << AXIS_BITS)
+        along_axes = self.code.axes.products(residuals) / (1 << AXIS_BITS)
         weighted = (along_axes * roots).astype(np.float32)
         scales = tables.scales / np.float32(1 << SCALE_BITS)
         misfits = np.abs(row_norms(weighted)[:, None] - scales)

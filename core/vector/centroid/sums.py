@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import unsigned, vector_kernel
 from core.simd.lanes import LANES, lanes_at, sum_of_lanes, to_float32
+from core.vector.centroid.axes import CoordinateAxes, TurnedAxes
 from core.vector.centroid.tables import AXIS_BITS, Tables
-from core.vector.products import padded, products, projections
+from core.vector.products import padded, projections
 from core.vector.row_code import Scores
 
 Floats = NDArray[np.float32]
@@ -35,22 +36,22 @@ class CentroidSums:
     def of(
         cls,
         centroids: NDArray[np.int16],
-        axes: NDArray[np.int16],
+        axes: TurnedAxes | CoordinateAxes,
         tables: Tables,
         queries: NDArray[np.floating],
     ) -> Self:
         stages, flat = centroids.shape[:2], padded(centroids.reshape(-1, centroids.shape[2]))
         # The decoder rounds each dimension of A'v down, which takes a half from it on average.
         mean = tables.mean[None] / np.float64(tables.spread) - 0.5 * (tables.axes.ndim == 2)
-        turned = _whole_lanes(products(flat, axes) / (1 << AXIS_BITS - 1))
+        turned = _whole_lanes(axes.products(flat) / (1 << AXIS_BITS - 1))
         return cls(
             flat.reshape(*stages, flat.shape[1]),
             turned.reshape(*stages, turned.shape[1]),
             _whole_lanes(mean),
-            _whole_lanes(projections(mean, axes) / (1 << AXIS_BITS - 1)),
+            _whole_lanes(axes.projections(mean) / (1 << AXIS_BITS - 1)),
             projections(queries, flat).T.reshape(*stages, len(queries)),
             queries @ mean[0],
-            _whole_lanes(projections(queries, axes) / (1 << AXIS_BITS)),
+            _whole_lanes(axes.projections(queries) / (1 << AXIS_BITS)),
         )
 
     def scores(self, choices: NDArray[np.uint8], values: NDArray[np.int16]) -> Scores:

@@ -112,7 +112,7 @@ def _parse(content: bytes) -> FittedTables | None:
     magic, size, dimensions, count, *scale, expected = _HEAD.unpack_from(content)
     form, grades_at = HeaderForm(*scale), _HEAD.size + 4 * dimensions
     mean = np.frombuffer(content, ">f4", dimensions, _HEAD.size).astype(np.float32)
-    grades = np.frombuffer(content, np.uint8, count, grades_at)
+    grades = np.frombuffer(content, np.uint8, count, grades_at).copy()  # Not a view of it all.
     axes = np.frombuffer(content, ">i2", offset=grades_at + count).astype(np.int16)
     squares = squared_lengths(axes := axes.reshape(count, dimensions))
     is_sound = (
