@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from codes.vector.outliers import HugeRows
 from core.errors import Caveat
 from core.vector.row_code import RowCode, Rows
 
@@ -62,3 +63,12 @@ def about_faint_rows(count: int, first: int) -> Caveat:
         " come back as zeros or with few digits. Multiply them by a constant"
     )
     return Caveat("too_small_for_float32", message)
+
+
+def about_huge_rows(huge: HugeRows) -> Caveat:
+    message = (
+        f"{huge.count} of the rows, first row {huge.first} (counting from 0), are far longer than"
+        f" the rest, with a norm of {huge.limit:.2g} or more. The distortion is mostly theirs, and"
+        " says little about the others. Check them for a value that marks missing data"
+    )
+    return Caveat("huge_rows", message)

@@ -7,7 +7,7 @@ At `fast`, no fit is tried.
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -19,12 +19,14 @@ from codes.vector.entry import VectorEntry, encoder_of
 from codes.vector.fit_job import run_fit
 from codes.vector.fitting import LEAST_ROWS, Carrying
 from codes.vector.matrix import Matrix
+from codes.vector.outliers import NormHistogram, without_huge_rows
 from codes.vector.plan import VectorPlan
 from codes.vector.sizes import code_without_fit, sizes_for
 from core.errors import Caveat, InvalidInputError, TooLargeError
 from core.jobs import Runner
 from core.source.flat_array import FlatArray
-from core.vector.row_code import RowCode, row_norms
+from core.stopping import checkpoint
+from core.vector.row_code import RowCode, batches, row_norms
 
 _TRIAL_VALUES, _LEAST_TRIAL_ROWS = 1 << 17, 64
 _WORTH_IT = 0.98
@@ -62,27 +64,41 @@ def _named_code(catalogue: Catalogue, code_id: str, size: int | None) -> RowCode
     return entry.code
 
 
+def _without_huge_rows(matrix: Matrix) -> list[Matrix]:
+    """Return the matrix with its huge rows read as zeros, or nothing if it has none."""
+    histogram, greatest = NormHistogram(), 0.0
+    for batch in batches(len(matrix), matrix.dimensions):
+        checkpoint()
+        histogram.add(norms := row_norms(matrix.read(batch.start, batch.stop)))
+        greatest = max(greatest, norms.max())
+    return [replace(matrix, norm_limit=histogram.limit)] if greatest >= histogram.limit else []
+
+
 class _Choice:
     def __init__(self, matrix: Matrix, options: Options, runner: Runner) -> None:
         self._matrix, self._options, self._runner = matrix, options, runner
         self._sizes = sizes_for(matrix.dimensions)
         count = max(_TRIAL_VALUES // matrix.dimensions, _LEAST_TRIAL_ROWS)
-        self._trial_rows = matrix.random_rows(count, options.seed)
-        is_small = len(matrix) <= count
-        self._trial = matrix if is_small else Matrix(FlatArray.of_values(self._trial_rows))
+        self._trial_rows = without_huge_rows(matrix.random_rows(count, options.seed))
+        is_whole = len(self._trial_rows) == len(matrix)
+        self._trial = matrix if is_whole else Matrix(FlatArray.of_values(self._trial_rows))
         self._measured: dict[tuple[Matrix, str], float] = {}
 
     def at_size(self, size: int) -> Chosen:
         return self._chosen(self._best(size, is_quick=False))
 
     def within(self, bound: float) -> Chosen:
-        """The whole matrix meets the bound at this size, and misses it with a byte less."""
+        """Choose a size at which the matrix meets the bound, and misses it with a byte less.
+
+        If it has huge rows, it must meet the bound both with them and without.
+        """
+        parts = [self._matrix, *_without_huge_rows(self._matrix)]
         size = self._least_size(lambda each: self._on_trial(self._plain(each)), bound, None)
         best = cache(partial(self._best, is_quick=True))
         code_for = best if best(size).file else self._plain
 
         def on_all(size: int) -> float:
-            return self._distortion(self._matrix, code_for(size))
+            return max(self._distortion(part, code_for(size)) for part in parts)
 
         size = self._least_size(on_all, bound, size)
         if on_all(size) > bound:

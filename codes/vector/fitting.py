@@ -19,6 +19,7 @@ from codes.vector.caveats import about_sample
 from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of
 from codes.vector.loading import load_code
+from codes.vector.outliers import without_huge_rows
 from codes.vector.residual import Axes
 from codes.vector.sizes import check_key, code_without_fit
 from codes.vector.spectrum import Pause, Spectrum, spectrum_seconds
@@ -101,13 +102,15 @@ def fit_code(
     def doing(step: str, share: float) -> Pause:
         return lambda: progress(step, share)
 
-    usable = np.flatnonzero(row_norms(sample))
+    count, usable = len(sample), np.flatnonzero(row_norms(sample))
     if len(usable) < LEAST_ROWS:
         raise InvalidInputError(
             f"the sample is too small: fitting needs at least {LEAST_ROWS} rows that are not zero,"
             f" and does best with 10,000, but there are {len(usable)}. The code"
             f" vector-d{dimensions}-b{size} needs no fit"
         )
+    sample = without_huge_rows(sample)
+    usable = np.flatnonzero(row_norms(sample))
     distinct = distinct_rows(sample, rng, doing("Looking for copies", 0))
     is_measurable = len(distinct) >= LEAST_ROWS
     rows = sample[distinct if is_measurable else rng.permutation(usable)]
@@ -143,7 +146,7 @@ def fit_code(
     progress("Saving", 0.99)
     code = load_code(replace(best, expected_distortion=expected).to_file())
     caveats = about_sample(tested, len(usable), len(distinct), code)
-    return Fit(code, len(sample), len(distinct), tuple(caveats))
+    return Fit(code, count, len(distinct), tuple(caveats))
 
 
 def _may_pay(parts: staged.Parts, rows: Rows, size: int, carrying: Carrying | None) -> bool:

@@ -43,6 +43,8 @@ class FaintRows:
 @dataclass(frozen=True)
 class Matrix:
     array: FlatArray
+    norm_limit: float = math.inf
+    """Rows of this norm or more are read as zeros, and so count in no distortion."""
 
     def __post_init__(self) -> None:
         if self.array.dtype.kind not in "fiu" or not self.array.shape or not self.dimensions:
@@ -79,6 +81,7 @@ class Matrix:
             raise InvalidInputError(f"row {start + row} (counting from 0) has {fault}")
         if faint and len(small := np.flatnonzero(norms < _LEAST_VALUE * self.dimensions**0.5)):
             faint.note(start + small, values[small], rows[small])
+        rows[norms >= self.norm_limit] = 0
         return rows
 
     def sample(self, values: int, seed: int) -> Rows:

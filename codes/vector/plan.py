@@ -9,14 +9,15 @@ import numpy as np
 
 from codes.options import Family
 from codes.running.plan import Plan, Report
-from codes.vector.caveats import about_distortion, about_faint_rows
+from codes.vector.caveats import about_distortion, about_faint_rows, about_huge_rows
 from codes.vector.matrix import FaintRows, Matrix
+from codes.vector.outliers import NormHistogram
 from core.container.layout import ArrayLayout
 from core.errors import Caveat
 from core.jobs import Job, Runner, Tally, Workload
 from core.source import Source
 from core.vector.job import VectorJob
-from core.vector.row_code import Coded, RowEncoder, as_bits
+from core.vector.row_code import Coded, RowEncoder, as_bits, row_norms
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class VectorPlan(Plan):
     caveats: tuple[Caveat, ...] = ()
     """That choosing the code has raised."""
     _faint: FaintRows = field(default_factory=FaintRows)
+    _norms: NormHistogram = field(default_factory=NormHistogram)
     family = Family.VECTOR
 
     def __post_init__(self) -> None:
@@ -54,9 +56,11 @@ class VectorPlan(Plan):
 
     def jobs(self, source: Source | None = None, seed: int = 0) -> Iterator[Job]:
         self._faint.clear()
+        self._norms.clear()
         step = self.encoder.rows_in_a_job
         for start in range(0, len(self.matrix), step):
             rows = self.matrix.read(start, min(start + step, len(self.matrix)), self._faint)
+            self._norms.add(row_norms(rows))
             yield VectorJob(self.encoder, as_bits(rows), None, 0)
 
     def layout(self, source: Source) -> ArrayLayout:
@@ -88,9 +92,11 @@ class VectorPlan(Plan):
             return self.report(None, sum((each.tally for each in outcomes), Tally())).distortion
 
     def _caveats(self, report: VectorReport) -> Iterator[Caveat]:
+        if huge := self._norms.huge_rows():
+            yield about_huge_rows(huge)
         if self._faint.count:
             yield about_faint_rows(self._faint.count, self._faint.first)
-        else:
+        elif not huge:
             yield from about_distortion(self.encoder.code, report.distortion)
         array = self.matrix.array
         stored = len(self.carried_code()) + report.tally.info_length // 8
