@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.measuring import at_most, fresh_generator, loss_share, table, timed
 from benchmarks.weights import weighted_source
+from codes.cpus import available_cpus
 from codes.options import Effort, Family, Options
-from service.settings import available_cpus
 
 _NAMED = (Family.RBP, Family.TRELLIS, Family.LDGM)
 _CASES = [

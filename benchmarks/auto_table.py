@@ -11,8 +11,8 @@ from benchmarks.measuring import loss_share, race, timed
 from benchmarks.weights import WEIGHTS, weighted_source
 from codes.auto.table import LENGTHS, RATES
 from codes.catalogue.tables import update_table
+from codes.cpus import available_cpus
 from codes.options import Effort, Family, Options
-from service.settings import available_cpus
 
 _BITS = 100_000
 

@@ -20,10 +20,10 @@ from benchmarks.measuring import (
 )
 from benchmarks.plots import figure
 from codes.choice.findings import Findings
+from codes.cpus import available_cpus
 from codes.options import Effort, Family, Options
 from codes.shaped.allocation import entropy, ideal_level
 from core.source import open_source
-from service.settings import available_cpus
 
 _BITS = 2_000_000
 _TARGETS = [

@@ -17,10 +17,10 @@ from benchmarks.measuring import (
     timed,
 )
 from benchmarks.plots import figure, gap_figure
+from codes.cpus import available_cpus
 from codes.options import Effort, Family, Options
 from codes.trellis.entry import MEMORIES
 from core.shannon import shannon_distortion
-from service.settings import available_cpus
 
 RATES = [Fraction(tenths, 10) for tenths in (1, 3, 5, 7, 9)]
 HALF, BLOCKS = Fraction(1, 2), 100

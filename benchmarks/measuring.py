@@ -18,6 +18,7 @@ import psutil
 from llvmlite import binding as llvm
 from numpy.typing import NDArray
 
+from codes.cpus import available_cpus
 from codes.operations.compress import compress
 from codes.operations.decompress import restore_file
 from codes.options import Options
@@ -28,7 +29,6 @@ from core.code import StopFlag
 from core.container import read_frames
 from core.jobs import run_inline
 from core.source import Source, open_source
-from service.settings import available_cpus
 from tests.local_server import NEARCODE
 
 REGISTRY = Registry()

@@ -20,6 +20,7 @@ from rich.progress import track
 from benchmarks.measuring import table
 from benchmarks.plots import figure, rate_distortion_figure
 from benchmarks.reference_bp import ReferenceBp
+from codes.cpus import available_cpus
 from codes.rbp.construction import Construction, build_matrix
 from core.bits import Bits
 from core.code import StopFlag
@@ -28,7 +29,6 @@ from core.rbp.code import RbpCode
 from core.rbp.encoder import RbpEncoder
 from core.rbp.parameters import Parameters
 from core.shannon import binary_entropy, shannon_distortion, shannon_slope
-from service.settings import available_cpus
 
 Case = TypeVar("Case")
 Result = TypeVar("Result")

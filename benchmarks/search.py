@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import at_least, at_most, fresh_generator, peak_megabytes, table
+from codes.operations.measure import recall
 from codes.options import Effort
 from codes.search.metric import Metric
 from codes.search.ranking import rank
-from codes.search.sizing import recall
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit_code
 from codes.vector.sizes import code_without_fit

@@ -23,11 +23,11 @@ from benchmarks import vector_methods as methods
 from benchmarks.measuring import at_least, at_most, fresh_generator, table
 from benchmarks.plots import figure
 from benchmarks.vector_methods import Method, cpu_timed
+from codes.cpus import available_cpus
 from codes.options import Effort
 from codes.vector.fitting import fit_code
 from codes.vector.sizes import code_without_fit
 from core.vector.row_code import Rows, batches
-from service.settings import available_cpus
 from tests.local_server import local_server
 
 _QUERIES, _ROWS, _NEIGHBOURS = 1000, 10_000, 10

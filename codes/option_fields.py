@@ -1,4 +1,4 @@
-"""The options of compression, checked once for JSON bodies, query strings and the command line."""
+"""The options of each operation, checked once for HTTP, the command and Python."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -9,6 +9,8 @@ from codes.options import Effort, Family, Options
 from codes.validation import ANY_CASE, NUMBER, Closed, Rate
 
 Share = Annotated[float, Field(ge=0, le=1), NUMBER]
+Size = Annotated[int, Field(ge=1, le=2**31), NUMBER]
+Seed = Annotated[int, Field(ge=0, lt=2**64), NUMBER]
 
 
 class ReadAs(StrEnum):
@@ -37,25 +39,25 @@ class KeyFields(Closed):
     family: Annotated[Family, ANY_CASE] | None = None
     """The family of codes: auto for the best on bits, vector for floats. With none, fair coins
     get rbp."""
-    q: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
+    q: Size | None = None
     """The size of an RBP code's field. Compression defaults to 64."""
     rate: Rate | None = None
     """Stored bits for each source bit, such as 0.5 or 1/2. Compression defaults to 0.5."""
-    n: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
+    n: Size | None = None
     """Bits in a block. Compression defaults to whatever fits the source."""
 
 
 class OptionFields(KeyFields):
     effort: Annotated[Effort, ANY_CASE] | None = None
     """More effort gives less distortion. The default is balanced."""
-    seed: Annotated[int, Field(ge=0, lt=2**64), NUMBER] | None = None
+    seed: Seed | None = None
     """The same request and seed give the same answer. The default is 0."""
     max_distortion: Share | None = None
     """In place of rate: use the lowest rate that flips at most this share of the bits. With
     family=vector, in place of bytes: the fewest whose squared error is within this share."""
     code: Annotated[str, Field(max_length=100)] | None = None
     """With family=vector: the id of a code, such as vector-d384-b192, or of a fitted one."""
-    bytes: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
+    bytes: Size | None = None
     """With family=vector: the size of each row. A code is fitted and carried only if that pays."""
     read_as: Annotated[ReadAs, ANY_CASE] | None = None
     """How to read the source, if not as it looks: any file as its bytes, integers as packed bits,
@@ -70,3 +72,13 @@ class FlatOptions(RbpFields, OptionFields):
         given.pop("read_as", None)  # That is for opening the source.
         rbp = {name: given.pop(name) for name in RbpFields.model_fields if name in given}
         return Options(**given, rbp=rbp)
+
+
+class FitOptions(Closed):
+    bytes: Size | None = None
+    """The size of each compressed row."""
+    seed: Seed | None = None
+    """On one kind of processor, the same sample and seed give the same code. The default is 0."""
+    max_rows: Annotated[int, Field(ge=32, le=65_536), NUMBER] | None = None
+    """The most rows to draw from the sample. The default is 2^22 / dimensions, or at least 8,192.
+    More take longer, and help most at few bits."""

@@ -6,14 +6,9 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from codes.cpus import available_cpus
+
 MIB = 1 << 20
-
-
-def available_cpus() -> int:
-    """Respects CPU affinity and the quota of a container."""
-    from loky import cpu_count  # Only now, since help does not need it.
-
-    return int(cpu_count())
 
 
 class SettingFields(BaseModel):

@@ -2,7 +2,8 @@
 
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from service.setting_fields import SettingFields, available_cpus
+from codes.cpus import available_cpus
+from service.setting_fields import SettingFields
 
 __all__ = ["Settings", "available_cpus"]
 

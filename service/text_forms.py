@@ -1,24 +1,20 @@
-"""Reads the forms in which people really send bits, weights and JSON."""
+"""Reads the forms in which people really send bits and JSON."""
 
 import binascii
 import json
 import re
-from collections.abc import Iterator
 from itertools import accumulate
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from core.bits import Bits
 from core.errors import Caveat, InvalidInputError
-from core.source.flat_array import FlatArray, is_npy, open_npy
 
 _WHITESPACE = b" \t\r\n\f\v"
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 _JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-_WORD = re.compile(r'[^\s,;"\[\]]+')
 _HEXADECIMAL = re.compile(r"\s*+(?:0x)?[0-9a-fA-F\s]*+")
-_DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d++),(\d++)(?![.,]\d)")
 _MAX_JSON_CONTAINERS = 100_000
 
 
@@ -106,37 +102,3 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(members) < len(pairs):
         raise InvalidInputError("a JSON object names the same field twice")
     return members
-
-
-def read_weights(file: IO[bytes], count: int | None = None) -> FlatArray:
-    """A `.npy` array, or text: numbers between white space, commas, semicolons or brackets.
-
-    `count` is how many there should be.
-    """
-    if is_npy(file):
-        return open_npy(file)
-    file.seek(0)
-    encoding = json.detect_encoding(file.read(4))
-    file.seek(0)
-    text = file.read().decode(encoding, "replace")
-    values = np.fromiter(_numbers(text), np.float64)
-    if len(values) != count == len(values) - len(_DECIMAL_COMMA.findall(text)):
-        raise InvalidInputError(
-            f"there are {len(values)} weights for {count} bits, because a decimal comma parts two"
-            " numbers; write 0.5, not 0,5"
-        )
-    lines = sum(1 for line in text.splitlines() if _WORD.search(line))
-    return FlatArray.of_values(
-        values.reshape(lines, -1) if lines and not len(values) % lines else values
-    )
-
-
-def _numbers(text: str) -> Iterator[float]:
-    for position, word in enumerate(_WORD.finditer(text), 1):
-        try:
-            yield float(word[0])
-        except ValueError:
-            raise InvalidInputError(
-                f"weights must be a .npy array or text of numbers alone, but item {position} is no"
-                " number"
-            ) from None

@@ -1,10 +1,15 @@
 """Decompression: from the frames of a container back to bits, to a file or to bare rows."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from itertools import chain
 from typing import IO
 
 import numpy as np
 
+from codes.running.decode_job import DecodeJob
 from codes.vector.loading import load_code
 from core.bits import Bits, byte_count
 from core.code import Code
@@ -12,10 +17,12 @@ from core.container import MAX_SEGMENT_BITS, CodePart, End, Frame, Segment
 from core.container.digest import Digest
 from core.container.layout import ArrayLayout
 from core.errors import DamagedDataError, InvalidInputError
+from core.jobs import Runner, Workload, run_inline
 from core.vector.code_file import MAX_FILE_BYTES
 from core.vector.row_code import Coded, RowCode
 
 CodeLookup = Callable[[str], Code]
+_UNKNOWN_WORK = Workload(0, math.inf)  # Frames are read only as they are needed.
 
 
 class _Codes:
@@ -38,31 +45,44 @@ class _Codes:
         return self._lookup(code_id)
 
 
-def restore_bits(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[ArrayLayout | Bits]:
+def restore_bits(
+    frames: Iterable[Frame], lookup: CodeLookup, runner: Runner = run_inline
+) -> Iterator[ArrayLayout | Bits]:
     """Yield the layout, if there is one, and then the bits, in whole bytes but for the last piece.
 
     They are proven right only once the iterator ends without an error.
     """
-    digest, layout, codes = Digest(), None, _Codes(lookup)
-    for frame in frames:
-        if isinstance(frame, ArrayLayout):
-            yield (layout := frame)
-        elif isinstance(frame, CodePart):
-            codes.carry(frame)
-        elif isinstance(frame, Segment):
-            yield digest.add(codes.named(frame.code_id).decode(frame.info, frame.length))
-        elif isinstance(frame, End):
-            if frame != digest.end(layout) or (layout and layout.length != frame.length):
-                raise DamagedDataError(
-                    "the compressed data is damaged: what it restores fails its checksum"
-                )
-            yield digest.leftover
+    rest, digest, codes = iter(frames), Digest(), _Codes(lookup)
+    first = next(rest)
+    if layout := first if isinstance(first, ArrayLayout) else None:
+        yield layout
+    ends: list[End] = []
+
+    def jobs() -> Iterator[DecodeJob]:
+        for frame in chain([first], rest):
+            if isinstance(frame, CodePart):
+                codes.carry(frame)
+            elif isinstance(frame, Segment):
+                decode = partial(codes.named(frame.code_id).decode, frame.info, frame.length)
+                yield DecodeJob(decode, frame.length)
+            elif isinstance(frame, End):
+                ends.append(frame)
+
+    with closing(runner(jobs(), _UNKNOWN_WORK)) as outcomes:
+        yield from (digest.add(outcome.restored) for outcome in outcomes)
+    if ends != [digest.end(layout)] or (layout and layout.length != ends[0].length):
+        raise DamagedDataError(
+            "the compressed data is damaged: what it restores fails its checksum"
+        )
+    yield digest.leftover
 
 
-def restore_file(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[bytes]:
-    """The same as a file: the packed bits, or the `.npy` of an array."""
+def restore_file(
+    frames: Iterable[Frame], lookup: CodeLookup, runner: Runner = run_inline
+) -> Iterator[bytes]:
+    """Yield the restored file in pieces: the packed bits, or the `.npy` of an array."""
     layout = None
-    for piece in restore_bits(frames, lookup):
+    for piece in restore_bits(frames, lookup, runner):
         if isinstance(piece, ArrayLayout):
             layout = piece
             yield layout.npy_header()

@@ -61,6 +61,10 @@ class Report:
         weighted = {"weighted_distortion": self.weighted_distortion} if self.is_weighted else {}
         return {"family": self.family, "distortion": self.distortion} | weighted
 
+    def figures(self) -> dict[str, Any]:
+        """Return what an answer says beside its data: the container's notes, and the rate."""
+        return self.notes() | {"rate": self.tally.info_length / (self.tally.length or 1)}
+
 
 class Plan(ABC):
     family: str

@@ -2,22 +2,25 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from functools import partial
 from typing import Self
 
+from codes.cpus import available_cpus
 from core.code import StopFlag
-from core.jobs import Outcome, Work, Workload, in_order
+from core.jobs import Outcome, Runner, Work, Workload, in_order, run_inline
 
+_BRIEF_SECONDS = 0.005  # Less work is not worth starting threads for.
 _running: ContextVar[Work] = ContextVar("running")
 
 
 class WorkerPool:
     def __init__(self, workers: int) -> None:
         self.workers = workers
-        self._threads = ThreadPoolExecutor(workers, "encoder")
+        self.threads = ThreadPoolExecutor(workers, "encoder")
         self._lock = threading.Lock()
         # A caller is known by its stop flag. The order of the keys is the order of turns.
         self._waiting: dict[StopFlag, deque[tuple[Work, Future[Outcome]]]] = {}
@@ -26,7 +29,7 @@ class WorkerPool:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._threads.shutdown()
+        self.threads.shutdown()
 
     @property
     def waiting_jobs(self) -> int:
@@ -44,7 +47,7 @@ class WorkerPool:
         future: Future[Outcome] = Future()
         with self._lock:
             self._waiting.setdefault(stop, deque()).append((job, future))
-        self._threads.submit(self._run_next)
+        self.threads.submit(self._run_next)
         return future
 
     def _run_next(self, is_wanted: Callable[[Work], bool] = lambda _: True) -> None:
@@ -68,3 +71,38 @@ class WorkerPool:
     def _give_way(self) -> None:
         """Run a much shorter job inside the pause of a long one, on its thread."""
         self._run_next(lambda job: job.seconds < _running.get().seconds / 2)
+
+
+@contextmanager
+def local_runner(workers: int | None = None) -> Iterator[Runner]:
+    """Give one caller threads of its own, by default one for each CPU. Leaving stops their work."""
+    stop = StopFlag()
+    pool: WorkerPool | None = None
+
+    def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
+        nonlocal pool
+        if workload.seconds < _BRIEF_SECONDS:
+            return run_inline(jobs, workload)
+        pool = pool or WorkerPool(workers or available_cpus())
+        return pool.run(stop, jobs, workload)
+
+    try:
+        yield run
+    finally:
+        stop.set()
+        if pool:
+            pool.threads.shutdown(wait=False)  # A job may be in the compiler, which cannot stop.
+
+
+def with_progress(runner: Runner, report: Callable[[float], object]) -> Runner:
+    """Report the share that is done after each job. It starts again with each pass."""
+
+    def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
+        done = 0
+        with closing(runner(jobs, workload)) as outcomes:
+            for outcome in outcomes:
+                done += outcome.tally.length
+                report(done / max(workload.length, done, 1))
+                yield outcome
+
+    return run

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from codes.options import Family
-from codes.vector.fitting import Carrying, Fit, Methods, fit_code
+from codes.vector.fitting import Carrying, Fit, Methods, Progress, fit_code
 from codes.vector.matrix import Matrix
 from codes.vector.sizes import check_key
 from core.bits import NO_BITS, Bits
@@ -25,6 +25,7 @@ class FitJob:
     size: int
     seed: int
     carrying: Carrying | None = None
+    progress: Progress | None = None
 
     @property
     def seconds(self) -> float:
@@ -37,10 +38,21 @@ class FitJob:
 
     def run(self, stop: StopFlag | None = None) -> Outcome:
         """The outcome's information is the code's file."""
-        pause = (stop or StopFlag()).pause
-        fit = fit_code(self.sample, self.size, self.seed, lambda *_: pause(), self.carrying)
+
+        def report(step: str, done: float) -> None:
+            if stop:
+                stop.pause()
+            if self.progress:
+                self.progress(step, done)
+
+        fit = fit_code(self.sample, self.size, self.seed, report, self.carrying)
         file = Bits.from_bytes(fit.code.file)
         return _FitOutcome(Family.VECTOR, file, NO_BITS, Tally(length=1), fit=fit)
+
+
+def draw_sample(matrix: Matrix, seed: int, max_rows: int | None = None) -> Rows:
+    """Return the rows that a fit uses. Drawing again from those gives all of them."""
+    return matrix.random_rows(max_rows, seed) if max_rows else matrix.sample(_SAMPLE_VALUES, seed)
 
 
 def run_fit(
@@ -50,10 +62,12 @@ def run_fit(
     runner: Runner,
     carrying: Carrying | None = None,
     reserved_seconds: float = 0,
+    max_rows: int | None = None,
+    progress: Progress | None = None,
 ) -> Fit:
     """`reserved_seconds` must be left for the work that follows an optional fit."""
     check_key(matrix.dimensions, size)
-    job = FitJob(matrix.sample(_SAMPLE_VALUES, seed), size, seed, carrying)
+    job = FitJob(draw_sample(matrix, seed, max_rows), size, seed, carrying, progress)
     (outcome,) = runner([job], Workload(1, job.seconds, reserved_seconds))
     assert isinstance(outcome, _FitOutcome)
     return outcome.fit

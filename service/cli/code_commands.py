@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from codes.option_fields import KeyFields
+from codes.option_fields import FitOptions, KeyFields
 from codes.options import Effort
 from codes.rate import parse_rate
 from codes.search.metric import Metric
@@ -88,26 +88,29 @@ def build(
 
 
 @app.command()
+@with_flags_of(FitOptions)
 def fit(
     sample: Sample,
-    size: Annotated[int, typer.Option("--bytes", min=1, help="The size of each compressed row.")],
-    seed: Annotated[int, typer.Option(min=0, help="The seed of the fit.")] = 0,
     folder: Folder = None,
     as_json: AsJson = False,
     column: Column = None,
     url: Url = None,
     timeout: Timeout = DEFAULT_TIMEOUT,
+    **fields: str | None,
 ) -> None:
     """Fit a vector code to a sample. Keep its file: what it compresses opens only with it.
 
     With --url the service fits and keeps the code, and a copy is saved only if a folder is named.
     """
+    options = FitOptions.check(fields)
     from service.cli import code_work
 
     if url:
-        code_work.fit_remotely(sample, size, seed, folder, as_json, column, url, timeout)
+        code_work.fit_remotely(
+            sample, options, folder, as_json, column, code_work.Remote(url, timeout)
+        )
     else:
-        code_work.fit(sample, size, seed, folder or Path(), as_json, column)
+        code_work.fit(sample, options, folder or Path(), as_json, column)
 
 
 @app.command()

@@ -1,6 +1,8 @@
 """Lists codes, and writes new ones to a folder."""
 
 import io
+import json
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -9,25 +11,25 @@ import numpy as np
 import typer
 from pydantic import ValidationError
 
+from codes.operations import fit as fitting
+from codes.operations.listing import CodeList
+from codes.option_fields import FitOptions
 from codes.rbp.code_file import SUFFIX
 from codes.rbp.construction import Construction
 from codes.rbp.own_code import build_code_file
 from codes.registry import Registry
+from codes.running.pool import local_runner
 from codes.validation import without_none
 from codes.vector.entry import SUFFIX as VECTOR_SUFFIX
-from codes.vector.fitting import fit_code
-from codes.vector.sizes import check_key
+from codes.vector.fit_job import draw_sample
 from core.errors import Caveat
-from service.api.reading.fit_request import FitAnswer
 from service.cli.files import open_output
 from service.cli.progress import named_steps, progress_bar
 from service.cli.remote import Remote
 from service.cli.report import print_report
 from service.cli.vector_files import open_matrix
-from service.code_listing import CodeList
 
-_SAMPLE_VALUES = 1 << 25
-_SENT_VALUES = 8_000_000
+__all__ = ["Remote"]
 
 
 def list_codes(
@@ -74,54 +76,40 @@ def build(
     print_report(report, as_json)
 
 
-def fit(
-    sample: Path, size: int, seed: int, folder: Path, as_json: bool, column: str | None = None
-) -> None:
+def fit(sample: Path, options: FitOptions, folder: Path, as_json: bool, column: str | None) -> None:
     folder.mkdir(parents=True, exist_ok=True)  # Better to fail now than after the fit.
-    with open_matrix(sample, column) as matrix:
-        check_key(matrix.dimensions, size)
-        rows = matrix.sample(_SAMPLE_VALUES, seed)
-    with named_steps() as progress:
-        made = fit_code(rows, size, seed, progress)
-    answer = FitAnswer.of(made)
-    path = _save(folder / f"{answer.id}{VECTOR_SUFFIX}", made.code.file, sample)
-    _print_fit(answer, path, as_json)
+    with open_matrix(sample, column) as matrix, local_runner(1) as run, named_steps() as progress:
+        made = fitting.fit(matrix, options, run, progress)
+    path = _save(folder / f"{made.code.id}{VECTOR_SUFFIX}", made.code.file, sample)
+    _print_fit(fitting.describe_fit(made), made.caveats, path, as_json)
 
 
 def fit_remotely(
     sample: Path,
-    size: int,
-    seed: int,
+    options: FitOptions,
     folder: Path | None,
     as_json: bool,
     column: str | None,
-    url: str,
-    timeout: float,
+    remote: Remote,
 ) -> None:
-    """Of a large sample, it sends as many rows as the usual limit on a body allows."""
     with open_matrix(sample, column) as matrix:
-        check_key(matrix.dimensions, size)
-        rows = matrix.random_rows(_SENT_VALUES // matrix.dimensions, seed)
-    np.save(body := io.BytesIO(), rows)
-    remote, text = Remote(url, timeout), io.BytesIO()
+        np.save(body := io.BytesIO(), draw_sample(matrix, options.seed or 0, options.max_rows))
     with progress_bar() as bar:
         bar.add_task("Fitting", total=None)
-        remote.call("/codes", {"bytes": size, "seed": seed}, text, body)
-    try:
-        answer, path = FitAnswer.model_validate_json(text.getvalue()), None
-    except ValidationError:
-        raise remote.wrong_answer("a fitted code") from None
+        remote.call("/codes", options.given(), text := io.BytesIO(), body)
+    answer, path = json.loads(text.getvalue()), None
     if folder:
-        code = remote.fitted_code(answer.id)
+        code = remote.fitted_code(answer["id"])
         path = _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample)
-    _print_fit(answer, path, as_json)
+    _print_fit(answer, [Caveat(**each) for each in answer.get("warnings", ())], path, as_json)
 
 
-def _print_fit(answer: FitAnswer, path: str | None, as_json: bool) -> None:
+def _print_fit(
+    entry: Mapping[str, Any], caveats: Sequence[Caveat], path: str | None, as_json: bool
+) -> None:
     shown = ("id", "dimensions", "bytes", "expected_distortion", "rows", "distinct_rows")
-    report = {name: getattr(answer, name) for name in shown} | without_none({"path": path})
-    caveats = [Caveat(each.code, each.message) for each in answer.warnings or ()]
-    print_report(report, as_json, caveats=caveats)
+    report = {name: entry.get(name) for name in shown} | {"path": path}
+    print_report(without_none(report), as_json, caveats=caveats)
 
 
 def _save(path: Path, content: bytes, sample: Path | None = None) -> str:

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from codes.cpus import available_cpus
 from core.errors import InvalidInputError
-from service.setting_fields import available_cpus
 
 
 def compile_kernels(

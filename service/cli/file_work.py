@@ -10,22 +10,22 @@ from typing import IO
 from rich.progress import Progress
 
 from codes.operations import compress as compression
+from codes.operations.compress import source_in
 from codes.operations.decompress import is_restored_file, restore_file
 from codes.option_fields import FlatOptions
 from codes.options import Family
 from codes.registry import Registry
+from codes.running.pool import local_runner, with_progress
 from core.container import read_frames
 from core.container.summary import summarise
 from core.errors import Caveat, DamagedDataError, InvalidInputError
-from core.source import Source, open_source
+from core.source import Source
 from service.cli.files import is_standard_output, open_input, open_output
 from service.cli.flags import asks_for_vectors
-from service.cli.progress import progress_bar, showing_progress
+from service.cli.progress import progress_bar, share_of
 from service.cli.report import describe_container, print_report
 from service.cli.vector_files import is_parquet, refuse_column
 from service.cli.where import Where
-from service.report_headers import caveats_in
-from service.text_forms import read_weights
 
 __all__ = ["Output", "Where", "compress", "decompress", "inspect"]
 
@@ -76,20 +76,21 @@ def _to_container(
     file: IO[bytes],
     container: IO[bytes],
 ) -> Sequence[Caveat]:
-    as_vectors = options.family == Family.VECTOR
-    opened = partial(open_source, file, read_as=options.read_as, as_vectors=as_vectors)
     if where.url:
+        from service.cli.remote import caveats_in
+
         bar.add_task("Compressing", total=None)
         remote = where.remote()
         headers = remote.call("/compress", options.given(), container, file, weights)
-        if not _is_container_for(opened(), container):
+        if not _is_container_for(source_in(file, options), container):
             raise remote.wrong_answer("a container of this source")
         return caveats_in(headers)
-    source = opened()
-    if weights:
-        source = source.weighted(read_weights(weights, source.length))
+    source = source_in(file, options, weights)
     with where.runner() as runner:
-        registry, shown = Registry(where.codes_dir), showing_progress(runner, bar)
+        registry, shown = (
+            Registry(where.codes_dir),
+            with_progress(runner, share_of(bar, "Compressing")),
+        )
         return compression.compress(
             source, options.to_options(), registry, shown, container
         ).caveats
@@ -140,10 +141,11 @@ def _from_container(
         if not is_restored_file(read_frames(container), restored):
             raise remote.wrong_answer("the data that the container's digest stands for")
         return
-    task = bar.add_task("Restoring", total=size)
-    for piece in restore_file(read_frames(container), where.lookup()):
-        restored.write(piece)
-        bar.update(task, completed=container.tell())
+    show = share_of(bar, "Restoring")
+    with local_runner() as runner:
+        for piece in restore_file(read_frames(container), where.lookup(), runner):
+            restored.write(piece)
+            show(container.tell() / size)
 
 
 def inspect(source: Path, as_json: bool) -> None:

@@ -8,15 +8,15 @@ from typing import IO
 
 import typer
 
+from codes.operations.measure import NEIGHBOURS, Sizing, measure_sizes
 from codes.options import Effort
+from codes.running.pool import local_runner
 from codes.search.metric import Metric
-from codes.search.sizing import NEIGHBOURS, Sizing, measure_sizes
 from core.errors import InvalidInputError, NearcodeError
 from service.cli.files import open_output
 from service.cli.progress import named_steps
 from service.cli.report import print_report
 from service.cli.vector_files import open_matrix
-from service.cli.where import local_runner
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _RECALL = f"recall@{NEIGHBOURS}"

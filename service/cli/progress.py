@@ -1,13 +1,11 @@
 """Progress, with bars only on a terminal."""
 
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import Progress
-
-from core.jobs import Outcome, Runner, Work, Workload
 
 
 def progress_bar() -> Progress:
@@ -33,15 +31,7 @@ def named_steps() -> Iterator[Callable[[str, float], None]]:
         yield show
 
 
-def showing_progress(runner: Runner, bar: Progress) -> Runner:
-    """The bar starts again for each pass over the source."""
-    task = bar.add_task("Compressing")
-
-    def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
-        bar.reset(task, total=workload.length)
-        with closing(runner(jobs, workload)) as outcomes:
-            for outcome in outcomes:
-                bar.advance(task, outcome.tally.length)
-                yield outcome
-
-    return run
+def share_of(bar: Progress, name: str) -> Callable[[float], None]:
+    """Add a bar, and return what sets the share of it that is done."""
+    task = bar.add_task(name, total=1)
+    return lambda done: bar.update(task, completed=done)

@@ -1,6 +1,7 @@
 """The calls that `--url` makes to a running service."""
 
 import io
+import json
 import os
 import threading
 import time
@@ -16,7 +17,7 @@ import httpx
 from socksio import SOCKSError
 
 from codes.vector.loading import load_code
-from core.errors import InvalidInputError, NearcodeError
+from core.errors import Caveat, InvalidInputError, NearcodeError
 from core.vector.row_code import RowCode
 from service.cli.proxies import proxy_for
 
@@ -178,3 +179,15 @@ def _detail(response: httpx.Response) -> str:
         return str(response.json()["detail"])
     except (ValueError, KeyError, TypeError):
         return response.reason_phrase
+
+
+def caveats_in(headers: Mapping[str, str]) -> list[Caveat]:
+    """If a proxy has dropped or cut the details, the codes still tell."""
+    try:
+        return [
+            Caveat(str(each["code"]), str(each["message"]))
+            for each in json.loads(headers["Nearcode-Warning-Details"])
+        ]
+    except (KeyError, ValueError, TypeError):
+        codes = filter(None, map(str.strip, headers.get("Nearcode-Warnings", "").split(",")))
+        return [Caveat(code, "the service's manual explains this code") for code in codes]

@@ -1,20 +1,18 @@
 """Where a command's work is done: on this machine's threads, on a cluster, or by a service."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from codes.operations.decompress import CodeLookup
 from codes.registry import Registry
-from codes.running.pool import WorkerPool
-from core.code import Code, StopFlag
+from codes.running.pool import local_runner
+from core.code import Code
 from core.errors import UnknownCodeError
 from core.jobs import Runner
 from service.cli.cluster import cluster_runner
-from service.setting_fields import available_cpus
 
 if TYPE_CHECKING:
     from service.cli.remote import Remote
@@ -51,13 +49,3 @@ class Where:
                 return self.remote().fitted_code(code_id)
 
         return find
-
-
-@contextmanager
-def local_runner(workers: int | None = None) -> Iterator[Runner]:
-    stop = StopFlag()
-    with WorkerPool(workers or available_cpus()) as pool:
-        try:
-            yield partial(pool.run, stop)
-        finally:
-            stop.set()

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from core.source import open_source
+from core.source.weights_file import read_weights
 from service.settings import Settings
-from service.text_forms import read_weights
 from tests.released import surface
 from tests.released.breaks import Comparison
 from tests.support import npy, pack, random_bytes

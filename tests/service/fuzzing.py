@@ -20,7 +20,7 @@ from random import Random
 import numpy as np
 
 from codes.operations.decompress import restore_file
-from codes.option_fields import FlatOptions
+from codes.option_fields import FitOptions, FlatOptions
 from codes.rate import parse_rate
 from codes.search.metric import Metric
 from codes.search.ranking import rank
@@ -28,13 +28,13 @@ from codes.vector.loading import load_code
 from core.container import MAGIC, read_frames, serialise
 from core.errors import NearcodeError
 from core.source import open_source
+from core.source.weights_file import read_weights
 from service.api.reading.body import gunzip
-from service.api.reading.fit_request import FitOptions, sample_in_json
+from service.api.reading.fit_request import sample_in_json
 from service.api.reading.json_form import frames_in_json
 from service.api.reading.search_request import search_in_json, search_in_multipart
 from service.api.reading.submission import from_json, from_multipart
 from service.api.routes import examples
-from service.text_forms import read_weights
 from tests.core.source.test_structures import FILES, TEXTS
 from tests.support import GOLDEN, REGISTRY, npy
 

@@ -5,7 +5,8 @@ import sys
 
 import yaml
 
-from service.settings import Settings, available_cpus
+from codes.cpus import available_cpus
+from service.settings import Settings
 from tests.local_server import local_server
 from tests.support import ROOT, assert_problem, in_own_mounts
 

@@ -6,18 +6,14 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from codes.operations.rows import coded_rows_of
 from codes.search.metric import Metric
 from codes.validation import ANY_CASE, NUMBER, Closed, without_none
 from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray, open_npy
 from core.vector.row_code import Coded
 from service.api.reading.body import multipart_parts
-from service.api.reading.vector_schemas import (
-    JsonVectors,
-    coded_rows_of,
-    read_coded_rows,
-    read_vectors,
-)
+from service.api.reading.vector_schemas import JsonVectors, read_coded_rows, read_vectors
 from service.text_forms import parse_json
 
 

@@ -3,15 +3,16 @@
 import io
 from dataclasses import dataclass, replace
 
+from codes.operations.compress import source_in
 from codes.option_fields import FlatOptions, ReadAs
-from codes.options import Family
 from core.bits import Bits
 from core.errors import Caveat, InvalidInputError
-from core.source import Source, open_source, readers
+from core.source import Source, readers
 from core.source.flat_array import FlatArray
+from core.source.weights_file import read_weights
 from service.api.reading.body import multipart_upload
 from service.api.reading.schemas import CompressRequest
-from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_json, read_weights
+from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_json
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class Submission:
             data = FlatArray.of_bytes(io.BytesIO(self.content.data))
             source = Source(len(self.content), readers.packed(data))
         else:
-            file, as_vectors = io.BytesIO(self.content), self.options.family == Family.VECTOR
-            source = open_source(file, self.must_be_npy, self.options.read_as, as_vectors)
+            source = source_in(io.BytesIO(self.content), self.options, None, self.must_be_npy)
         source = replace(source, caveats=source.caveats + self.caveats)
         return source.weighted(self.weights) if self.weights else source
 

@@ -10,7 +10,6 @@ from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
 from codes.options import Effort
 from codes.validation import ANY_CASE, Checked, Closed
 from core.errors import InvalidInputError
-from core.source.flat_array import FlatArray
 from core.vector.row_code import Coded
 from service.api.reading.schemas import WarningInfo
 from service.text_forms import parse_base64
@@ -89,15 +88,6 @@ def read_coded_rows(texts: list[str], size: int) -> Coded:
             raise InvalidInputError(f"{place} has {len(row)} bytes, but the code takes {size}")
         data += row
     return np.frombuffer(data, np.uint8).reshape(-1, size)
-
-
-def coded_rows_of(array: FlatArray, size: int) -> Coded:
-    """As rows x size, whatever its other axes."""
-    if array.dtype != np.uint8 or array.shape[-1:] != (size,):
-        raise InvalidInputError(
-            f"the code takes rows of {size} uint8, not {array.dtype.name} of shape {array.shape}"
-        )
-    return array.read(0, array.size).reshape(-1, size)
 
 
 class EffortChoice(Closed):

@@ -6,9 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from codes.catalogue.store import Quota
+from codes.operations.fit import fit
+from codes.option_fields import FitOptions
 from codes.validation import Closed
 from codes.vector.entry import SUFFIX, VectorCodeInfo, VectorEntry
-from codes.vector.fit_job import run_fit
 from codes.vector.loading import load_code
 from codes.vector.matrix import Matrix
 from core.errors import InvalidInputError
@@ -17,7 +18,7 @@ from service.api.admission.gate import Ticket
 from service.api.problems import documented
 from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
-from service.api.reading.fit_request import FitAnswer, FitOptions, sample_in_json, size_in
+from service.api.reading.fit_request import FitAnswer, sample_in_json
 from service.api.reading.query import without_conflicts
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
@@ -67,11 +68,10 @@ async def fit_code(
             sample, options = aside(len(body), sample_in_json, body, depth, query)
         else:
             sample, options = open_npy(io.BytesIO(body)), query
-        runner = limited_runner(service, ticket)
-        fit = run_fit(Matrix(sample), size_in(options), options.seed or 0, runner)
-        _keep(service, fit.code.id, fit.code.file)
-        answer = FitAnswer.of(fit).model_dump_json(exclude_none=True)
-        location = {"Location": f"{request.scope['root_path']}/codes/{fit.code.id}"}
+        made = fit(Matrix(sample), options, limited_runner(service, ticket))
+        _keep(service, made.code.id, made.code.file)
+        answer = FitAnswer.of(made).model_dump_json(exclude_none=True)
+        location = {"Location": f"{request.scope['root_path']}/codes/{made.code.id}"}
         return Response(answer, 201, location, JSON)
 
     return await service.compress_gate.run(request, work)

@@ -7,6 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse
 
 from codes.catalogue.entry import Entry
+from codes.operations.listing import AnyCodeInfo, CodeList
 from codes.option_fields import KeyFields
 from codes.registry import Registry
 from core.errors import UnknownCodeError
@@ -14,7 +15,6 @@ from service.api.problems import documented
 from service.api.reading.query import without_conflicts
 from service.api.routes import examples
 from service.api.state import CurrentService
-from service.code_listing import AnyCodeInfo, CodeList
 
 router = APIRouter(prefix="/codes", tags=["Codes"])
 

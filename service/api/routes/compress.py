@@ -16,9 +16,9 @@ from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import CompressAnswer
 from service.api.reading.submission import Submission, from_json, from_multipart
 from service.api.routes.openapi import COMPRESS_BODY, CONTAINER_ANSWER
+from service.api.routes.report_headers import report_headers
 from service.api.routes.work_limits import check_rbp_limits, limited_runner
 from service.api.state import CurrentService
-from service.report_headers import report_headers
 
 _DOWNLOAD = {"Content-Disposition": 'attachment; filename="compressed.ncz"'}
 

@@ -22,7 +22,7 @@ from service.api.reading.json_form import frames_in_json
 from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import RestoredBits, RestoredData
 from service.api.routes.openapi import DECOMPRESS_BODY, FILE_ANSWER
-from service.api.routes.work_limits import check_restored_size
+from service.api.routes.work_limits import check_restored_size, metered
 from service.api.state import CurrentService
 
 router = APIRouter(tags=["Compression"])
@@ -76,7 +76,7 @@ async def decompress_route(
         service.metrics.restored_bits.inc(summary.length)
         return answer
 
-    return await service.decompress_gate.run(request, work)
+    return await service.decompress_gate.run(request, metered(work, service.settings))
 
 
 def _only_part(content_type: str, body: bytes) -> bytes:

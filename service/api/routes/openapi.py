@@ -8,7 +8,6 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from service import report_headers
 from service.api.admission.auth import OPEN_PATHS
 from service.api.problems import Problem, documented
 from service.api.reading.body import BYTES, JSON, MULTIPART, NPY
@@ -16,7 +15,7 @@ from service.api.reading.fit_request import FitRequest
 from service.api.reading.schemas import Compressed, CompressRequest
 from service.api.reading.search_request import SearchRequest
 from service.api.reading.vector_schemas import DecodeRequest, EncodeRequest
-from service.api.routes import examples
+from service.api.routes import examples, report_headers
 
 _COMPONENTS = "#/components/schemas/"
 _FILE = {"type": "string", "format": "binary"}

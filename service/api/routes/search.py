@@ -4,8 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from codes.search.metric import DEFAULT_K, Metric
-from codes.search.ranking import Ranking, rank
+from codes.operations import search as searching
+from codes.search.metric import DEFAULT_K
+from codes.search.ranking import Ranking
 from codes.vector.matrix import Matrix
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
@@ -21,7 +22,7 @@ from service.api.reading.search_request import (
 )
 from service.api.routes import openapi
 from service.api.routes.vectors import NamedCode
-from service.api.routes.work_limits import check_ranking_size
+from service.api.routes.work_limits import check_ranking_size, metered
 from service.api.state import CurrentService
 
 router = APIRouter(prefix="/codes", tags=["Vectors"])
@@ -60,13 +61,12 @@ async def search(
     def work(body: bytes, _: Ticket) -> Response:
         given = read(body)
         options, queries = query.merged(given.options.given()), Matrix(given.queries)
-        k, metric = options.k or DEFAULT_K, options.metric or Metric.COSINE
-        size = _JSON_BYTES_PER_RESULT * len(queries) * max(min(k, len(given.rows)), 1)
-        check_ranking_size(size, service.settings)
-        ranking = rank(code, [given.rows], queries.read(0, len(queries)), k, metric)
+        results = len(queries) * max(min(options.k or DEFAULT_K, len(given.rows)), 1)
+        check_ranking_size(size := _JSON_BYTES_PER_RESULT * results, service.settings)
+        ranking = searching.search(code, [given.rows], queries, options.k, options.metric)
         return Response(aside(size, _as_json, ranking), media_type=JSON)
 
-    return await service.decompress_gate.run(request, work)
+    return await service.decompress_gate.run(request, metered(work, service.settings))
 
 
 def _as_json(ranking: Ranking) -> bytes:

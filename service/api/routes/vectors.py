@@ -8,16 +8,16 @@ import numpy as np
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from numpy.typing import NDArray
 
+from codes.operations.rows import check_coded, decode_rows, plan_encoding
 from codes.options import Effort
 from codes.validation import Closed
-from codes.vector.entry import VectorEntry, encoder_of
-from codes.vector.matrix import Matrix, check_shape
+from codes.vector.entry import VectorEntry
 from codes.vector.plan import VectorPlan
 from core.errors import Caveat
 from core.jobs import Runner, run_inline
 from core.source.flat_array import FlatArray, open_npy
 from core.vector.ectq.short_rows import MOST_BYTES
-from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows, batches
+from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
 from service.api.reading.aside import aside
@@ -30,13 +30,12 @@ from service.api.reading.vector_schemas import (
     EffortChoice,
     EncodeAnswer,
     EncodeRequest,
-    coded_rows_of,
 )
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
-from service.api.routes.work_limits import check_restored_size, limited_runner
+from service.api.routes.report_headers import report_headers
+from service.api.routes.work_limits import check_restored_size, limited_runner, metered
 from service.api.state import CurrentService, service_of
-from service.report_headers import report_headers
 from service.text_forms import parse_json
 
 router = APIRouter(prefix="/codes", tags=["Vectors"])
@@ -88,7 +87,7 @@ async def encode(
             choice = query.merged({"effort": effort} if effort else {})
         else:
             array = open_npy(io.BytesIO(body))
-        return VectorPlan(Matrix(array), encoder_of(code, choice.effort or Effort.BALANCED))
+        return plan_encoding(code, array, choice.effort)
 
     def answer(plan: VectorPlan, runner: Runner) -> Response:
         rows, report = plan.bare_rows(runner)
@@ -124,27 +123,22 @@ async def decode(
     """The inverse of encode, to float32. A row gives the same floats alone or among any others."""
     media = media_type(request, (JSON, NPY, BYTES))
 
-    def work(body: bytes, ticket: Ticket) -> Response:
+    def work(body: bytes, _: Ticket) -> Response:
         if media == JSON:
             rows = aside(len(body), _parse_rows, body, service.settings.max_json_depth, code.size)
-            shape: tuple[int, ...] = (len(rows), code.dimensions)
         else:
-            rows = coded_rows_of(array := open_npy(io.BytesIO(body)), code.size)
-            check_shape(shape := (*array.shape[:-1], code.dimensions))
-        floats = len(rows) * code.dimensions
+            check_coded(rows := open_npy(io.BytesIO(body)), code.size)
+        floats = rows.size // code.size * code.dimensions
         check_restored_size(
             floats * (_JSON_BYTES_PER_FLOAT if media == JSON else 4), service.settings
         )
-        vectors = np.empty((len(rows), code.dimensions), "<f4")
-        for batch in batches(*vectors.shape):
-            ticket.stop.raise_if_set()
-            vectors[batch] = code.decode_rows(rows[batch])
+        vectors = decode_rows(code, rows)
         service.metrics.restored_bits.inc(FLOAT_BITS * floats)
         if media == JSON:
             return Response(aside(vectors.nbytes, _vectors_as_json, vectors), media_type=JSON)
-        return Response(_npy(vectors.reshape(shape)), media_type=NPY)
+        return Response(_npy(vectors), media_type=NPY)
 
-    return await service.decompress_gate.run(request, work)
+    return await service.decompress_gate.run(request, metered(work, service.settings))
 
 
 def _is_brief(plan: VectorPlan) -> bool:
@@ -160,8 +154,8 @@ def _parse_vectors(body: bytes, max_depth: int, dimensions: int) -> tuple[FlatAr
     return FlatArray.of_values(given.matrix(dimensions)), given.effort
 
 
-def _parse_rows(body: bytes, max_depth: int, size: int) -> Coded:
-    return DecodeRequest.check(parse_json(body, max_depth)).matrix(size)
+def _parse_rows(body: bytes, max_depth: int, size: int) -> FlatArray:
+    return FlatArray.of_values(DecodeRequest.check(parse_json(body, max_depth)).matrix(size))
 
 
 def _rows_as_json(rows: Coded, distortion: float, caveats: tuple[Caveat, ...]) -> bytes:

@@ -1,14 +1,22 @@
 """Refuses, before it starts, work that is over a limit or clearly cannot finish in time."""
 
-from collections.abc import Generator, Iterable
+import math
+from collections.abc import Callable, Generator, Iterable
 from functools import partial
 
+from fastapi import Response
+
 from codes.option_fields import RbpFields
+from core.code import StopFlag
 from core.errors import InvalidInputError, TooLargeError
+from core.jit.clock import working_seconds
 from core.jobs import Outcome, Runner, Work, Workload
+from core.stopping import stopped_by
 from service.api.admission.gate import Ticket
 from service.api.state import Service
 from service.settings import Settings
+
+RequestWork = Callable[[bytes, Ticket], Response]
 
 _DOUBT = 1.3  # Estimates are rough, so a request that is only a little over may try.
 _REMEDY = (
@@ -45,6 +53,33 @@ def _check_answer_size(answer: str, size: int, settings: Settings, command: str)
             f"{answer} would be over the limit of {limit}; ask for less at a time, or use"
             f" `nearcode {command}`, which has no limit"
         )
+
+
+class _MeteredStop(StopFlag):
+    """A request's stop flag, which also stops it once its thread has used up the limit on work."""
+
+    def __init__(self, ticket: Ticket, limit: float) -> None:
+        super().__init__()
+        self.cell, self._limit, self._start = ticket.stop.cell, limit, working_seconds()
+
+    def raise_if_set(self) -> None:
+        super().raise_if_set()
+        if working_seconds() - self._start > self._limit:
+            raise TooLargeError(
+                f"this takes more CPU time than the limit of {self._limit:g} s"
+                " (NEARCODE_MAX_WORK_SECONDS). Send less at a time, or use the command line"
+                " (`nearcode`), which has no limit"
+            )
+
+
+def metered(work: RequestWork, settings: Settings) -> RequestWork:
+    """Hold work that has no estimate, as decoding and search, to the limit by its real CPU time."""
+
+    def run(body: bytes, ticket: Ticket) -> Response:
+        with stopped_by(_MeteredStop(ticket, settings.max_work_seconds or math.inf)):
+            return work(body, ticket)
+
+    return run
 
 
 def limited_runner(service: Service, ticket: Ticket, runner: Runner | None = None) -> Runner:

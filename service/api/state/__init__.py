@@ -6,12 +6,13 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from codes.cpus import available_cpus
 from codes.registry import Registry
 from codes.running.pool import WorkerPool
 from service.api.admission.gate import Gate
 from service.api.state.metrics import Metrics
 from service.api.state.warm_up import WarmUp
-from service.settings import Settings, available_cpus
+from service.settings import Settings
 
 
 class Service:

@@ -1,0 +1,27 @@
+"""Fitting a vector code to a sample of rows."""
+
+from typing import Any
+
+from codes.option_fields import FitOptions
+from codes.vector.entry import entry_of
+from codes.vector.fit_job import run_fit
+from codes.vector.fitting import Fit, Progress
+from codes.vector.matrix import Matrix
+from core.errors import InvalidInputError
+from core.jobs import Runner
+
+
+def fit(
+    sample: Matrix, options: FitOptions, runner: Runner, progress: Progress | None = None
+) -> Fit:
+    """Fit a code to rows that are drawn from `sample`."""
+    if options.bytes is None:
+        raise InvalidInputError("give bytes, the size of each compressed row, such as bytes=96")
+    seed, max_rows = options.seed or 0, options.max_rows
+    return run_fit(sample, options.bytes, seed, runner, max_rows=max_rows, progress=progress)
+
+
+def describe_fit(made: Fit) -> dict[str, Any]:
+    """Return the code's entry, and the numbers of rows that it was fitted to."""
+    counts = {"rows": made.rows, "distinct_rows": made.distinct_rows}
+    return dict(entry_of(made.code).describe()) | counts
