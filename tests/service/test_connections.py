@@ -1,6 +1,7 @@
 """Callers that never read, and callers that are still sending when they are refused."""
 
 import http.client
+import json
 import socket
 import time
 import urllib.error
@@ -17,6 +18,7 @@ from tests.support import BINARY, assert_problem, pack, random_bytes, start_post
 
 SIZE = 30_000_000  # Far more than the kernel's buffers take.
 CONTAINER = pack(Bits.from_bytes(bytes(SIZE)), max_distortion=0, q=64)[0]
+POST = b"POST /compress HTTP/1.1\r\nHost: x\r\nContent-Type: application/octet-stream\r\n"
 ONE_PLACE = "--workers", 1, "--max-queue", 0
 
 
@@ -102,6 +104,61 @@ def test_a_query_of_very_many_parameters_gets_the_answer_of_a_short_one(client):
 @pytest.mark.parametrize(("size", "status"), [(120_000, 200), (140_000, 400)])
 def test_long_headers_are_taken_up_to_a_limit(client, size, status):
     assert client.get("/health", headers={"Cookie": "x" * size}).status_code == status
+
+
+def raw_problem(answer):
+    """The status of an answer as it came from the socket, once it is seen to be a problem."""
+    head, _, body = answer.partition(b"\r\n\r\n")
+    assert b"content-type: application/problem+json" in head.lower(), answer
+    assert json.loads(body)["status"] == int(head.split()[1])
+    return json.loads(body)["status"]
+
+
+def exchange(server, request, half_close=False):
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as caller:
+        caller.sendall(request)
+        if half_close:
+            caller.shutdown(socket.SHUT_WR)
+        return caller.makefile("rb").read()
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        b"nonsense\r\n\r\n",
+        b"GET /health HTTP/1.1\r\n\r\n",
+        b"GET /?" + b"x" * 200_000,
+        POST + b"Transfer-Encoding: chunked\r\n\r\nno number\r\n",
+    ],
+    ids=["line", "no host", "too long", "chunk"],
+)
+def test_what_is_not_http_gets_a_problem(server, request_):
+    assert raw_problem(exchange(server, request_)) == 400
+
+
+def test_a_half_closed_connection_is_answered_and_then_closed(server):
+    query = b"&".join([b"q=4"] * 2 * MOST_NAMES)
+    for target in (b"/health?" + query, b"/codes?q=4"):
+        twice = 2 * (b"GET %s HTTP/1.1\r\nHost: x\r\n\r\n" % target)
+        assert exchange(server, twice, half_close=True).count(b"HTTP/1.1 200") == 2
+    long_work = POST + b"Content-Length: 2000000\r\n\r\n" + random_bytes(2_000_000)
+    assert raw_problem(exchange(server, long_work, half_close=True)) == 499
+
+
+def test_a_head_that_never_ends_is_dropped_at_the_deadline():
+    part = b"GET /health HTTP/1.1\r\nHost: x\r\n"
+    with local_server("--deadline-seconds", 2, wait_for="/health") as server, ExitStack() as stack:
+        silent, partial, reused = (
+            stack.enter_context(socket.create_connection(("127.0.0.1", server.port), timeout=20))
+            for _ in range(3)
+        )
+        reused.sendall(part + b"\r\n")
+        (first := http.client.HTTPResponse(reused)).begin()
+        assert b"ok" in first.read()
+        for caller in (partial, reused):
+            caller.sendall(part)
+        assert silent.recv(1) == b""
+        assert [raw_problem(each.makefile("rb").read()) for each in (partial, reused)] == [408] * 2
 
 
 def test_a_refusal_reaches_a_caller_that_is_still_sending():

@@ -3,6 +3,8 @@
 import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 
 from tests.local_server import NEARCODE, answers, local_server, running, wait_until
 from tests.service.nginx import nginx
@@ -58,6 +60,23 @@ def test_refusals_probes_and_the_scheme_pass_through(tmp_path):
         for claimed, scheme in (("https", "https"), ("wss", "http")):
             moved = proxy.get("/codes/", headers=key | {"X-Forwarded-Proto": claimed})
             assert moved.headers["location"] == f"{scheme}://127.0.0.1:{proxy.base_url.port}/codes"
+
+
+def test_the_proxy_takes_as_long_a_head_as_the_service(server, tmp_path):
+    def get(target, header=""):
+        """httpx takes no URL as long as these."""
+        with closing(HTTPConnection("127.0.0.1", proxy.base_url.port, timeout=60)) as connection:
+            connection.request("GET", target, headers={"Cookie": header})
+            answer = connection.getresponse()
+            return answer.status, answer.headers["Content-Type"]
+
+    with nginx(tmp_path, [f"127.0.0.1:{server.port}"]) as proxy:
+        for size, answer in [
+            (120_000, (200, "application/json")),
+            (140_000, (400, "application/problem+json")),
+        ]:
+            assert get("/health?x=" + "x" * size) == get("/health", "x" * size) == answer
+        assert get("no-slash") == (400, "application/problem+json")
 
 
 def test_a_replica_is_followed_to_a_new_address(tmp_path):

@@ -3,21 +3,27 @@
 Closing a socket that still has a body coming makes the kernel send a reset, and the caller then
 loses the refusal that it was sent. So the rest of a refused body is discarded, within limits. And
 closing waits for ever on a caller that does not read, so after a time the connection is dropped.
+uvicorn also waits for ever for a request's head, and gives no answer to a half-closed connection.
 """
 
 import asyncio
 import socket
 from contextlib import suppress
 from dataclasses import dataclass
+from http import HTTPStatus
 from typing import Any, cast
 
 import h11
 from starlette.datastructures import Headers
+from starlette.requests import Request
 from starlette.types import Scope
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from service.api.problems import problem
+
 MOST_HEAD_BYTES = 1 << 17
 """Of a request's line and headers. h11's own limit, 16 KiB, would hit heads that come in parts."""
+_HEAD_SECONDS = 30
 _DRAIN_SECONDS, _QUIET_SECONDS = 30, 5
 _DRAIN_BYTES = 1 << 30
 # Headers and tiny chunks take microseconds a byte to parse, on the thread that answers everybody.
@@ -25,13 +31,19 @@ _PARSED_AT_ONCE, _READ_AT_ONCE = 1 << 12, 1 << 18
 # Left alone, the kernel takes megabytes in one gulp and then none for seconds, in which a slow
 # reader looks like one that has stopped.
 _UNSENT_IN_KERNEL = 1 << 16
-_ABORT = "abort_connection"
+_ABORT, _INPUT_CLOSED = "abort_connection", "input_closed"
 
 
 def abort_connection(scope: Scope) -> None:
     """Under another server, this does nothing, and an unfinished answer closes the connection."""
     if abort := scope.get("state", {}).get(_ABORT):
         abort()
+
+
+async def wait_for_disconnect(request: Request) -> None:
+    """Once the body is read, wait until the caller closes the connection, or its half of it."""
+    closed = request.scope.get("state", {}).get(_INPUT_CLOSED)
+    await (closed.wait() if closed else request.receive())
 
 
 @dataclass
@@ -44,10 +56,12 @@ class _Drain:
 
 class Connection(H11Protocol, asyncio.BufferedProtocol):
     def __init__(self, *arguments: Any, patience: float, **named: Any) -> None:
-        """`patience` is how many seconds a caller may take to read."""
+        """`patience` is how many seconds a caller may take to read, or to send a request's head."""
         super().__init__(*arguments, **named)
         self._patience = patience
         self._timer: asyncio.TimerHandle | None = None
+        self._head_timer: asyncio.TimerHandle | None = None
+        self._input_closed = asyncio.Event()
         self._drain: _Drain | None = None
         self._is_lingering = False
         self._buffer = bytearray()
@@ -56,16 +70,27 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._socket = transport
-        self.app_state = self.app_state | {_ABORT: transport.abort}
+        self.app_state = self.app_state | {
+            _ABORT: transport.abort,
+            _INPUT_CLOSED: self._input_closed,
+        }
         with suppress(AttributeError, OSError):  # Not every system or socket has this.
             transport.get_extra_info("socket").setsockopt(
                 socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL
             )
         super().connection_made(cast(asyncio.Transport, _Closable(transport, self)))
+        self._watch_head()
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
+        self._input_closed.set()
         self._abort_in(None)
+        self._watch_head()
+
+    def eof_received(self) -> bool:  # type: ignore[override]
+        """Return whether to keep the connection open, as it is while an answer is owed."""
+        self._input_closed.set()
+        return self._owes_answer()
 
     def get_buffer(self, sizehint: int) -> bytearray:
         plain = _READ_AT_ONCE if self._is_lingering else min(self._plain_bytes, _READ_AT_ONCE)
@@ -85,14 +110,24 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
             is_plain = "transfer-encoding" not in headers
             self._plain_bytes = int(headers.get("content-length", 0)) * is_plain
         self._plain_bytes -= len(data)
+        self._watch_head()
         if drain:
             drain.bytes_left -= len(data)
             self._watch_drain()
 
     def on_response_complete(self) -> None:
         super().on_response_complete()
-        if not self._socket.is_closing():
+        if self._input_closed.is_set() and not self._owes_answer():
+            self.close()
+        elif not self._socket.is_closing():
             self._watch_drain()
+
+    def send_400_response(self, msg: str) -> None:
+        self._refuse(
+            400,
+            "this is not valid HTTP/1.1, or the request's line and headers are over the limit of"
+            f" {MOST_HEAD_BYTES} bytes",
+        )
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -110,7 +145,8 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
         if self.is_closing():
             return
         is_answered = not self.cycle or self.cycle.response_complete
-        if is_answered and self.conn.their_state in (h11.SEND_BODY, h11.ERROR):
+        is_sending = self.conn.their_state in (h11.SEND_BODY, h11.ERROR)
+        if is_answered and is_sending and not self._input_closed.is_set():
             self._is_lingering = True
             self._watch_drain()
             self.flow.resume_reading()
@@ -119,6 +155,33 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
         else:
             self._abort_in(self._patience)
             self._socket.close()
+
+    def _owes_answer(self) -> bool:
+        return bool(self.cycle) and not (self.cycle.more_body or self.cycle.response_complete)
+
+    def _refuse(self, status: int, detail: str) -> None:
+        """Answer a request that the application cannot be given, and close the connection."""
+        answer, reason = problem(status, detail, {"Connection": "close"}), HTTPStatus(status).phrase
+        head = h11.Response(status_code=status, headers=answer.raw_headers, reason=reason)
+        with suppress(h11.LocalProtocolError):  # Another answer has begun.
+            for event in head, h11.Data(bytes(answer.body)), h11.EndOfMessage():
+                self._socket.write(self.conn.send(event) or b"")
+        self.close()
+
+    def _watch_head(self) -> None:
+        """Keep a timer running for as long as a request's line and headers are awaited."""
+        is_awaited = self.conn.their_state is h11.IDLE and not self.is_closing()
+        if is_awaited and not self._head_timer:
+            seconds = min(max(self._patience, 1), _HEAD_SECONDS)
+            self._head_timer = self.loop.call_later(seconds, self._head_timed_out, seconds)
+        elif self._head_timer and not is_awaited:
+            self._head_timer.cancel()
+            self._head_timer = None
+
+    def _head_timed_out(self, seconds: float) -> None:
+        if self.conn.trailing_data[0] and not self.is_closing():
+            self._refuse(408, f"the request's line and headers took over {seconds:g} s to arrive")
+        self.close()
 
     def _watch_drain(self) -> None:
         """Drops a caller that has its answer and still sends, once it is over a limit or silent."""

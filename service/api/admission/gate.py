@@ -12,6 +12,7 @@ from starlette.requests import ClientDisconnect
 
 from core.code import StopFlag
 from core.stopping import stopped_by
+from service.api.admission.connection import wait_for_disconnect
 from service.api.admission.outbox import Outbox
 from service.api.problems import CLIENT_CLOSED, RETRY_SOON
 from service.api.reading.body import body_too_large, gunzip, gzip_layers
@@ -65,8 +66,7 @@ class Gate:
 
         self.admitted += 1
         answer = asyncio.wrap_future(self._threads.submit(unwrap_and_work))
-        # After the body, the only message that can come is that the caller has left.
-        disconnect: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
+        disconnect: asyncio.Future[Any] = asyncio.ensure_future(wait_for_disconnect(request))
         try:
             await asyncio.wait(
                 [answer, disconnect],
@@ -76,7 +76,11 @@ class Gate:
             if answer.done():
                 return self._outbox.send(answer.result())
             if disconnect.done():
-                raise HTTPException(CLIENT_CLOSED, "the caller left")
+                raise HTTPException(
+                    CLIENT_CLOSED,
+                    "the work was stopped, because the caller closed its side of the connection;"
+                    " keep it open until the answer has come",
+                )
             raise HTTPException(
                 504,
                 f"{self._deadline_passed}; send less at a time, lower the effort, or use the"
