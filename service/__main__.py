@@ -76,9 +76,16 @@ app.command("compile")(compile_kernels)
 app.add_typer(code_commands.app, name="codes")
 
 
+def _exit_on_signal(number: int, _: object) -> None:
+    """Leave by an exception, which lets a command remove its draft."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A terminal that closes sends it twice.
+    sys.exit(128 + number)
+
+
 def main() -> None:
-    # Leaving by an exception lets a command remove its draft.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signal.signal(signal.SIGTERM, _exit_on_signal)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        signal.signal(signal.SIGHUP, _exit_on_signal)
     try:
         app()
     except NearcodeError as error:

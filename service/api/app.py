@@ -64,10 +64,12 @@ def create_app(settings: Settings) -> FastAPI:
 
 
 def serve(settings: Settings) -> None:
-    app = create_app(settings)
     log_as_json(settings.log_level)
+    app = create_app(settings)
     # uvicorn lets requests finish and then raises the signal again, which should end in success.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     # The event loop waits for the interpreter's lock several times in each request. Busy threads
     # should hand it over soon.
     sys.setswitchinterval(0.001)

@@ -89,7 +89,7 @@ def test_a_failed_write_leaves_no_output():
     assert files_here() == ["in"]
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_kill_half_way_leaves_no_output(folder, how):
     (folder / "in").write_bytes(random_bytes(40_000_000))
     (folder / "in").chmod(0o600)
