@@ -26,10 +26,8 @@ class Bits:
     length: int
 
     def __post_init__(self) -> None:
-        if len(self.data) != byte_count(self.length):
-            raise ValueError(
-                f"{self.length} bits take {byte_count(self.length)} bytes, not {len(self.data)}"
-            )
+        if len(self.data) != (size := byte_count(self.length)):
+            raise ValueError(f"{self.length} bits take {size} bytes, not {len(self.data)}")
         if self.length % 8 and self.data[-1] & 0xFF >> self.length % 8:
             raise ValueError("the bits that pad the last byte are not zero")
 
@@ -39,7 +37,7 @@ class Bits:
 
     @classmethod
     def prefix(cls, data: bytes | NDArray[np.uint8], length: int) -> Self:
-        """The first `length` bits of `data`."""
+        """Return the first `length` bits of `data`."""
         head = bytes(data[: byte_count(length)])
         if length % 8:
             head = head[:-1] + bytes([head[-1] & ~(0xFF >> length % 8)])
@@ -47,7 +45,7 @@ class Bits:
 
     @classmethod
     def pack(cls, values: ArrayLike) -> Self:
-        """One bit for each value: 1 unless the value is zero."""
+        """Pack one bit for each value: 1 unless the value is zero."""
         truth = np.asarray(values, bool)
         return cls(np.packbits(truth).tobytes(), truth.size)
 
@@ -71,11 +69,11 @@ class Bits:
         return Bits((self.array() ^ other.array()).tobytes(), self.length)
 
     def array(self) -> NDArray[np.uint8]:
-        """The packed bytes, read-only."""
+        """Return the packed bytes, read-only."""
         return np.frombuffer(self.data, np.uint8)
 
     def unpack(self) -> NDArray[np.uint8]:
-        """One element, 0 or 1, for each bit."""
+        """Return one element, 0 or 1, for each bit."""
         return np.unpackbits(self.array(), count=self.length)
 
     def count_ones(self) -> int:

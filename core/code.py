@@ -19,12 +19,12 @@ Weights = NDArray[np.float64]
 
 
 class StopFlag:
-    """One byte that kernels poll, so that another thread can call their work off."""
+    """One byte that kernels poll, so that another thread can cancel their work."""
 
     def __init__(self) -> None:
         self.cell = np.zeros(1, np.uint8)
         self.give_way: Callable[[], None] = lambda: None
-        """Set by whoever runs the jobs, to let shorter ones pass."""
+        """Yields the core to shorter jobs. The scheduler of the jobs sets it."""
 
     def set(self) -> None:
         self.cell[0] = 1
@@ -34,14 +34,14 @@ class StopFlag:
             raise StoppedError("the work was called off")
 
     def pause(self) -> None:
-        """A search that takes long calls this every few milliseconds."""
+        """Raise if cancelled, or yield to shorter jobs. A long search calls it every few ms."""
         self.raise_if_set()
         self.give_way()
 
 
 @dataclass(frozen=True)
 class SearchCounts:
-    """What an iterative search took, summed over its blocks."""
+    """The work of belief propagation, summed over the blocks."""
 
     iterations: int = 0
     trials: int = 0
@@ -68,6 +68,7 @@ class Code(Protocol):
 
 
 def check_info_length(code: Code, info: Bits, length: int, needed: int) -> None:
+    """Raise `DamagedDataError` unless `info` has the `needed` bits."""
     if len(info) != needed:
         raise DamagedDataError(
             f"{length} bits need {needed} information bits in {code.id}, not {len(info)}"
@@ -79,12 +80,12 @@ class Encoder(Protocol):
     def code(self) -> Code: ...
 
     def seconds(self, length: int) -> float:
-        """Roughly how long `length` bits take on one fast core."""
+        """Estimate the seconds that `length` bits take on one fast core."""
 
     def encode(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
     ) -> tuple[Bits, SearchCounts]:
-        """The information bits of a codeword near `source`. Block i is searched with `seed` + i.
+        """Return the information bits of a codeword near `source`. Block i has the seed `seed` + i.
 
         Once `stop` is set, the result is worthless.
         """

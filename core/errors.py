@@ -13,7 +13,7 @@ class Caveat:
 
 
 class NearcodeError(Exception):
-    """The message names the cause and, where there is one, the remedy."""
+    """The base of all errors. The message names the cause and, where there is one, the remedy."""
 
 
 class InvalidInputError(NearcodeError):
@@ -37,4 +37,4 @@ class TooLargeError(NearcodeError):
 
 
 class StoppedError(NearcodeError):
-    """The work was called off."""
+    """The work was cancelled: its deadline passed, or its caller went away."""

@@ -20,7 +20,7 @@ Result_co = TypeVar("Result_co", covariant=True)
 
 @dataclass(frozen=True)
 class Tally:
-    """What some blocks came to."""
+    """Sizes in bits and losses, summed over blocks. Weights are in units of 2^-42."""
 
     length: int = 0
     info_length: int = 0
@@ -35,13 +35,14 @@ class Tally:
     squared_norm: float = 0.0
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            *(getattr(self, each.name) + getattr(other, each.name) for each in fields(self))
-        )
+        names = (each.name for each in fields(self))
+        return Tally(*(getattr(self, name) + getattr(other, name) for name in names))
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of a job: its information bits, and what they really decode to."""
+
     code_id: str
     info: Bits
     restored: Bits
@@ -54,11 +55,11 @@ class Work(Protocol):
 
     @property
     def seconds(self) -> float:
-        """Roughly, on one fast core."""
+        """The estimated time on one fast core."""
 
     @property
     def nbytes(self) -> int:
-        """What it takes to hold or to send."""
+        """The bytes that it takes to hold or to send."""
 
     def run(self, stop: StopFlag | None = None) -> Outcome: ...
 
@@ -81,7 +82,7 @@ class Job:
         return len(self.source.data) + (0 if self.weights is None else self.weights.nbytes)
 
     def run(self, stop: StopFlag | None = None) -> Outcome:
-        """Encode, and measure by decoding: the search's own account is not trusted."""
+        """Encode the blocks, and measure their distortion by decoding them."""
         stop = stop or StopFlag()
         stop.raise_if_set()
         info, counts = self.encoder.encode(self.source, self.weights, self.seed, stop)
@@ -111,12 +112,12 @@ class Job:
 
 @dataclass(frozen=True)
 class Workload:
-    """What a series of jobs amounts to, for deadlines and progress bars."""
+    """The source bits and estimated seconds of some jobs, for deadlines and progress bars."""
 
     length: int
     seconds: float
     reserved_seconds: float = 0.0
-    """If this work is optional: what must be left for the work that is not."""
+    """For optional work: the seconds that must be left for the work that is required."""
 
 
 Runner = Callable[[Iterable[Work], Workload], Generator[Outcome, None, None]]
@@ -124,12 +125,12 @@ Runner = Callable[[Iterable[Work], Workload], Generator[Outcome, None, None]]
 
 
 def run_inline(jobs: Iterable[Work], _: Workload) -> Generator[Outcome, None, None]:
-    """The runner that uses the caller's own thread."""
+    """Run the jobs one by one in the caller's own thread."""
     return (job.run() for job in jobs)
 
 
 def run_batch(jobs: list[Work]) -> list[Outcome]:
-    """What a worker of a cluster runs."""
+    """Run several jobs as one task of a cluster."""
     return [job.run() for job in jobs]
 
 
@@ -142,7 +143,7 @@ class Pending(Protocol[Result_co]):
 def in_order(
     submit: Callable[[Task], Pending[Result]], tasks: Iterable[Task], window: int
 ) -> Generator[Result, None, None]:
-    """Results in the order of `tasks`, with at most `window` of them in flight."""
+    """Yield results in the order of `tasks`, with at most `window` of them in flight."""
     pending: deque[Pending[Result]] = deque()
     try:
         for task in tasks:

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 
 def noise_words(name: str, count: int) -> NDArray[np.uint32]:
-    """The first `count` big-endian words of the stream of this name."""
+    """Return the first `count` big-endian words of the stream of this name."""
     stream = hashlib.shake_128(name.encode("ascii")).digest(4 * count)
     return np.frombuffer(stream, ">u4").astype(np.uint32)
 
 
 def noise_order(name: str, count: int) -> NDArray[np.intp]:
-    """The numbers below `count`, sorted by their words. Equal words keep their order."""
+    """Return a permutation of the numbers below `count`: a stable sort by their words."""
     keys = noise_words(name, count).astype(np.uint64) << 32 | np.arange(count, dtype=np.uint64)
     return np.sort(keys).astype(np.uint32).astype(np.intp)

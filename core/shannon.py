@@ -9,13 +9,13 @@ from functools import lru_cache
 
 
 def binary_entropy(probability: float) -> float:
-    """H(p) = -p log2(p) - (1 - p) log2(1 - p)."""
+    """Return H(p) = -p log2(p) - (1 - p) log2(1 - p), in bits."""
     return -sum(x * math.log2(x) for x in (probability, 1 - probability) if x > 0)
 
 
 @lru_cache(maxsize=1024)
 def shannon_distortion(rate: float) -> float:
-    """The lowest mean fraction of flipped bits that any code of this rate can reach."""
+    """Return the lowest mean fraction of flipped bits that any code of this rate can reach."""
     if rate >= 1:
         return 0.0
     low, high = 0.0, 0.5
@@ -26,6 +26,6 @@ def shannon_distortion(rate: float) -> float:
 
 
 def shannon_slope(rate: float) -> float:
-    """ln((1 - D) / D) on the bound: what one flip costs an ideal encoder, in nats."""
+    """Return ln((1 - D) / D), the Lagrange multiplier on the bound: a flip's cost in nats."""
     distortion = shannon_distortion(rate)
     return math.log((1 - distortion) / distortion)

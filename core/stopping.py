@@ -1,4 +1,4 @@
-"""Stops what a request does outside its jobs: reading, parsing and surveying a source.
+"""Cancels what a request does outside its jobs: reading, parsing and surveying a source.
 
 A job is handed its `StopFlag`. Everything else calls `checkpoint`, which finds the flag of the
 request that this thread is serving. Every read of a `FlatArray` or a `StoppableFile` is one.
@@ -23,6 +23,7 @@ _current: ContextVar[StopFlag | None] = ContextVar("stop", default=None)
 
 @contextmanager
 def stopped_by(stop: StopFlag) -> Iterator[None]:
+    """Make `stop` the flag that this thread's checkpoints poll."""
     outer = _current.set(stop)
     try:
         yield
@@ -31,13 +32,13 @@ def stopped_by(stop: StopFlag) -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    """Raises `StoppedError` if this thread's work is no longer wanted."""
+    """Raise `StoppedError` if this thread's work is no longer wanted."""
     if stop := _current.get():
         stop.raise_if_set()
 
 
 class StoppableFile(io.BytesIO):
-    """For a parser that knows nothing of stopping, but reads as it goes."""
+    """A file in memory whose every read is a checkpoint, for parsers that cannot be cancelled."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         checkpoint()

@@ -22,7 +22,7 @@ _ARRAY_TYPES: tuple[ArrayType, ...] = get_args(ArrayType)
 
 @dataclass(frozen=True)
 class Segment:
-    """Consecutive blocks of one code."""
+    """Consecutive blocks of one code: `info` decodes to `length` bits."""
 
     code_id: str
     length: int
@@ -49,6 +49,8 @@ class Notes:
 
 @dataclass(frozen=True)
 class End:
+    """The last frame: the number of restored bits, and their digest."""
+
     length: int
     digest: bytes
 
@@ -57,12 +59,14 @@ Frame = ArrayLayout | CodePart | Segment | Notes | End
 
 
 def code_parts(file: bytes) -> list[CodePart]:
-    return [
-        CodePart(file[at : at + MAX_FRAME_BYTES]) for at in range(0, len(file), MAX_FRAME_BYTES)
-    ]
+    """Cut the file of a code into pieces that each fit a frame."""
+    starts = range(0, len(file), MAX_FRAME_BYTES)
+    return [CodePart(file[at : at + MAX_FRAME_BYTES]) for at in starts]
 
 
 class ContainerWriter:
+    """Writes the signature at once, and then each frame with its CRC."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._crc = file, 0
         self._put(MAGIC + bytes([VERSION]))
@@ -79,17 +83,13 @@ class ContainerWriter:
 
 
 def serialise(frame: Frame) -> tuple[bytes, bytes]:
-    """A frame's kind and payload."""
+    """Return a frame's kind, which is one letter, and its payload."""
     match frame:
         case ArrayLayout(dtype, shape):
             return b"A", struct.pack(f">B{len(shape)}Q", _ARRAY_TYPES.index(dtype), *shape)
         case Segment(code_id, length, info):
-            return (
-                b"S",
-                struct.pack(">IIB", length, len(info), len(code_id))
-                + code_id.encode("ascii")
-                + info.data,
-            )
+            head = struct.pack(">IIB", length, len(info), len(code_id))
+            return b"S", head + code_id.encode("ascii") + info.data
         case CodePart(data):
             return b"C", data
         case Notes(values):
@@ -113,15 +113,11 @@ def read_frames(file: IO[bytes]) -> Iterator[Frame]:
         head = _read_exactly(file, 5)
         kind, size = struct.unpack(">cI", head)
         if size > MAX_FRAME_BYTES:
-            raise DamagedDataError(
-                f"the container is damaged: the frame at byte {position} is impossibly long"
-            )
+            raise _damaged(position, "is impossibly long")
         payload = _read_exactly(file, size)
         crc = zlib.crc32(payload, zlib.crc32(head, crc))
         if crc != int.from_bytes(_read_exactly(file, 4)):
-            raise DamagedDataError(
-                f"the container is damaged: the frame at byte {position} fails its checksum"
-            )
+            raise _damaged(position, "fails its checksum")
         try:
             frame = _parse(kind, payload, is_first=position == len(signature))
         except (ValueError, IndexError, struct.error, RecursionError):
@@ -142,6 +138,10 @@ def read_frames(file: IO[bytes]) -> Iterator[Frame]:
             yield frame
 
 
+def _damaged(position: int, fault: str) -> DamagedDataError:
+    return DamagedDataError(f"the container is damaged: the frame at byte {position} {fault}")
+
+
 def _read_exactly(file: IO[bytes], size: int) -> bytes:
     data = file.read(size)
     if len(data) < size:
@@ -153,24 +153,16 @@ def _read_exactly(file: IO[bytes], size: int) -> bytes:
 
 def _parse(kind: bytes, payload: bytes, is_first: bool) -> Frame | None:
     if kind == b"A" and is_first and len(payload) <= 1 + 8 * MAX_DIMENSIONS:
-        return ArrayLayout(
-            _ARRAY_TYPES[payload[0]], struct.unpack(f">{len(payload) // 8}Q", payload[1:])
-        )
+        shape = struct.unpack(f">{len(payload) // 8}Q", payload[1:])
+        return ArrayLayout(_ARRAY_TYPES[payload[0]], shape)
     if kind == b"S":
         length, info_length, id_size = struct.unpack_from(">IIB", payload)
-        return Segment(
-            payload[9 : 9 + id_size].decode("ascii"),
-            length,
-            Bits(payload[9 + id_size :], info_length),
-        )
+        code_id, info = payload[9 : 9 + id_size].decode("ascii"), payload[9 + id_size :]
+        return Segment(code_id, length, Bits(info, info_length))
     if kind == b"C":
         return CodePart(payload)
-    if (
-        kind == b"n"
-        and len(payload) <= _MAX_NOTES_BYTES
-        and isinstance(values := json.loads(payload), dict)
-    ):
-        return Notes(values)
+    if kind == b"n" and len(payload) <= _MAX_NOTES_BYTES:
+        return Notes(values) if isinstance(values := json.loads(payload), dict) else None
     if kind == b"E":
         return End(*struct.unpack(f">Q{DIGEST_BYTES}s", payload))
     if kind.islower():

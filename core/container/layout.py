@@ -31,7 +31,7 @@ class ArrayLayout:
 
     @property
     def row_lengths(self) -> list[int]:
-        """In bits, what might be a row: the last axis, or all but the first."""
+        """The lengths in bits that a row might have: the last axis, or all axes but the first."""
         axes = (self.shape[1:], self.shape[1:][-1:])
         return sorted({self.element_bits * math.prod(each) for each in axes} - {0})
 

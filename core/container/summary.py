@@ -15,9 +15,9 @@ class Summary:
     length: int = 0
     info_length: int = 0
     code_ids: dict[str, None] = field(default_factory=dict)
-    """A set, in order of first use."""
+    """The ids of the segments' codes, as a set in order of first use."""
     code_bytes: int = 0
-    """Of a code that is carried."""
+    """The size of the code that the container carries, or 0."""
     layout: ArrayLayout | None = None
     notes: dict[str, Any] = field(default_factory=dict)
 
@@ -27,7 +27,7 @@ class Summary:
 
     @property
     def shannon_distortion(self) -> float:
-        """For fair coins or, where floats are restored, for independent normal values."""
+        """The least distortion at this rate for fair coins or, for vectors, for Gaussian values."""
         if not self.length:
             return 0.0
         if self.layout and self.layout.dtype == "float32":
@@ -37,9 +37,8 @@ class Summary:
     @property
     def restored_bytes(self) -> int:
         """The size of the restored file, less any `.npy` header."""
-        return (
-            self.length if self.layout and self.layout.dtype == "bool" else byte_count(self.length)
-        )
+        is_unpacked = self.layout and self.layout.dtype == "bool"
+        return self.length if is_unpacked else byte_count(self.length)
 
 
 def summarise(frames: Iterable[Frame]) -> Summary:

@@ -6,7 +6,7 @@ from typing import IO, Self, cast
 from core.bits import Bits
 from core.container.layout import ArrayLayout, ArrayType
 from core.errors import Caveat, InvalidInputError
-from core.source import doubts, readers
+from core.source import caveats, readers
 from core.source.digits import read_digits
 from core.source.flat_array import FlatArray, is_npy, open_npy
 from core.source.magnitudes import Magnitudes
@@ -18,23 +18,24 @@ from core.source.structures import structure_of
 class Source:
     length: int
     read: BitReader
-    """The bits from a start up to a stop."""
+    """Returns the bits from `start` up to `stop`."""
     read_weights: WeightReader | None = None
     layout: ArrayLayout | None = None
     structure: str | None = None
-    """What the bytes seem to be, if any loss would destroy it."""
+    """The file format that the bytes seem to have, if a flipped bit would destroy it."""
     caveats: tuple[Caveat, ...] = ()
-    """Why this reading is probably wrong."""
+    """Warnings that the source was probably not meant to be read this way."""
     caveats_if_lossy: tuple[Caveat, ...] = ()
-    """The same, where an exact answer would still be right."""
+    """Warnings that apply only if some bit is flipped."""
     floats: FlatArray | None = None
-    """The array, if it is of numbers that the caller has not asked to have read as bits."""
+    """The numbers for `family=vector`, unless the caller asked to have them read as bits."""
 
     @classmethod
     def of_bits(cls, bits: Bits) -> Self:
         return cls(len(bits), lambda start, stop: bits[start:stop])
 
     def weighted(self, weights: FlatArray) -> Self:
+        """Return this source with a cost for flipping each bit, given in C order at any scale."""
         if weights.size != self.length:
             raise InvalidInputError(
                 f"there are {weights.size} weights for {self.length} bits; give one weight for"
@@ -45,7 +46,7 @@ class Source:
             raise InvalidInputError(
                 "weights must not be negative; 0 marks a bit that does not matter"
             )
-        transposed = doubts.about_weights(weights.shape, self.layout)
+        transposed = caveats.about_weights(weights.shape, self.layout)
         return replace(
             self,
             read_weights=magnitudes.read,
@@ -57,9 +58,9 @@ class Source:
 def open_source(
     file: IO[bytes], must_be_npy: bool = False, read_as: str | None = None, as_vectors: bool = False
 ) -> Source:
-    """A `.npy` file is an array, and any other file is its bytes, unless `read_as` says otherwise.
+    """Open a seekable file: a `.npy` as an array and any other as bytes, unless `read_as` is given.
 
-    `file` must be seekable. With `as_vectors`, nothing is spent on how an array reads as bits.
+    With `as_vectors`, an array's values are not scanned to find out how they hold bits.
     """
     if read_as == "digits":
         layout, packed = read_digits(file)
@@ -75,11 +76,11 @@ def open_source(
     array = open_npy(file)
     if read_as:
         return _packed_bits(array) if read_as == "packed" else _signs(array)
-    bits = _booleans(array) if as_vectors else _as_it_looks(array)
+    bits = _booleans(array) if as_vectors else _inferred(array)
     return replace(bits, floats=None if array.dtype.kind == "b" else array)
 
 
-def _as_it_looks(array: FlatArray) -> Source:
+def _inferred(array: FlatArray) -> Source:
     if array.dtype.kind == "b" or _holds_only(array, 0, 1):
         return _booleans(array)
     if array.dtype.kind == "f":
@@ -87,7 +88,7 @@ def _as_it_looks(array: FlatArray) -> Source:
     if _holds_only(array, -1, 1):
         return _booleans(array)
     if array.dtype.itemsize == 1:
-        return replace(_packed_bits(array), caveats_if_lossy=doubts.about_packing(array))
+        return replace(_packed_bits(array), caveats_if_lossy=caveats.about_packing(array))
     raise InvalidInputError(
         f"an array of dtype {array.dtype.name} ({array.dtype.str}) with these values can be read in"
         " several ways. Give read_as=packed if it holds packed bits. If it holds numbers, give"
@@ -118,6 +119,6 @@ def _signs(array: FlatArray) -> Source:
     return replace(
         _booleans(array),
         read_weights=magnitudes.read_for_signs,
-        caveats=doubts.about_signs(array),
-        caveats_if_lossy=doubts.about_zeros(magnitudes),
+        caveats=caveats.about_signs(array),
+        caveats_if_lossy=caveats.about_zeros(magnitudes),
     )

@@ -1,8 +1,8 @@
-"""Turns a block's weights, of any scale, into what a flip costs the search.
+"""Turns a block's weights, of any scale, into the cost of each flip, by reverse water-filling.
 
-An ideal encoder flips a bit of weight w with probability 1 / (1 + exp(slope * w)), at the slope
-where the block's rate, the mean of 1 - H(that probability), is used up. `flip_costs` finds that
-slope, so equal weights cost `shannon_slope(rate)` each:
+An ideal encoder flips a bit of weight w with probability p = 1 / (1 + exp(slope * w)). The slope is
+the Lagrange multiplier at which the mean of 1 - H(p) equals the block's rate. `flip_costs` finds it
+by bisection, so equal weights cost `shannon_slope(rate)` each:
 
 >>> flip_costs(np.array([7.0, 7.0, 7.0, 7.0]), 0.5).round(2).tolist()
 [2.09, 2.09, 2.09, 2.09]
@@ -19,7 +19,7 @@ from core.code import Weights
 from core.jit.decorators import hot_kernel
 
 MAX_COST = 12.0
-"""In nats. Such a bit is all but never flipped, and the kernels' integers stay in range."""
+"""The cap in nats. Such a bit almost never flips, and the kernels' integers stay in range."""
 
 _OCTAVES = 64
 # A weight's level is its float32 rounded to four bits of mantissa: sixteen levels an octave.
@@ -30,7 +30,7 @@ _LEVEL_VALUES = (
 
 
 def flip_costs(weights: Weights, rate: float) -> NDArray[np.float64]:
-    """The cost of flipping each bit of one block, in nats.
+    """Return the cost of flipping each bit of one block, in nats.
 
     Weight 0 counts as vanishingly small, so those bits take up only rate that no others can use.
     """

@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import IO, Any, Self
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from core.container.layout import MAX_DIMENSIONS
@@ -18,14 +19,17 @@ from core.errors import InvalidInputError
 from core.stopping import checkpoint
 
 CHUNK = 1 << 20
-"""Elements that are held at once."""
+"""How many elements are held in memory at once."""
 _LONGEST_HEADER = 1 << 14  # NumPy refuses longer ones, but only after it has read them.
 _USUAL_HEADER = 128
 _COPIED_AT_ONCE = 1 << 16
+_HEADER_READERS = {1: npy.read_array_header_1_0} | dict.fromkeys((2, 3), npy.read_array_header_2_0)
 
 
 @dataclass(frozen=True)
 class FlatArray:
+    """An array whose elements lie in `file` in C order, from the byte `offset` on."""
+
     file: IO[bytes]
     offset: int
     dtype: np.dtype[Any]
@@ -40,7 +44,7 @@ class FlatArray:
         return cls(io.BytesIO(values.tobytes()), 0, values.dtype, values.shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """An array in memory is unpickled without a copy."""
+        """Pickle an array that is in memory, so that unpickling makes no copy of its bytes."""
         assert isinstance(self.file, io.BytesIO)
         return _in_memory, (self.file.getvalue(), self.offset, self.dtype, self.shape)
 
@@ -50,17 +54,18 @@ class FlatArray:
 
     @property
     def width(self) -> int:
-        """Of a row: the last axis, or the whole array if that makes no matrix."""
+        """Elements in a row: the last axis of a matrix, or else the whole array."""
         is_matrix = len(self.shape) > 1 and self.shape[-1] > 1
         return self.shape[-1] if is_matrix else self.size
 
     def place(self, index: int) -> str:
-        """Of an element, for a message."""
+        """Say where the element with this flat index is, for an error message."""
         if len(self.shape) < 2:
             return f"element {index} (counting from 0)"
         return f"row {index // math.prod(self.shape[1:])} (counting from 0)"
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        """Return the elements from `start` up to `stop`, flat and read-only."""
         checkpoint()
         self.file.seek(self.offset + start * self.dtype.itemsize)
         data = self.file.read((stop - start) * self.dtype.itemsize)
@@ -69,9 +74,8 @@ class FlatArray:
         return np.frombuffer(data, self.dtype)
 
     def chunks(self) -> Iterator[NDArray[Any]]:
-        return (
-            self.read(start, min(start + CHUNK, self.size)) for start in range(0, self.size, CHUNK)
-        )
+        for start in range(0, self.size, CHUNK):
+            yield self.read(start, min(start + CHUNK, self.size))
 
 
 def _in_memory(data: bytes, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> FlatArray:
@@ -79,13 +83,13 @@ def _in_memory(data: bytes, offset: int, dtype: np.dtype[Any], shape: tuple[int,
 
 
 def scratch_like(file: IO[bytes]) -> IO[bytes]:
-    """An empty file that is in memory if `file` is, and otherwise on disk."""
+    """Return an empty file that is in memory if `file` is, and otherwise on disk."""
     return io.BytesIO() if isinstance(file, io.BytesIO) else tempfile.TemporaryFile()
 
 
 def is_npy(file: IO[bytes]) -> bool:
     file.seek(0)
-    return file.read(len(np.lib.format.MAGIC_PREFIX)) == np.lib.format.MAGIC_PREFIX
+    return file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
 
 
 def open_npy(file: IO[bytes]) -> FlatArray:
@@ -122,7 +126,7 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
     # A caller that sends row after row sends the same header, and most are of the usual length.
     is_usual = head[6:10] == b"\x01\x00" + (_USUAL_HEADER - 10).to_bytes(2, "little")
     shape, fortran_order, dtype, end = (
-        _remembered_header(head[:_USUAL_HEADER]) if is_usual else _parse_header(head)
+        _cached_header(head[:_USUAL_HEADER]) if is_usual else _parse_header(head)
     )
     file.seek(end)
     return shape, fortran_order, dtype
@@ -130,12 +134,9 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
 
 def _parse_header(data: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     head = io.BytesIO(data)
-    readers = {1: np.lib.format.read_array_header_1_0} | dict.fromkeys(
-        (2, 3), np.lib.format.read_array_header_2_0
-    )
     try:
         with warnings.catch_warnings(action="ignore"):  # They would quote the header.
-            shape, fortran_order, dtype = readers[np.lib.format.read_magic(head)[0]](head)
+            shape, fortran_order, dtype = _HEADER_READERS[npy.read_magic(head)[0]](head)
     except Exception:  # The header is Python source, and a bad one fails in many ways.
         raise InvalidInputError(
             "this is not a .npy file, or its header is damaged; write it with numpy.save"
@@ -145,7 +146,7 @@ def _parse_header(data: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], in
     return tuple(map(int, shape)), fortran_order, dtype, head.tell()
 
 
-_remembered_header = lru_cache(64)(_parse_header)
+_cached_header = lru_cache(64)(_parse_header)
 
 
 def _in_c_order(array: FlatArray) -> FlatArray:

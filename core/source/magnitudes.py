@@ -23,10 +23,11 @@ class Magnitudes:
     has_negatives: bool
     zeros: int
     norms: FlatArray | None = None
-    """Of the rows, if each is to be divided by its own."""
+    """The Euclidean norm of each row, if rows are to be normalised."""
 
     @classmethod
     def of(cls, array: FlatArray, requirement: str) -> Self:
+        """Scan the array once. `requirement` opens the error for a NaN or an infinity."""
         lowest = highest = zeros = 0
         for number, chunk in enumerate(map(_widened, array.chunks())):
             if not (is_finite := np.isfinite(chunk)).all():
@@ -37,7 +38,7 @@ class Magnitudes:
         return cls(array, max(-lowest, highest) or 1, lowest < 0, zeros)
 
     def by_rows(self) -> Self:
-        """Rows then count alike. How long a row is says nothing about how much its signs matter."""
+        """Normalise each row, since its length says nothing about how much its signs matter."""
         size, width = self.array.size, self.array.width
         if size == width or not size:
             return self
@@ -62,7 +63,7 @@ class Magnitudes:
         return weights
 
     def read_for_signs(self, start: int, stop: int) -> Weights:
-        """Where nothing is negative, a zero is the other sign, and not a value between the two."""
+        """Return weights for the signs. Where nothing is negative, a zero gets a typical weight."""
         weights = self.read(start, stop)
         if self.zeros and not self.has_negatives:
             weights[weights == 0] = self.array.width**-0.5 if self.norms else 0.5

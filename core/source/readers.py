@@ -11,7 +11,7 @@ WeightReader = Callable[[int, int], Weights]
 
 
 def packed(array: FlatArray) -> BitReader:
-    """Each integer gives its bytes, the least significant first."""
+    """Return a reader of the bytes of each integer, the least significant first."""
     width, little_endian = 8 * array.dtype.itemsize, array.dtype.newbyteorder("<")
 
     def read(start: int, stop: int) -> Bits:
@@ -22,6 +22,7 @@ def packed(array: FlatArray) -> BitReader:
 
 
 def signs(array: FlatArray) -> BitReader:
+    """Return a reader of one bit for each element: 1 where it is positive."""
     if array.dtype.kind == "b":  # NumPy would compare them with 0 as int64.
         return lambda start, stop: Bits.pack(array.read(start, stop))
     return lambda start, stop: Bits.pack(array.read(start, stop) > 0)

@@ -52,10 +52,11 @@ _NUMBERS = re.compile(r"[-+\d\s.,;]{12,}")
 
 
 def structure_of(data: FlatArray) -> str | None:
+    """Name the format that the file seems to have, such as "a gzip file", or return None."""
     head = data.read(0, min(data.size, _HEAD_BYTES)).tobytes()
     if match := _ANY_PATTERN.match(head):
         return list(_PATTERNS)[int(str(match.lastgroup)[1:])]
-    return _text(head) or _signed(head) or _deflated(head) or _vectors(data, head) or _floats(data)
+    return _text(head) or _by_magic(head) or _zlib(head) or _vectors(data, head) or _floats(data)
 
 
 def _text(head: bytes) -> str | None:
@@ -71,7 +72,7 @@ def _text(head: bytes) -> str | None:
 
 @cache
 def _signatures() -> dict[int, dict[bytes, list[tuple[bytes, str]]]]:
-    """puremagic's, by offset and first bytes. Its own search would take longer than a small job."""
+    """Index puremagic's signatures by offset and prefix. Its own search outlasts a small job."""
     from puremagic import magic_header_array
 
     table: dict[int, dict[bytes, list[tuple[bytes, str]]]] = {}
@@ -82,18 +83,18 @@ def _signatures() -> dict[int, dict[bytes, list[tuple[bytes, str]]]]:
     return table
 
 
-def _signed(head: bytes) -> str | None:
+def _by_magic(head: bytes) -> str | None:
     if head.startswith(b"PK\x03\x04"):  # Hundreds of formats are one.
         return "a zip archive, such as .npz"
     for offset, by_prefix in _signatures().items():
         for signature, kind in by_prefix.get(head[offset : offset + _PREFIX], ()):
-            if head.startswith(signature, offset) and _surprise(signature, head) >= _EVIDENCE_BITS:
+            if head.startswith(signature, offset) and _evidence(signature, head) >= _EVIDENCE_BITS:
                 return f"a {kind} file"
     return None
 
 
-def _surprise(signature: bytes, head: bytes) -> float:
-    """In bits, if the source were independent bits with the bias of its head."""
+def _evidence(signature: bytes, head: bytes) -> float:
+    """Return the signature's self-information in bits, for coins with the bias of the head."""
     chance = (int.from_bytes(head).bit_count() + 1) / (8 * len(head) + 2)
     ones = int.from_bytes(signature).bit_count()
     varied = sum(byte not in (0, 255) for byte in signature)
@@ -102,7 +103,7 @@ def _surprise(signature: bytes, head: bytes) -> float:
     )
 
 
-def _deflated(head: bytes) -> str | None:
+def _zlib(head: bytes) -> str | None:
     if not head.startswith((b"\x1f\x8b\x08", b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda")):
         return None
     inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
@@ -116,7 +117,7 @@ def _deflated(head: bytes) -> str | None:
 
 
 def _vectors(data: FlatArray, head: bytes) -> str | None:
-    """The headers of the files that nearest-neighbour benchmarks use must fit the size."""
+    """Recognise the files of nearest-neighbour benchmarks, whose headers must fit their size."""
     first, second = (int.from_bytes(head[at : at + 4], "little") for at in (0, 4))
     if min(first, second) > 1 and (data.size - 8) / (first * second) in (1, 2, 4):
         return "vectors behind a header, as in .fbin"
@@ -129,7 +130,7 @@ def _vectors(data: FlatArray, head: bytes) -> str | None:
 
 
 def _floats(data: FlatArray) -> str | None:
-    """As `tofile` writes them: most exponents are moderate, and the mantissas are noise.
+    """Recognise raw floats: most exponents are moderate, and the mantissas are noise.
 
     Zeros of either sign say nothing, and a file may start with rows of them.
     """

@@ -1,4 +1,4 @@
-"""Signs that an array was not meant as it is read. Each check gives no warning or one."""
+"""Warnings that an array was not meant as it is read. Each check returns one warning or none."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ _ENOUGH_BYTES = 256
 
 
 def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
-    """Packed bits treat both halves of a byte alike. Numbers vary far less in the upper half."""
+    """Warn of 8-bit values: unlike packed bits, their high nibble has less entropy than the low."""
     sample = array.read(0, min(array.size, CHUNK)).view(np.uint8)
     counts = np.bincount(sample, minlength=256)
     # Of rare packed bits, nearly every byte has one at most.
@@ -22,10 +22,10 @@ def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
         np.count_nonzero(counts) <= 3 and counts[np.bitwise_count(np.arange(256)) > 1].any()
     )
     counts[counts.argmax()] = 0  # A background of zeros, say, would hide the rest.
-    halves = counts.reshape(16, 16)
-    lopsidedness = _entropy(halves.sum(axis=0)) - _entropy(halves.sum(axis=1))
-    is_lopsided = counts.sum() >= _ENOUGH_BYTES and array.width >= 4 and lopsidedness > 0.4
-    if not (is_lopsided or (has_few_values and len(sample) >= _ENOUGH_VALUES)):
+    nibbles = counts.reshape(16, 16)
+    entropy_gap = _entropy(nibbles.sum(axis=0)) - _entropy(nibbles.sum(axis=1))
+    is_uneven = counts.sum() >= _ENOUGH_BYTES and array.width >= 4 and entropy_gap > 0.4
+    if not (is_uneven or (has_few_values and len(sample) >= _ENOUGH_VALUES)):
         return ()
     message = (
         f"this {array.dtype.name} array was read as packed bits, but it looks like 8-bit values,"
@@ -36,7 +36,7 @@ def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
 
 
 def about_signs(array: FlatArray) -> tuple[Caveat, ...]:
-    """The signs say almost nothing if each column keeps to one, unless that is because of zeros."""
+    """Warn if each column keeps to one sign, unless that is because most values are zero."""
     sample = array.read(0, min(array.size, CHUNK))
     if np.count_nonzero(sample != 0) < max(len(sample) / 2, _ENOUGH_VALUES):
         return ()
@@ -52,7 +52,7 @@ def about_signs(array: FlatArray) -> tuple[Caveat, ...]:
 
 
 def about_zeros(magnitudes: Magnitudes) -> tuple[Caveat, ...]:
-    """Between positive and negative values, a zero has weight 0 and comes back as either."""
+    """Warn of zeros among values of both signs: they have weight 0, and come back as either."""
     if not (magnitudes.has_negatives and magnitudes.zeros):
         return ()
     for number, norms in enumerate(magnitudes.norms.chunks() if magnitudes.norms else ()):
@@ -75,6 +75,7 @@ def about_zeros(magnitudes: Magnitudes) -> tuple[Caveat, ...]:
 
 
 def about_weights(shape: tuple[int, ...], layout: ArrayLayout | None) -> tuple[Caveat, ...]:
+    """Warn if the weights have the axes of the source in another order."""
     if not (layout and layout.shape):
         return ()
     in_bits = (*layout.shape[:-1], layout.shape[-1] * layout.element_bits)
