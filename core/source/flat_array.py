@@ -3,8 +3,8 @@
 import io
 import math
 import mmap
+import re
 import tempfile
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -133,10 +133,10 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
 
 
 def _parse_header(data: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
-    head = io.BytesIO(data)
+    # NumPy warns of Python 2's long integers, and Python of unknown escapes, which it would quote.
+    head = io.BytesIO(data[:10] + re.sub(rb"(?<=\d)L\b|\\", b" ", data[10:]))
     try:
-        with warnings.catch_warnings(action="ignore"):  # They would quote the header.
-            shape, fortran_order, dtype = _HEADER_READERS[npy.read_magic(head)[0]](head)
+        shape, fortran_order, dtype = _HEADER_READERS[npy.read_magic(head)[0]](head)
     except Exception:  # The header is Python source, and a bad one fails in many ways.
         raise InvalidInputError(
             "this is not a .npy file, or its header is damaged; write it with numpy.save"
