@@ -1,33 +1,36 @@
-"""The k rows that are nearest to each query, exactly as if the rows had been restored first.
+"""The k rows that are nearest to each query, as if the rows had been restored first.
 
-A code gives q·r and |r|² for a query q and a restored row r without turning r back, and
-
-    cosine = q·r / (|q| |r|)        l2 = sqrt(|q|² - 2 q·r + |r|²)
-
-Rows pass through in pieces, and only the best so far are kept.
+Rows pass through in pieces and queries in groups, and only the best so far are kept. So memory
+grows with the queries and with the answer, and not with the rows.
 
 >>> rows = np.float32([[1, 0], [0, 2], [3, 4]])
 >>> rank_floats(rows, np.float32([[0, 1]]), 2, Metric.COSINE).as_lists()
 {'indices': [[1, 2]], 'scores': [[1.0, 0.8]]}
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import to_json
 
 from codes.search.metric import Metric
 from core.errors import InvalidInputError
 from core.stopping import checkpoint
+from core.vector import pair_costs
+from core.vector.pair_costs import PairCosts, Reals
 from core.vector.row_code import Coded, RowCode, Rows, Scores, row_norms, row_sums
+from core.vector.top_k import TopK
 
-_VALUES_AT_ONCE = 1 << 20
-_MOST_QUERIES_AT_ONCE = 1024
-_WORTH_SIFTING = 1 << 14
-
-_AnyScorer = Callable[[NDArray[Any]], Scores]
+_VALUES_AT_ONCE = 1 << 19
+_PAIRS_AT_ONCE = 1 << 17
+_MOST_QUERIES_AT_ONCE = 512
+_BUFFERED_BYTES = 32 << 20
+_NUMBERS_AT_ONCE = 1 << 14
+_COSTS = {Metric.COSINE: pair_costs.COSINE, Metric.DOT: pair_costs.DOT, Metric.L2: pair_costs.L2}
 
 
 @dataclass(frozen=True)
@@ -40,113 +43,98 @@ class Ranking:
     def as_lists(self) -> dict[str, Any]:
         return {"indices": self.indices.tolist(), "scores": self.scores.tolist()}
 
+    def as_json(self) -> bytes:
+        """Return `as_lists` as JSON, without ever holding all of the lists."""
+        return b'{"indices":%b,"scores":%b}' % (_as_json(self.indices), _as_json(self.scores))
+
 
 def rank(code: RowCode, pieces: Iterable[Coded], queries: Rows, k: int, metric: Metric) -> Ranking:
-    """`pieces` are consecutive rows of `code`. If there are fewer than `k`, all are ranked."""
-    if queries.shape[1] != code.dimensions:
-        raise InvalidInputError(
-            f"the queries have the shape {queries.shape}, but the rows have {code.dimensions}"
-            f" dimensions, so it should be ({len(queries)}, {code.dimensions})"
-        )
-    return _rank(code.scorer, pieces, queries, k, metric)
+    """Rank the rows of `code` in `pieces`, which are read once. With fewer than `k`, rank all."""
+    _check_dimensions(code, queries)
+    return _rank(partial(PairCosts, code.scorer, code.decode_rows), pieces, queries, k, metric)
 
 
 def rank_floats(rows: Rows, queries: Rows, k: int, metric: Metric) -> Ranking:
-    """The same for rows that were never compressed."""
+    """Rank rows that were never compressed."""
 
-    def scorer(directions: Rows) -> _AnyScorer:
-        return lambda part: (part.astype(np.float64) @ directions.T, row_sums(part)[1])
+    def scorer(directions: Rows) -> Callable[[Rows], Scores]:
+        wide = directions.astype(np.float64)
+        return lambda part: ((wide @ part.astype(np.float64).T).T, row_sums(part)[1])
 
-    return _rank(scorer, [rows], queries, k, metric)
+    return _rank(partial(PairCosts, scorer, np.asarray), [rows], queries, k, metric)
 
 
 def _rank(
-    scorer_for: Callable[[Rows], _AnyScorer],
+    costs_for: Callable[[Rows, Reals, int], PairCosts],
     pieces: Iterable[NDArray[Any]],
     queries: Rows,
     k: int,
     metric: Metric,
 ) -> Ranking:
-    count, dimensions = queries.shape
-    if not count:
+    norms, (count, dimensions) = _norms(queries, metric), queries.shape
+    together = max(min(_VALUES_AT_ONCE // dimensions, _MOST_QUERIES_AT_ONCE, count), 1)
+    groups = [slice(at, at + together) for at in range(0, count, together)]
+    heaps = [TopK(len(norms[group]), k) for group in groups]
+    step = _rows_at_once(together, dimensions)
+    # A group's scorer can be far larger than its queries, so only one exists at a time.
+    for buffered in _buffered(pieces) if len(groups) > 1 else [pieces]:
+        for group, best in zip(groups, heaps, strict=True):
+            checkpoint()
+            costs_of = costs_for(queries[group], norms[group], _COSTS[metric])
+            for piece in buffered:
+                for start in range(0, len(piece), step):
+                    checkpoint()
+                    best.offer(costs_of(piece[start : start + step]))
+    return _ranking(heaps, metric)
+
+
+def _rows_at_once(queries: int, dimensions: int) -> int:
+    """Return a number of rows whose values and costs stay in the processor's cache."""
+    return max(min(_VALUES_AT_ONCE // dimensions, _PAIRS_AT_ONCE // queries) // 32, 1) * 32
+
+
+def _buffered(pieces: Iterable[NDArray[Any]]) -> Iterator[list[NDArray[Any]]]:
+    """Yield runs of pieces that are long enough to pay for setting up each group's scorer."""
+    run, size = [], 0
+    for piece in pieces:
+        run.append(piece)
+        if (size := size + piece.nbytes) >= _BUFFERED_BYTES:
+            yield run
+            run, size = [], 0
+    if run:
+        yield run
+
+
+def _ranking(heaps: list[TopK], metric: Metric) -> Ranking:
+    if not heaps:
         return Ranking(np.empty((0, 0), np.int64), np.empty((0, 0)))
+    indices, costs = map(np.concatenate, zip(*(each.sorted() for each in heaps), strict=True))
+    return Ranking(indices, np.sqrt(costs) if metric == Metric.L2 else 0 - costs)
+
+
+def _check_dimensions(code: RowCode, queries: Rows) -> None:
+    if queries.shape[1] != code.dimensions:
+        raise InvalidInputError(
+            f"the queries have the shape {queries.shape}, but the rows have {code.dimensions}"
+            f" dimensions, so it should be ({len(queries)}, {code.dimensions})"
+        )
+
+
+def _norms(queries: Rows, metric: Metric) -> Reals:
     norms = row_norms(queries)
     if metric == Metric.COSINE and not norms.all():
         raise InvalidInputError(
             f"query {norms.argmin()} (counting from 0) is all zeros, and so has no cosine"
         )
-    together = min(_VALUES_AT_ONCE // dimensions, _MOST_QUERIES_AT_ONCE, count)
-    groups = [
-        _Group(scorer_for, queries[at : at + together], norms[at : at + together], k, metric)
-        for at in range(0, count, together)
-    ]
-    step = _VALUES_AT_ONCE // max(dimensions, together)
-    for piece in pieces:
-        for start in range(0, len(piece), step):
-            for group in groups:
-                group.offer(piece[start : start + step])
-    indices, scores = zip(*(group.best() for group in groups), strict=True)
-    return Ranking(np.vstack(indices), np.vstack(scores))
+    return norms
 
 
-class _Group:
-    """Some queries, and their candidates in the order of the rows. A lower cost is better."""
-
-    def __init__(
-        self,
-        scorer_for: Callable[[Rows], _AnyScorer],
-        queries: Rows,
-        norms: NDArray[np.float64],
-        k: int,
-        metric: Metric,
-    ) -> None:
-        checkpoint()
-        self._norms, self._k, self._metric = norms[:, None], k, metric
-        # At unit length, no query can make a product overflow.
-        directions = queries / np.where(self._norms > 0, self._norms, 1)
-        self._scorer = scorer_for(directions.astype(np.float32))
-        self._costs = [np.empty((len(queries), 0))]
-        self._indices = [np.empty((len(queries), 0), np.int64)]
-        self._seen = self._held = 0
-
-    def offer(self, rows: NDArray[Any]) -> None:
-        checkpoint()
-        costs = self._costs_of(*self._scorer(rows))
-        self._costs.append(costs)
-        self._indices.append(np.broadcast_to(self._seen + np.arange(len(rows)), costs.shape))
-        self._seen, self._held = self._seen + len(rows), self._held + len(rows)
-        # Any sooner, and a large k would be sifted again and again.
-        if self._held >= max(2 * self._k, _WORTH_SIFTING // len(costs)):
-            self._keep_the_best()
-
-    def best(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        checkpoint()
-        self._keep_the_best()
-        order = np.argsort(self._costs[0], axis=1, kind="stable")
-        costs = np.take_along_axis(self._costs[0], order, axis=1)
-        scores = np.sqrt(costs) if self._metric == Metric.L2 else 0 - costs
-        return np.take_along_axis(self._indices[0], order, axis=1), scores
-
-    def _costs_of(
-        self, dots: NDArray[np.float64], squared_norms: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
-        costs: NDArray[np.float64]
-        if self._metric == Metric.COSINE:  # A row of zeros scores 0.
-            costs = (dots.T / -np.sqrt(np.where(squared_norms > 0, squared_norms, 1))).clip(-1, 1)
-        elif self._metric == Metric.DOT:
-            costs = dots.T * -self._norms
-        else:
-            costs = np.maximum(self._norms**2 - 2 * self._norms * dots.T + squared_norms, 0)
-        return costs
-
-    def _keep_the_best(self) -> None:
-        costs, indices, k = np.hstack(self._costs), np.hstack(self._indices), self._k
-        if self._held > k:
-            last = np.partition(costs, k - 1, axis=1)[:, k - 1 : k]
-            is_kept = costs <= last
-            if np.count_nonzero(is_kept) > k * len(costs):  # Of a tie, the first ones stay.
-                is_better = costs < last
-                places = k - is_better.sum(axis=1, keepdims=True)
-                is_kept &= is_better | (np.cumsum(costs == last, axis=1) <= places)
-            costs, indices = costs[is_kept].reshape(-1, k), indices[is_kept].reshape(-1, k)
-        self._costs, self._indices, self._held = [costs], [indices], costs.shape[1]
+def _as_json(numbers: NDArray[Any]) -> bytes:
+    checkpoint()
+    if numbers.size <= _NUMBERS_AT_ONCE:
+        return to_json(numbers.tolist())
+    if step := _NUMBERS_AT_ONCE // numbers[0].size:
+        parts = [_as_json(numbers[at : at + step])[1:-1] for at in range(0, len(numbers), step)]
+    else:
+        parts = [_as_json(row) for row in numbers]
+    return b"[%b]" % b",".join(parts)

@@ -6,7 +6,6 @@ from fastapi import APIRouter, Query, Request, Response
 
 from codes.operations import search as searching
 from codes.search.metric import DEFAULT_K
-from codes.search.ranking import Ranking
 from codes.vector.matrix import Matrix
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
@@ -62,12 +61,8 @@ async def search(
         given = read(body)
         options, queries = query.merged(given.options.given()), Matrix(given.queries)
         results = len(queries) * max(min(options.k or DEFAULT_K, len(given.rows)), 1)
-        check_ranking_size(size := _JSON_BYTES_PER_RESULT * results, service.settings)
+        check_ranking_size(_JSON_BYTES_PER_RESULT * results, service.settings)
         ranking = searching.search(code, [given.rows], queries, options.k, options.metric)
-        return Response(aside(size, _as_json, ranking), media_type=JSON)
+        return Response(ranking.as_json(), media_type=JSON)
 
     return await service.decompress_gate.run(request, metered(work, service.settings))
-
-
-def _as_json(ranking: Ranking) -> bytes:
-    return SearchAnswer.model_construct(**ranking.as_lists()).model_dump_json().encode()
