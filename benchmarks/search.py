@@ -14,8 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import at_least, at_most, fresh_generator, peak_megabytes, table
 from codes.operations.measure import recall
-from codes.options import Effort
-from codes.search.metric import Metric
+from codes.options import Effort, Metric
 from codes.search.ranking import rank
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit_code

@@ -14,6 +14,15 @@ class Effort(StrEnum):
     BEST = "best"
 
 
+class Metric(StrEnum):
+    """How near a row of floats is to a query."""
+
+    COSINE = "cosine"
+    DOT = "dot"
+    L2 = "l2"
+    """The Euclidean distance, of which less is better."""
+
+
 class Family(StrEnum):
     RBP = "rbp"
     TRELLIS = "trellis"
@@ -25,6 +34,7 @@ class Family(StrEnum):
 EXACT = "exact"
 """In an answer, in place of a family: nothing was lost."""
 DEFAULT_FAMILY = Family.RBP
+DEFAULT_K = 10
 DEFAULT_Q = 64
 DEFAULT_RATE = Fraction(1, 2)
 

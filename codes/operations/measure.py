@@ -14,8 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from codes.options import Effort
-from codes.search.metric import Metric
+from codes.options import Effort, Metric
 from codes.search.ranking import rank, rank_floats
 from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from codes.operations.decompress import CodeLookup, coded_rows
-from codes.search.metric import DEFAULT_K, Metric
+from codes.options import DEFAULT_K, Metric
 from codes.search.ranking import Ranking, rank
 from codes.vector.matrix import Matrix
 from core.container import Frame

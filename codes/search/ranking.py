@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import to_json
 
-from codes.search.metric import Metric
+from codes.options import Metric
 from core.errors import InvalidInputError
 from core.stopping import checkpoint
 from core.vector import pair_costs

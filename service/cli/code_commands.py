@@ -6,9 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from codes.option_fields import FitOptions, KeyFields
-from codes.options import Effort
+from codes.options import Effort, Metric
 from codes.rate import parse_rate
-from codes.search.metric import Metric
 from service.cli.flags import (
     DEFAULT_TIMEOUT,
     AsJson,

@@ -10,8 +10,7 @@ import typer
 from pydantic import BaseModel
 
 from codes.option_fields import OptionFields
-from codes.options import Family
-from codes.search.metric import Metric
+from codes.options import Family, Metric
 
 Input = Annotated[
     Path, typer.Argument(metavar="IN", help="A file, or - for standard input.", allow_dash=True)

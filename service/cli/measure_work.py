@@ -9,9 +9,8 @@ from typing import IO
 import typer
 
 from codes.operations.measure import NEIGHBOURS, Sizing, measure_sizes
-from codes.options import Effort
+from codes.options import Effort, Metric
 from codes.running.pool import local_runner
-from codes.search.metric import Metric
 from core.errors import InvalidInputError, NearcodeError
 from service.cli.files import open_output
 from service.cli.progress import named_steps

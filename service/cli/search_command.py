@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from codes.search.metric import DEFAULT_K, Metric
+from codes.options import DEFAULT_K, Metric
 from service.cli.flags import AsJson, CodesDir, Column, ColumnCode, MetricFlag
 
 

@@ -9,8 +9,8 @@ from typing import BinaryIO, cast
 import typer
 
 from codes.operations import search as searching
+from codes.options import Metric
 from codes.registry import Registry
-from codes.search.metric import Metric
 from codes.search.ranking import Ranking
 from core.container import read_frames
 from core.errors import InvalidInputError

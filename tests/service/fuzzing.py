@@ -21,8 +21,8 @@ import numpy as np
 
 from codes.operations.decompress import restore_file
 from codes.option_fields import FitOptions, FlatOptions
+from codes.options import Metric
 from codes.rate import parse_rate
-from codes.search.metric import Metric
 from codes.search.ranking import rank
 from codes.vector.loading import load_code
 from core.container import MAGIC, read_frames, serialise

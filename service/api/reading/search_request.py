@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from codes.operations.rows import coded_rows_of
-from codes.search.metric import Metric
+from codes.options import Metric
 from codes.validation import ANY_CASE, NUMBER, Closed, without_none
 from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray, open_npy

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from codes.operations import search as searching
-from codes.search.metric import DEFAULT_K
+from codes.options import DEFAULT_K
 from codes.vector.matrix import Matrix
 from service.api.admission.gate import Ticket
 from service.api.problems import documented

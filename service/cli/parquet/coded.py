@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from codes.operations.decompress import CodeLookup
-from codes.search.metric import Metric
+from codes.options import Metric
 from codes.search.ranking import Ranking, rank
 from core.errors import Caveat, DamagedDataError, InvalidInputError
 from core.vector.row_code import Coded, RowCode, Rows

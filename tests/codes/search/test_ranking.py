@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from codes.options import Effort
+from codes.options import Effort, Metric
 from codes.search import ranking
-from codes.search.metric import Metric
 from codes.search.ranking import rank, rank_floats
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit_code
