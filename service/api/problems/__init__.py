@@ -7,6 +7,8 @@ from typing import Any
 from fastapi import Response
 from pydantic import BaseModel, Field
 
+from core.errors import UnknownCodeError
+
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
 CLIENT_CLOSED = 499  # nginx's code. Nobody receives it, but it is logged and counted.
@@ -26,11 +28,20 @@ _MEANINGS = {
 }
 
 
+class CodeNotFoundError(UnknownCodeError):
+    """The unknown code is the one in the path, so the status is 404."""
+
+
 class Problem(BaseModel):
     type: str
     title: str
     status: int
     detail: str = Field(description="The cause, and what to do about it.")
+    kind: str | None = Field(
+        None,
+        description="For programs: `invalid_input`, `unknown_code`, `damaged_data` or `too_large`."
+        " Errors of HTTP and of the service's own state have none.",
+    )
     nearest: list[dict[str, int | float]] | None = Field(
         None, description="For an unknown key, the nearest that exist."
     )

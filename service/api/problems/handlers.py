@@ -9,14 +9,19 @@ from starlette.exceptions import HTTPException
 from codes.catalogue.folder import UnreadableCodeError
 from codes.catalogue.store import CannotWriteError, NameTakenError
 from codes.validation import describe
-from core.errors import NearcodeError, TooLargeError, UnknownCodeError
-from service.api.problems import RETRY_SOON, problem
+from core.errors import DamagedDataError, NearcodeError, TooLargeError, UnknownCodeError
+from service.api.problems import RETRY_SOON, CodeNotFoundError, problem
 
-_STATUSES = {
-    NameTakenError: 409,
-    TooLargeError: 413,
-    UnreadableCodeError: 503,
-    CannotWriteError: 507,
+# The status and the `kind` of each error. The first class that matches decides.
+_ANSWERS: dict[type[NearcodeError], tuple[int, str | None]] = {
+    CodeNotFoundError: (404, "unknown_code"),
+    NameTakenError: (409, None),
+    TooLargeError: (413, "too_large"),
+    UnreadableCodeError: (503, None),
+    CannotWriteError: (507, None),
+    UnknownCodeError: (422, "unknown_code"),
+    DamagedDataError: (422, "damaged_data"),
+    NearcodeError: (422, "invalid_input"),
 }
 
 
@@ -24,12 +29,13 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(NearcodeError)
     async def _ours(_: Request, error: NearcodeError) -> Response:
         nearest = error.nearest if isinstance(error, UnknownCodeError) else None
-        status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
-        return problem(status, str(error), RETRY_SOON if status == 503 else None, nearest=nearest)
+        status, kind = next(_ANSWERS[each] for each in _ANSWERS if isinstance(error, each))
+        headers = RETRY_SOON if status == HTTPStatus.SERVICE_UNAVAILABLE else None
+        return problem(status, str(error), headers, kind=kind, nearest=nearest)
 
     @app.exception_handler(RequestValidationError)
     async def _invalid(_: Request, error: RequestValidationError) -> Response:
-        return problem(422, describe(error.errors()))
+        return problem(422, describe(error.errors()), kind="invalid_input")
 
     @app.exception_handler(HTTPException)
     async def _http(request: Request, error: HTTPException) -> Response:
