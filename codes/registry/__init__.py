@@ -28,14 +28,14 @@ class Registry(Catalogue):
         super().__init__(self._shipped.values())
         self.refresh()
 
-    def at_hand(self, code_id: str) -> Entry | None:
+    def built_in_entry(self, code_id: str) -> Entry | None:
         """Return the entry of a code that needs no file in the folder. This never waits for it."""
         spelt = (definition_of(family).spelt_by_id(code_id) for family in Family)
         return next(filter(None, spelt), None) or self._shipped.get(code_id)
 
     def entry(self, code_id: str) -> Entry:
         """Return the entry of a code that may encode: it is shipped, or its file is there now."""
-        if entry := self.at_hand(code_id) or (self._folder and self._folder.stored(code_id)):
+        if entry := self.built_in_entry(code_id) or (self._folder and self._folder.stored(code_id)):
             return entry
         if self._folder and looks_like_id(code_id):
             self.refresh(code_id)
@@ -69,8 +69,6 @@ class Registry(Catalogue):
             finally:  # A request that is stopped midway may have read some files.
                 if self._folder.entries is not before:
                     self._index([*self._shipped.values(), *self._folder.entries])
-
-    look_again = refresh
 
     def add(self, code_id: str, suffix: str, file: bytes, quota: Quota) -> bool:
         """Store a code's file, which the caller has checked. Return whether it is new."""

@@ -122,6 +122,22 @@ def test_a_damaged_file_is_named_and_counts_towards_the_limit(replicas, folder):
         (folder / f"{each}.ncv").unlink()
 
 
+def test_a_code_whose_file_is_lost_encodes_nothing_and_can_be_rescued(replicas, folder):
+    writer, path, other = replicas[0].client, f"/codes/{ID}", f"/codes/{VECTOR_CODE}/file"
+    assert writer.put(f"{path}/file", content=FILE).is_success
+    vectors = {"vectors": SAMPLE[:2].tolist()}
+    rows = writer.post(f"{path}/encode", json=vectors).json()
+    (file := folder / f"{ID}.ncv").write_bytes(writer.get(other).content)
+    assert_problem(writer.post(f"{path}/encode", json=vectors), 422, "another code")
+    assert_problem(writer.put(f"{path}/file", content=FILE), 409, file.name)
+    file.unlink()
+    assert_problem(writer.post(f"{path}/encode", json=vectors), 404, "lost the file")
+    assert f"lost the file of {ID}" in replicas[0].log.read_text()
+    assert writer.post(f"{path}/decode", json=rows).is_success
+    assert writer.put(f"{path}/file", content=writer.get(f"{path}/file").content).status_code == 201
+    assert writer.post(f"{path}/encode", json=vectors).json() == rows
+
+
 def test_writing_needs_a_folder():
     with pytest.raises(InvalidInputError, match="needs NEARCODE_CODES_DIR"):
         run("serve", "--codes-writable")

@@ -22,6 +22,7 @@ from service.api.reading.fit_request import FitAnswer, sample_in_json
 from service.api.reading.query import without_conflicts
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
+from service.api.routes.download import download
 from service.api.routes.work_limits import limited_runner
 from service.api.state import CurrentService, Service
 
@@ -89,12 +90,14 @@ async def get_code_file(
 ) -> Response:
     """Keep a copy: what the code compressed opens only where this file is."""
     entry = await find_entry(service.registry, code_id)
-    if not (isinstance(entry, VectorEntry) and entry.code.file):
-        raise HTTPException(404, "only a fitted vector code has a file to download")
-    download = {"Content-Disposition": f'attachment; filename="{entry.id}{SUFFIX}"'}
-    answer = Response(entry.code.file, headers=download, media_type=BYTES)
+
+    def work(*_: object) -> Response:
+        if not (isinstance(entry, VectorEntry) and (file := entry.code.file)):
+            raise HTTPException(404, "only a fitted vector code has a file to download")
+        return download(file, f"{entry.id}{SUFFIX}")
+
     # It may be megabytes, so it keeps to the limits on answers that wait to be read.
-    return await service.decompress_gate.run(request, lambda *_: answer)
+    return await service.decompress_gate.run(request, work)
 
 
 @router.put(

@@ -11,7 +11,7 @@ from codes.operations.listing import AnyCodeInfo, CodeList
 from codes.option_fields import KeyFields
 from codes.registry import Registry
 from core.errors import UnknownCodeError
-from service.api.problems import documented
+from service.api.problems import CodeNotFoundError, documented
 from service.api.reading.query import without_conflicts
 from service.api.routes import examples
 from service.api.state import CurrentService
@@ -23,12 +23,13 @@ def id_in_path(example: str) -> Any:
     return Path(alias="id", openapi_examples={example: {"value": example}})
 
 
-async def find_entry(registry: Registry, code_id: str) -> Entry:
-    """A look into the folder may read files, so it is kept off the event loop."""
+async def find_entry(registry: Registry, code_id: str, for_encoding: bool = False) -> Entry:
+    """Look up a code's entry. Its `code` may have to be loaded, which is for a worker to do."""
+    look_up = registry.entry if for_encoding else registry.entry_for_decoding
     try:
-        return registry.at_hand(code_id) or await run_in_threadpool(registry.entry, code_id)
+        return registry.built_in_entry(code_id) or await run_in_threadpool(look_up, code_id)
     except UnknownCodeError as error:
-        raise HTTPException(404, f"{error}. GET /codes lists the codes") from None
+        raise CodeNotFoundError(f"{error}. GET /codes lists the codes") from None
 
 
 async def _entry(
@@ -49,12 +50,15 @@ NamedEntry = Annotated[Entry, Depends(_entry)]
 )
 def list_codes(key: Annotated[KeyFields, Query()], service: CurrentService) -> CodeList:
     """The codes that match every filter given."""
-    service.registry.look_again()
+    service.registry.refresh()
     return CodeList(codes=[entry.describe() for entry in service.registry.find(**key.given())])
 
 
 @router.get(
-    "/{id}", operation_id="get_code", summary="Describe one code", responses=documented(404, 422)
+    "/{id}",
+    operation_id="get_code",
+    summary="Describe one code",
+    responses=documented(404, 422, 503),
 )
 async def get_code(entry: NamedEntry) -> AnyCodeInfo:
     """One entry of the list."""
@@ -66,7 +70,7 @@ async def get_code(entry: NamedEntry) -> AnyCodeInfo:
     operation_id="get_matrix",
     summary="Download an RBP code's parity-check matrix",
     response_class=PlainTextResponse,
-    responses=documented(404, 422),
+    responses=documented(404, 422, 503),
 )
 def get_matrix(entry: NamedEntry) -> str:
     """As non-binary alist text."""

@@ -15,12 +15,11 @@ from service.api.reading.json_form import to_json
 from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import CompressAnswer
 from service.api.reading.submission import Submission, from_json, from_multipart
+from service.api.routes.download import download
 from service.api.routes.openapi import COMPRESS_BODY, CONTAINER_ANSWER
 from service.api.routes.report_headers import report_headers
 from service.api.routes.work_limits import check_rbp_limits, limited_runner
 from service.api.state import CurrentService
-
-_DOWNLOAD = {"Content-Disposition": 'attachment; filename="compressed.ncz"'}
 
 router = APIRouter(tags=["Compression"])
 
@@ -60,6 +59,6 @@ async def compress_route(
         container = file.getvalue()
         if media == JSON:
             return Response(aside(len(container), to_json, container, report), media_type=JSON)
-        return Response(container, headers=report_headers(report) | _DOWNLOAD, media_type=BYTES)
+        return download(container, "compressed.ncz", report_headers(report))
 
     return await service.compress_gate.run(request, work)

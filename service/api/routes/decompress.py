@@ -17,10 +17,11 @@ from core.stopping import StoppableFile, checkpoint
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
 from service.api.reading.aside import aside
-from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type, multipart_upload
+from service.api.reading.body import BYTES, JSON, MULTIPART, media_type, multipart_upload
 from service.api.reading.json_form import frames_in_json
 from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import RestoredBits, RestoredData
+from service.api.routes.download import download
 from service.api.routes.openapi import DECOMPRESS_BODY, FILE_ANSWER
 from service.api.routes.work_limits import check_restored_size, metered
 from service.api.state import CurrentService
@@ -72,7 +73,7 @@ async def decompress_route(
             answer = Response(aside(size, _data_as_json, data, summary.length), media_type=JSON)
         else:
             data = _joined(restore_file(frames(), lookup))
-            answer = Response(data, media_type=NPY if summary.layout else BYTES)
+            answer = download(data, "restored.npy" if summary.layout else "restored.bin")
         service.metrics.restored_bits.inc(summary.length)
         return answer
 

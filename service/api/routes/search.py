@@ -20,7 +20,7 @@ from service.api.reading.search_request import (
     search_in_multipart,
 )
 from service.api.routes import openapi
-from service.api.routes.vectors import NamedCode
+from service.api.routes.vectors import NamedVectorEntry
 from service.api.routes.work_limits import check_ranking_size, metered
 from service.api.state import CurrentService
 
@@ -39,7 +39,7 @@ _JSON_BYTES_PER_RESULT = 30
 )
 async def search(
     request: Request,
-    code: NamedCode,
+    entry: NamedVectorEntry,
     query: Annotated[SearchOptions, Query()],
     service: CurrentService,
 ) -> Response:
@@ -53,16 +53,16 @@ async def search(
     def read(body: bytes) -> Search:
         if media == JSON:
             depth = service.settings.max_json_depth
-            return aside(len(body), search_in_json, body, depth, code.dimensions, code.size)
+            return aside(len(body), search_in_json, body, depth, entry.dimensions, entry.size)
         content_type = request.headers["content-type"]
-        return aside(len(body), search_in_multipart, body, content_type, code.size)
+        return aside(len(body), search_in_multipart, body, content_type, entry.size)
 
     def work(body: bytes, _: Ticket) -> Response:
         given = read(body)
         options, queries = query.merged(given.options.given()), Matrix(given.queries)
         results = len(queries) * max(min(options.k or DEFAULT_K, len(given.rows)), 1)
         check_ranking_size(_JSON_BYTES_PER_RESULT * results, service.settings)
-        ranking = searching.search(code, [given.rows], queries, options.k, options.metric)
+        ranking = searching.search(entry.code, [given.rows], queries, options.k, options.metric)
         return Response(ranking.as_json(), media_type=JSON)
 
     return await service.decompress_gate.run(request, metered(work, service.settings))

@@ -5,7 +5,7 @@ import io
 from typing import Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from numpy.typing import NDArray
 
 from codes.operations.rows import check_coded, decode_rows, plan_encoding
@@ -17,9 +17,9 @@ from core.errors import Caveat
 from core.jobs import Runner, run_inline
 from core.source.flat_array import FlatArray, open_npy
 from core.vector.ectq.short_rows import MOST_BYTES
-from core.vector.row_code import FLOAT_BITS, Coded, RowCode, Rows
+from core.vector.row_code import FLOAT_BITS, Coded, Rows
 from service.api.admission.gate import Ticket
-from service.api.problems import documented
+from service.api.problems import CodeNotFoundError, documented
 from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
 from service.api.reading.query import refuse_conflicts
@@ -33,9 +33,10 @@ from service.api.reading.vector_schemas import (
 )
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
+from service.api.routes.download import download
 from service.api.routes.report_headers import report_headers
 from service.api.routes.work_limits import check_restored_size, limited_runner, metered
-from service.api.state import CurrentService, service_of
+from service.api.state import CurrentService, Service, service_of
 from service.text_forms import parse_json
 
 router = APIRouter(prefix="/codes", tags=["Vectors"])
@@ -46,14 +47,18 @@ _BRIEF_BYTES, _BRIEF_SECONDS = 1 << 14, 1.2e-3
 VectorCodeId = Annotated[str, id_in_path(examples.CODE_WITHOUT_FIT)]
 
 
-async def _code(code_id: VectorCodeId, service: CurrentService) -> RowCode:
-    entry = await find_entry(service.registry, code_id)
+async def _vector_entry(service: Service, code_id: str, for_encoding: bool) -> VectorEntry:
+    entry = await find_entry(service.registry, code_id, for_encoding)
     if not isinstance(entry, VectorEntry):
-        raise HTTPException(404, "only vector codes take bare rows, such as vector-d384-b192")
-    return entry.code
+        raise CodeNotFoundError("only vector codes take bare rows, such as vector-d384-b192")
+    return entry
 
 
-NamedCode = Annotated[RowCode, Depends(_code)]
+async def _entry_for_decoding(code_id: VectorCodeId, service: CurrentService) -> VectorEntry:
+    return await _vector_entry(service, code_id, for_encoding=False)
+
+
+NamedVectorEntry = Annotated[VectorEntry, Depends(_entry_for_decoding)]
 
 
 @router.post(
@@ -77,29 +82,31 @@ async def encode(
     # No dependencies here: FastAPI's cost for each would show in the time of a single row.
     service = service_of(request)
     await refuse_conflicts(request, EffortChoice)
-    code, media = await _code(code_id, service), media_type(request, (JSON, NPY, BYTES))
+    entry = await _vector_entry(service, code_id, for_encoding=True)
+    media = media_type(request, (JSON, NPY, BYTES))
 
     def plan_for(body: bytes) -> VectorPlan:
         choice = query
         if media == JSON:
             depth = service.settings.max_json_depth
-            array, effort = aside(len(body), _parse_vectors, body, depth, code.dimensions)
+            array, effort = aside(len(body), _parse_vectors, body, depth, entry.dimensions)
             choice = query.merged({"effort": effort} if effort else {})
         else:
             array = open_npy(io.BytesIO(body))
-        return plan_encoding(code, array, choice.effort)
+        return plan_encoding(entry.code, array, choice.effort)
 
     def answer(plan: VectorPlan, runner: Runner) -> Response:
         rows, report = plan.bare_rows(runner)
         service.metrics.count_compression(report)
         if media != JSON:
-            return Response(_npy(rows), headers=report_headers(report), media_type=NPY)
+            return download(_npy(rows), "rows.npy", report_headers(report))
         cost = rows.nbytes + _JSON_BYTES_PER_FLOAT * len(rows)
         text = aside(cost, _rows_as_json, rows, report.distortion, report.caveats)
         return Response(text, media_type=JSON)
 
     def at_once(body: bytes, ticket: Ticket) -> Response | None:
-        if service.is_ready and len(body) <= _BRIEF_BYTES and _is_brief(plan := plan_for(body)):
+        is_small = len(body) <= _BRIEF_BYTES and not entry.is_listed  # Others may need loading.
+        if service.is_ready and is_small and _is_brief(plan := plan_for(body)):
             return answer(plan, limited_runner(service, ticket, run_inline))
         return None
 
@@ -118,12 +125,16 @@ async def encode(
     openapi_extra=openapi.DECODE_BODY,
 )
 async def decode(
-    request: Request, code: NamedCode, _: Annotated[Closed, Query()], service: CurrentService
+    request: Request,
+    entry: NamedVectorEntry,
+    _: Annotated[Closed, Query()],
+    service: CurrentService,
 ) -> Response:
     """The inverse of encode, to float32. A row gives the same floats alone or among any others."""
     media = media_type(request, (JSON, NPY, BYTES))
 
     def work(body: bytes, _: Ticket) -> Response:
+        code = entry.code
         if media == JSON:
             rows = aside(len(body), _parse_rows, body, service.settings.max_json_depth, code.size)
         else:
@@ -136,7 +147,7 @@ async def decode(
         service.metrics.restored_bits.inc(FLOAT_BITS * floats)
         if media == JSON:
             return Response(aside(vectors.nbytes, _vectors_as_json, vectors), media_type=JSON)
-        return Response(_npy(vectors), media_type=NPY)
+        return download(_npy(vectors), "vectors.npy")
 
     return await service.decompress_gate.run(request, metered(work, service.settings))
 
