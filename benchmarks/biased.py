@@ -19,10 +19,10 @@ from benchmarks.measuring import (
     timed,
 )
 from benchmarks.plots import figure
-from codes.choice.findings import Findings
+from codes.choice.analysis import SourceAnalysis
 from codes.cpus import available_cpus
 from codes.options import Effort, Family, Options
-from codes.shaped.allocation import entropy, ideal_level
+from codes.shaped.water_filling import entropy, ideal_level
 from core.source import open_source
 
 _BITS = 2_000_000
@@ -85,8 +85,8 @@ def _look_share(bits: int) -> float:
 
     def share() -> float:
         start = time.perf_counter()
-        findings = Findings(open_source(io.BytesIO(source)), allows_model=True)
-        assert not (findings.has_bias or findings.has_memory)
+        analysis = SourceAnalysis(open_source(io.BytesIO(source)), allows_model=True)
+        assert not (analysis.has_bias or analysis.has_memory)
         return (time.perf_counter() - start) / timed(source, Options()).seconds
 
     return statistics.median(share() for _ in range(9))
@@ -143,5 +143,5 @@ def biased(fingerprints: Path | None = None) -> None:
         _speed_rows(),
     )
     rows = ([bits, at_most(_look_share(bits), 0.05, 3)] for bits in (12_000, 1_200_000))
-    table("What fair coins pay for the look", ["bits", "share of the call"], rows)
+    table("What fair coins pay for the analysis", ["bits", "share of the call"], rows)
     _plot()

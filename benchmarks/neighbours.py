@@ -30,7 +30,7 @@ from benchmarks.measuring import (
     yardstick,
 )
 from benchmarks.plots import FIGURES
-from codes.adaptive.memory import Memory
+from codes.adaptive.memory import MemoryEstimate
 from codes.options import Effort, Family, Options
 from core.shannon import binary_entropy
 from core.source import open_source
@@ -158,7 +158,7 @@ def _look_row(bits: int, width: int) -> list[object]:
 
     def share() -> float:
         start = time.perf_counter()
-        Memory.of(source)
+        MemoryEstimate.of(source)
         return (time.perf_counter() - start) / timed(source, options).seconds
 
     return [bits, width or "", at_most(_median(share, 15), 0.1, 3)]
@@ -207,7 +207,7 @@ def neighbours(path: Path | None = None) -> None:
     if path:
         return
     rows = (_look_row(bits, width) for bits in (256_000, 6_400_000) for width in (0, 256))
-    table("What fair coins pay for the look, at auto, fast", ["bits", "row", "share"], rows)
+    table("What fair coins pay for the analysis, at auto, fast", ["bits", "row", "share"], rows)
     requests = {"exact": _EXACT, "rate 0.2, fast": _at(0.2, Effort.FAST)}
     header = ["21 million pixels", "time over that of a tenth", "two threads over one"]
     table("Scaling", header, (_growth_row(*each) for each in requests.items()))

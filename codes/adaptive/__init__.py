@@ -1,4 +1,4 @@
-"""Finds the memory in a source, and plans the adaptive code for it.
+"""Detects memory in a source by model selection on samples, and plans the adaptive code for it.
 
-Like `shaped`, it is no family that a caller names: it stands in for one where it does better.
+memory: segmentation -> model_selection, which tries templates on samples -> plans
 """

@@ -1,23 +1,23 @@
-"""The plans of the adaptive code: exact, or thinned to a budget just below that."""
+"""The plans of the adaptive code: lossless, or with bits flipped to fit a smaller budget."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Self
 
-from codes.adaptive.memory import Memory, ModelledPart
+from codes.adaptive.memory import MemoryEstimate, ModelledPart
 from codes.options import EXACT, Effort, Family
 from codes.running.plan import Plan, Report
-from core.adaptive.encoder import AdaptiveEncoder, Thinning
+from core.adaptive.encoder import AdaptiveEncoder, Flipping
 from core.bits import NO_BITS
 from core.container import MAX_SEGMENT_BITS
 from core.jobs import Job, Runner, Tally, Workload
 from core.source import Source
 
-_FALLS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
+_DECAYS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
 _TRIES = {Effort.FAST: 0, Effort.BALANCED: 28, Effort.BEST: 80}  # Of other headers.
 _TRIES_BESIDE_A_RIVAL = _TRIES | {Effort.BALANCED: 4}
-_LONGEST_THINNED = 1 << 21  # A job holds several drafts, and perhaps a weight for each bit.
+_MAX_FLIPPED_LENGTH = 1 << 21  # A job holds several drafts, and perhaps a weight for each bit.
 
 
 @dataclass(frozen=True)
@@ -27,27 +27,27 @@ class AdaptivePlan(Plan):
     family = EXACT
 
     @classmethod
-    def exact(cls, memory: Memory, effort: Effort, limit: int) -> Self:
-        """It is of use only within `limit` bits."""
+    def exact(cls, memory: MemoryEstimate, effort: Effort, limit: int) -> Self:
+        """Plan a lossless coding, which may give up beyond `limit` bits."""
         parts = _cut(memory, MAX_SEGMENT_BITS)
         tries = _TRIES[effort] if effort is Effort.BEST else 0
         return cls(parts, [AdaptiveEncoder(part.header, None, tries, limit) for part in parts])
 
     @classmethod
-    def thinned(
+    def flipped(
         cls,
         source: Source,
-        memory: Memory,
+        memory: MemoryEstimate,
         budget: int,
         effort: Effort,
         runner: Runner,
         has_rival: bool = False,
     ) -> Self | None:
-        """Every part with a model shrinks by the same share. None if the others leave no room.
+        """Plan to shrink each modelled part by one factor. Return None if raw parts leave no room.
 
-        With a rival, which takes its own time, it spends less on its header.
+        With a rival, which takes its own time, it spends less on the search for a header.
         """
-        parts = _cut(memory, _LONGEST_THINNED)
+        parts = _cut(memory, _MAX_FLIPPED_LENGTH)
         exact = cls(parts, [AdaptiveEncoder(part.header) for part in parts])
         sizes = exact._sizes(source, runner) if len(parts) > 1 else [budget]
         pairs = list(zip(exact.encoders, sizes, strict=True))
@@ -55,9 +55,9 @@ class AdaptivePlan(Plan):
         if fixed >= budget:
             return None
         share = (budget - fixed) / (sum(sizes) - fixed or 1)
-        fall, tries = _FALLS[effort], (_TRIES_BESIDE_A_RIVAL if has_rival else _TRIES)[effort]
+        decay, tries = _DECAYS[effort], (_TRIES_BESIDE_A_RIVAL if has_rival else _TRIES)[effort]
         encoders = [
-            AdaptiveEncoder(encoder.header, Thinning(int(share * size), fall), tries)
+            AdaptiveEncoder(encoder.header, Flipping(int(share * size), decay), tries)
             for encoder, size in pairs
         ]
         return cls(parts, encoders)
@@ -69,7 +69,7 @@ class AdaptivePlan(Plan):
 
     def jobs(self, source: Source, seed: int) -> Iterator[Job]:
         for part, encoder in zip(self.parts, self.encoders, strict=True):
-            read_weights = source.read_weights if encoder.thinning else None
+            read_weights = source.read_weights if encoder.flipping else None
             weights = read_weights(part.start, part.stop) if read_weights else None
             yield Job(encoder, source.read(part.start, part.stop), weights, 0, header=NO_BITS)
 
@@ -82,12 +82,12 @@ class AdaptivePlan(Plan):
             return [len(outcome.info) for outcome in outcomes]
 
 
-def _cut(memory: Memory, longest: int) -> list[ModelledPart]:
+def _cut(memory: MemoryEstimate, longest: int) -> list[ModelledPart]:
     return [piece for part in _joined(memory.parts) for piece in part.cut(longest)]
 
 
 def _joined(parts: Sequence[ModelledPart]) -> Iterator[ModelledPart]:
-    """The coder follows a change by itself, and a new segment would have to learn all again."""
+    """Merge adjacent parts with one model, since a new segment would have to learn it again."""
     held = parts[0]
     for part in parts[1:]:
         is_alike = part.header == held.header and part.geometry == held.geometry

@@ -1,4 +1,4 @@
-"""A small sample of a stretch, on which ways to model it are tried."""
+"""A small sample of a region, and the statistics by which models are compared on it."""
 
 import math
 from collections.abc import Sequence
@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from core.adaptive.columns import MOST_ROWS, squared_correlations
-from core.adaptive.header import Contexts, Header
-from core.adaptive.patterns import counts_of, patterns_of, size_under
+from core.adaptive.correlation import MAX_ROWS, squared_correlations
+from core.adaptive.header import ContextHeader, Header
+from core.adaptive.patterns import counts_of, empirical_size, patterns_of
 from core.adaptive.scan import Scan
 from core.shannon import binary_entropy
 from core.source import Source
 
 _SHARE = 16
 _RUNS = 8
-_LEAST_CORRELATION = 0.08
+_MIN_CORRELATION = 0.08
 _DEVIATIONS = 6
-_LUCKY_BITS = 16
-_LONGEST_SCREEN, _ECHO_OF_A_SCREEN = 12, 0.7
+_PENALTY_BITS = 16
+_LONGEST_SCREEN, _SCREEN_CONTRAST = 12, 0.7
 _COUNTED_ORDER = 10
 _DITHERED = 0.55  # The share of runs that are one pixel long.
 _NOTABLE_RELATION = 0.1  # A column's squared correlations with the others, added up.
@@ -28,14 +28,14 @@ _NOTABLE_RELATION = 0.1  # A column's squared correlations with the others, adde
 @dataclass(frozen=True)
 class Sample:
     rows: NDArray[np.uint8]
-    """Runs of whole rows, from all over the stretch. Each half has runs from all over it."""
+    """Runs of whole rows. Each half of the array has runs from all over the region."""
     runs: int
 
     @classmethod
     def of(
         cls, source: Source, start: int, stop: int, width: int, unit: int, least: int
     ) -> "Sample":
-        """Runs start and end at multiples of `unit` rows. A short stretch is taken whole."""
+        """Sample runs that start and end at multiples of `unit` rows, or all of a short region."""
         row, available = width * unit, (stop - start) // (width * unit)
         wanted = max((stop - start) // _SHARE, least) // row
         runs = 2 * min(max(wanted // 2, 1), _RUNS // 2)
@@ -62,10 +62,10 @@ class Sample:
         bits = int.from_bytes(np.packbits(self.rows))
         changes = [(bits ^ bits >> lag).bit_count() for lag in range(_LONGEST_SCREEN + 1)]
         period = min(range(3, len(changes)), key=lambda lag: changes[lag] * (1 + lag / 50))
-        return period if changes[period] < _ECHO_OF_A_SCREEN * max(changes[:period]) else 0
+        return period if changes[period] < _SCREEN_CONTRAST * max(changes[:period]) else 0
 
     def share_under(self, header: Header) -> float:
-        """What this model leaves of the size that the share of ones alone would give.
+        """Return the size under this model, relative to that under the share of ones alone.
 
         Only the second half counts. The first pays for learning, as a long source hardly does.
         """
@@ -74,38 +74,38 @@ class Sample:
         before, counted = scan.end, bits[half:]
         size = scan.run().end - before if before <= half * 1.5 else 2 * len(counted)
         plain = len(counted) * binary_entropy(np.count_nonzero(counted) / len(counted))
-        return (size + _LUCKY_BITS) / (plain + 1)
+        return (size + _PENALTY_BITS) / (plain + 1)
 
-    def share_counted(self, skip: int, header: Contexts) -> float:
-        """Quicker than `share_under`, by only as much of the context as a sample can teach."""
+    def share_counted(self, skip: int, header: ContextHeader) -> float:
+        """Estimate `share_under` from counts, with as much of the context as a sample can teach."""
         distances = header.all_distances[:_COUNTED_ORDER]
         return self.shares_knowing(distances, len(distances), skip=skip)[0]
 
     def shares_knowing(self, distances: Sequence[int], *orders: int, skip: int = 0) -> list[float]:
-        """The same for ideal models of the bits that lie so far back: of the first few, by order.
+        """Return the relative empirical entropy given the first `order` distances, for each order.
 
-        It only counts. It leaves out the start of each run: `skip` bits, or the furthest distance.
+        It leaves out the start of each run: `skip` bits, or the furthest distance.
         """
         patterns = patterns_of(self.rows.ravel(), distances)[: self.rows.size]
         runs = patterns.reshape(self.runs, -1)
         counted = runs[:, min(max(skip, *distances), runs.shape[1] // 2) :].ravel()
         counts = counts_of(counted, len(distances))
-        plain = size_under(counts, 0)
-        return [(size_under(counts, order) + _LUCKY_BITS) / plain for order in orders]
+        plain = empirical_size(counts, 0)
+        return [(empirical_size(counts, order) + _PENALTY_BITS) / plain for order in orders]
 
-    def echoes_at(self, distance: int) -> bool:
-        """Whether bits that look fair agree, or disagree, with those so far before them."""
+    def is_correlated_at(self, distance: int) -> bool:
+        """Return whether bits that look fair have a significant autocorrelation at this lag."""
         bits = self.rows.ravel()
         count = len(bits) - distance
         if count <= 0:
             return False
         excess = abs(2 * int(np.count_nonzero(bits[distance:] != bits[:count])) - count)
-        return excess > max(_DEVIATIONS * math.sqrt(count), _LEAST_CORRELATION * count)
+        return excess > max(_DEVIATIONS * math.sqrt(count), _MIN_CORRELATION * count)
 
     def has_related_columns(self, width: int, probed: int) -> bool:
-        """Whether about so many columns correlate with the others more than chance would."""
+        """Return whether about `probed` columns correlate with the others significantly."""
         rows = self.rows.reshape(-1, width)
-        rows = np.ascontiguousarray(rows[:: -(-len(rows) // MOST_ROWS)])
+        rows = np.ascontiguousarray(rows[:: -(-len(rows) // MAX_ROWS)])
         total, probes, others = squared_correlations(rows, probed)
         excess = total - probes * others / (len(rows) - 1)
         by_chance = 3 * _DEVIATIONS * math.sqrt(probes * others + 4) / len(rows)

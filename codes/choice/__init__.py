@@ -1,1 +1,10 @@
-"""Chooses the answer for a source of bits. Start with `rule.py`."""
+"""Chooses the code for a source of bits, by trial encoding: mode decision, as in a video encoder.
+
+The rule is our own. Candidates really encode, and their measured size or loss decides. Estimates
+and rate-distortion bounds only prune those that cannot win, as in branch and bound.
+
+    rule         runs exact_candidates and then lossy_candidates at one rate, and keeps the best
+    lowest_rate  searches the rates with that rule, for `max_distortion`
+    analysis     estimates the source's statistics; `selection` adds the best result so far
+    caveats      words the warnings about the result
+"""

@@ -1,10 +1,10 @@
-"""The ways to lose nothing. Each gives its plan, unless the findings say that it cannot win."""
+"""The lossless candidates. Each yields its plan, unless the analysis says that it cannot win."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from codes.adaptive.plans import AdaptivePlan
-from codes.choice.contest import ExactContest
-from codes.choice.findings import Findings
+from codes.choice.analysis import SourceAnalysis
+from codes.choice.selection import ExactSelection
 from codes.options import EXACT, Effort
 from codes.running.plan import Plan, Stretch, StretchPlan
 from codes.shaped.plans import ExactPlan
@@ -16,59 +16,56 @@ _THOROUGH_LEVEL = 19
 _GAIN_ON_REPEATS, _GAIN_OTHERWISE = 2, 1.25
 
 
+def in_order(analysis: SourceAnalysis) -> list[Callable[[ExactSelection], Iterator[Plan]]]:
+    """Return the candidates. Where Zstandard may win it is first, to set the size to beat."""
+    models, slow = [adaptive_contexts, biased_bits], [xz, thorough_zstandard]
+    may_repeat = analysis.source.length > Zstd().n or analysis.zstd_bits < analysis.modelled_bits
+    return [zstandard, *models, *slow] if may_repeat else [*models, zstandard, *slow]
+
+
 def packed_by(encoder: Encoder, length: int) -> Plan:
     return StretchPlan(EXACT, [Stretch(encoder, length)], needs_weights=False)
 
 
-def zstandard_on_repeats(contest: ExactContest) -> Iterator[Plan]:
-    """Where it may well win it goes first, so that the slower ones know what to beat."""
-    if _may_repeat(contest.findings):
-        yield packed_by(Zstd(), contest.findings.source.length)
+def zstandard(selection: ExactSelection) -> Iterator[Plan]:
+    """Yield Zstandard, which is quick. Beyond one block its size is only an estimate."""
+    analysis = selection.analysis
+    if analysis.source.length > Zstd().n or analysis.zstd_bits <= selection.limit:
+        yield packed_by(Zstd(), analysis.source.length)
 
 
-def zstandard_otherwise(contest: ExactContest) -> Iterator[Plan]:
-    findings = contest.findings
-    if not _may_repeat(findings) and findings.zstandard_bits <= contest.limit:
-        yield packed_by(Zstd(), findings.source.length)
+def biased_bits(selection: ExactSelection) -> Iterator[Plan]:
+    """Yield arithmetic coding under the share of ones in each column or stretch."""
+    analysis = selection.analysis
+    if analysis.has_bias and analysis.bias.exact_bits <= selection.limit:
+        yield ExactPlan(analysis.bias)
 
 
-def biased_bits(contest: ExactContest) -> Iterator[Plan]:
-    """An entropy coder that knows the share of ones in each column or stretch."""
-    findings = contest.findings
-    if findings.has_bias and findings.survey.exact_bits <= contest.limit:
-        yield ExactPlan(findings.survey)
-
-
-def adaptive_contexts(contest: ExactContest) -> Iterator[Plan]:
-    """An entropy coder that learns what a bit's neighbours say of it."""
-    findings, limit = contest.findings, contest.limit
-    if not findings.has_memory or findings.memory.least_bits > limit:
+def adaptive_contexts(selection: ExactSelection) -> Iterator[Plan]:
+    """Yield context-adaptive arithmetic coding."""
+    analysis, limit = selection.analysis, selection.limit
+    if not analysis.has_memory or analysis.memory.least_bits > limit:
         return
-    is_likely = findings.memory.exact_bits <= limit or contest.effort is Effort.BEST
-    if is_likely or findings.close_memory.least_bits <= limit:
-        yield AdaptivePlan.exact(findings.memory, contest.effort, limit)
+    is_likely = analysis.memory.exact_bits <= limit or selection.effort is Effort.BEST
+    if is_likely or analysis.measured_memory.least_bits <= limit:
+        yield AdaptivePlan.exact(analysis.memory, selection.effort, limit)
 
 
-def xz(contest: ExactContest) -> Iterator[Plan]:
-    if _slow_packer_may_win(contest) and not (contest.best and contest.effort is Effort.FAST):
-        yield packed_by(Lzma(), contest.findings.source.length)
+def xz(selection: ExactSelection) -> Iterator[Plan]:
+    if _slow_packer_may_win(selection) and not (selection.best and selection.effort is Effort.FAST):
+        yield packed_by(Lzma(), selection.analysis.source.length)
 
 
-def thorough_zstandard(contest: ExactContest) -> Iterator[Plan]:
-    """It seldom beats xz, so it is only a last try."""
-    if not contest.best and _slow_packer_may_win(contest):
-        yield packed_by(Zstd(_THOROUGH_LEVEL), contest.findings.source.length)
+def thorough_zstandard(selection: ExactSelection) -> Iterator[Plan]:
+    """Yield Zstandard's slow level if nothing else fits. It seldom beats xz."""
+    if not selection.best and _slow_packer_may_win(selection):
+        yield packed_by(Zstd(_THOROUGH_LEVEL), selection.analysis.source.length)
 
 
-def _may_repeat(findings: Findings) -> bool:
-    """Of a single block the findings know the packed size, and of more they have only a sample."""
-    return findings.source.length > Zstd().n or findings.zstandard_bits < findings.modelled_bits
-
-
-def _slow_packer_may_win(contest: ExactContest) -> bool:
-    """Where the quick level finds no more than a model does, there are no repeats to find."""
-    findings = contest.findings
-    if findings.zstandard_bits < findings.modelled_bits:
-        return findings.zstandard_bits <= _GAIN_ON_REPEATS * contest.limit
-    is_near = findings.zstandard_bits < min(_GAIN_OTHERWISE * contest.limit, findings.source.length)
-    return is_near and not (contest.best or findings.is_plain_chain)
+def _slow_packer_may_win(selection: ExactSelection) -> bool:
+    """Guess from Zstandard's quick level. If that is no better than a model, nothing repeats."""
+    analysis = selection.analysis
+    if analysis.zstd_bits < analysis.modelled_bits:
+        return analysis.zstd_bits <= _GAIN_ON_REPEATS * selection.limit
+    is_near = analysis.zstd_bits < min(_GAIN_OTHERWISE * selection.limit, analysis.source.length)
+    return is_near and not (selection.best or analysis.is_plain_chain)

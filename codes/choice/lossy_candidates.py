@@ -1,11 +1,11 @@
-"""The ways to lose little at a rate. Each gives its plans, unless it is sure not to win."""
+"""The lossy candidates at a rate. Each yields its plans, unless it is sure not to win."""
 
 import math
 from collections.abc import Iterator
 
 from codes.adaptive.plans import AdaptivePlan
-from codes.choice.contest import LossyContest
-from codes.choice.findings import Findings
+from codes.choice.analysis import SourceAnalysis
+from codes.choice.selection import LossySelection
 from codes.options import Effort
 from codes.passes.plans import PassesPlan
 from codes.running.plan import Plan
@@ -15,130 +15,133 @@ from core.source.geometry import Kind
 
 SHORT_BITS = 24_000
 """Up to here, chance and the spare bits of a last block outweigh what a bound can tell."""
-_BOUND_DOUBT = 0.04  # Real codes are not all equally far from their bounds.
+_BOUND_SLACK = 0.04  # Real codes are not all equally far from their bounds.
 
-# By the budget's share of the estimated exact size: from where thinning may win, and from where
+# By the budget's share of the estimated exact size: from where flipping may win, and from where
 # passes no longer do. In between both run, if the effort allows it.
 _DITHER_CROSSOVER, _PRINT_CROSSOVER = (0.45, 0.48), (0.62, 0.72)
 _TEXTURE_CROSSOVER, _OTHER_CROSSOVER = (0.8, 0.92), (0.92, 1.02)
 _PRINT_RATE = 0.3  # A picture that takes less is mostly blank, with clean edges.
 _BITS_PER_GOOD_FLIP, _BITS_PER_GOOD_DITHERED_FLIP = 2.5, 1.5
-# Of the exact size: by a sample, which is too short to show all, and by the close look.
-_LEAST_SAMPLED_GAIN, _LEAST_GAIN = 0.06, 0.1
+# Of the exact size: by a sample, which is too short to show all, and as measured.
+_MIN_SAMPLED_GAIN, _MIN_GAIN = 0.06, 0.1
 
 
-def thinned_bits(contest: LossyContest) -> Iterator[Plan]:
-    """The adaptive coder, once the bits that cost most are flipped."""
-    if not contest.findings.has_memory:
+def bit_flipping(selection: LossySelection) -> Iterator[Plan]:
+    """Yield the adaptive coder with greedy flipping, if the budget is near the lossless size."""
+    if not selection.analysis.has_memory:
         return
-    low, high = _crossover(contest)
-    if contest.budget < low * contest.findings.memory.least_bits:
-        return  # That spares the close look.
-    if (nearness := _nearness(contest)) >= low:
-        memory, runner = contest.findings.close_memory, contest.optional_attempts.runner
-        if plan := AdaptivePlan.thinned(
-            contest.source, memory, contest.budget, contest.effort, runner, nearness < high
+    low, high = _crossover(selection)
+    if selection.budget < low * selection.analysis.memory.least_bits:
+        return  # That spares measuring the size.
+    if (share := _budget_share(selection)) >= low:
+        memory, runner = selection.analysis.measured_memory, selection.optional_attempts.runner
+        if plan := AdaptivePlan.flipped(
+            selection.source, memory, selection.budget, selection.effort, runner, share < high
         ):
             yield plan
 
 
-def passes(contest: LossyContest) -> Iterator[Plan]:
-    """Coarse to fine, each pass predicted from what the earlier ones restored."""
-    findings, effort = contest.findings, contest.effort
-    if not findings.has_memory or _thinning_has_won(contest):
+def passes(selection: LossySelection) -> Iterator[Plan]:
+    """Yield the hierarchical trellis code, for a source with memory."""
+    analysis, effort = selection.analysis, selection.effort
+    if not analysis.has_memory or _flipping_has_won(selection):
         return
-    if effort is Effort.FAST and _gains_little(findings):
+    if effort is Effort.FAST and _gains_little(analysis):
         return
-    parts, rate = findings.close_memory.parts, float(contest.rate)
+    parts, rate = analysis.measured_memory.parts, float(selection.rate)
     if plan := PassesPlan.within(
-        contest.source, parts, rate, effort, contest.optional_attempts.runner
+        selection.source, parts, rate, effort, selection.optional_attempts.runner
     ):
         yield plan
 
 
-def biased_bits(contest: LossyContest) -> Iterator[Plan]:
-    """The shaped code, under the share of ones in each column or stretch."""
-    if _bias_may_win(contest):
-        yield from _shaped(contest)
+def biased_bits(selection: LossySelection) -> Iterator[Plan]:
+    """Yield the shaped code, for independent bits that are not fair coins."""
+    if _bias_may_win(selection):
+        yield from _shaped(selection)
 
 
-def family_codes(contest: LossyContest) -> Iterator[Plan]:
-    """Codes for fair coins: those of the family that was named, or of the default."""
-    if not _beats_any_fair_code(contest):
-        yield from contest.family_plans
+def family_codes(selection: LossySelection) -> Iterator[Plan]:
+    """Yield the codes for fair coins: those of the family that was named, or of the default."""
+    if not _beats_any_fair_code(selection):
+        yield from selection.family_plans
 
 
-def last_resorts(contest: LossyContest) -> Iterator[Plan]:
-    """Where all zeros or all ones would be nearer than the best so far."""
-    best = contest.best
-    if contest.findings.allows_model and best and best.loss > best.constant_loss:
-        yield ConstantPlan(contest.source.length, best.likelier_bit)
-        yield from _shaped(contest)
+def constant_fallback(selection: LossySelection) -> Iterator[Plan]:
+    """Yield a constant and the shaped code, if all zeros or all ones beat the best so far."""
+    best = selection.best
+    if selection.analysis.allows_model and best and best.loss > best.constant_loss:
+        yield ConstantPlan(selection.source.length, best.likelier_bit)
+        yield from _shaped(selection)
 
 
-def _gains_little(findings: Findings) -> bool:
-    """Over independent bits, for which the codes are many times as quick as passes."""
-    independent = findings.survey.exact_bits
+def _gains_little(analysis: SourceAnalysis) -> bool:
+    """Return whether memory saves little over independent bits, whose codes are far quicker."""
+    independent = analysis.bias.exact_bits
     return (
-        findings.memory.exact_bits > (1 - _LEAST_SAMPLED_GAIN) * independent
-        or findings.close_memory.exact_bits > (1 - _LEAST_GAIN) * independent
+        analysis.memory.exact_bits > (1 - _MIN_SAMPLED_GAIN) * independent
+        or analysis.measured_memory.exact_bits > (1 - _MIN_GAIN) * independent
     )
 
 
-def _thinning_has_won(contest: LossyContest) -> bool:
-    if not contest.best or _nearness(contest) < _crossover(contest)[1]:
+def _flipping_has_won(selection: LossySelection) -> bool:
+    if not selection.best or _budget_share(selection) < _crossover(selection)[1]:
         return False
-    saved = max(contest.findings.close_memory.exact_bits - contest.budget, 0.05 * contest.budget)
-    good = _BITS_PER_GOOD_DITHERED_FLIP if _is_dithered(contest) else _BITS_PER_GOOD_FLIP
-    return saved >= good * contest.best.tally.flips
+    budget = selection.budget
+    saved = max(selection.analysis.measured_memory.exact_bits - budget, 0.05 * budget)
+    good = _BITS_PER_GOOD_DITHERED_FLIP if _is_dithered(selection) else _BITS_PER_GOOD_FLIP
+    return saved >= good * selection.best.tally.flips
 
 
-def _is_dithered(contest: LossyContest) -> bool:
-    return contest.findings.memory.share_where(lambda part: part.is_dithered) > 0.5
+def _is_dithered(selection: LossySelection) -> bool:
+    return selection.analysis.memory.share_where(lambda part: part.is_dithered) > 0.5
 
 
-def _nearness(contest: LossyContest) -> float:
-    return contest.budget / (contest.findings.close_memory.exact_bits or 1)
+def _budget_share(selection: LossySelection) -> float:
+    """Return the budget as a share of the lossless size."""
+    return selection.budget / (selection.analysis.measured_memory.exact_bits or 1)
 
 
-def _crossover(contest: LossyContest) -> tuple[float, float]:
-    memory = contest.findings.memory
+def _crossover(selection: LossySelection) -> tuple[float, float]:
+    """Return the budget shares from which flipping may win, and passes no longer do."""
+    memory = selection.analysis.memory
     low, high = _OTHER_CROSSOVER
     if memory.share_where(lambda part: part.geometry.kind is Kind.PICTURE) > 0.5:
-        is_print = memory.exact_bits < _PRINT_RATE * contest.source.length
+        is_print = memory.exact_bits < _PRINT_RATE * selection.source.length
         low, high = _PRINT_CROSSOVER if is_print else _TEXTURE_CROSSOVER
-        if _is_dithered(contest):
+        if _is_dithered(selection):
             low, high = _DITHER_CROSSOVER
     middle = (low + high) / 2
     by_effort = {Effort.FAST: (middle, middle), Effort.BEST: (0.8 * low, math.inf)}
-    return by_effort.get(contest.effort, (low, high))
+    return by_effort.get(selection.effort, (low, high))
 
 
-def _shaped(contest: LossyContest) -> Iterator[Plan]:
-    if plan := LossyPlan.within(contest.findings.survey, float(contest.rate), contest.effort):
+def _shaped(selection: LossySelection) -> Iterator[Plan]:
+    if plan := LossyPlan.within(selection.analysis.bias, float(selection.rate), selection.effort):
         yield plan
 
 
-def _bias_may_win(contest: LossyContest) -> bool:
-    if not contest.findings.has_bias:
+def _bias_may_win(selection: LossySelection) -> bool:
+    if not selection.analysis.has_bias:
         return False
-    survey, rate, plain = contest.findings.survey, float(contest.rate), _plain_distortion(contest)
-    if plain is not None and binary_entropy(plain) <= survey.entropy - rate:
+    bias, rate, plain = selection.analysis.bias, float(selection.rate), _plain_distortion(selection)
+    if plain is not None and binary_entropy(plain) <= bias.entropy - rate:
         return False  # This weaker bound takes no search.
-    bound = survey.bound(rate)
+    bound = bias.bound(rate)
     is_beaten = plain is not None and plain <= bound
-    return not is_beaten and bound <= (contest.margin + _BOUND_DOUBT) * shannon_distortion(rate)
+    return not is_beaten and bound <= (selection.margin + _BOUND_SLACK) * shannon_distortion(rate)
 
 
-def _beats_any_fair_code(contest: LossyContest) -> bool:
-    if (distortion := _plain_distortion(contest)) is None:
+def _beats_any_fair_code(selection: LossySelection) -> bool:
+    if (distortion := _plain_distortion(selection)) is None:
         return False
-    at_best = contest.findings.survey.distortion_at(shannon_distortion(float(contest.rate)))
-    return distortion <= contest.margin * at_best
+    at_best = selection.analysis.bias.distortion_at(shannon_distortion(float(selection.rate)))
+    return distortion <= selection.margin * at_best
 
 
-def _plain_distortion(contest: LossyContest) -> float | None:
-    """Of the best so far, if a bound can judge it. With weights, everything must be measured."""
-    best = contest.best
-    is_plain = best and not best.is_weighted and contest.source.length > SHORT_BITS
+def _plain_distortion(selection: LossySelection) -> float | None:
+    """Return the best distortion so far, or None if it is weighted or too short for a bound."""
+    best = selection.best
+    is_plain = best and not best.is_weighted and selection.source.length > SHORT_BITS
     return best.distortion if best and is_plain else None

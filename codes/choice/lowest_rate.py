@@ -1,4 +1,4 @@
-"""The answer under `max_distortion`: the lowest rate on offer at which the bound holds."""
+"""Finds the lowest rate on offer that meets `max_distortion`, by galloping search from a guess."""
 
 import bisect
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from codes.choice.exact_candidates import packed_by
 from codes.choice.lossy_candidates import SHORT_BITS
-from codes.choice.rule import Choice, nearest
+from codes.choice.rule import Choice, least_loss
 from codes.running.attempts import Attempts
 from codes.running.plan import Report
 from core.entropy.lossless import Stored
@@ -18,7 +18,7 @@ _SHARE_OF_THE_BOUND = 0.7  # A distortion D could save H(D) bits, but with memor
 
 
 def within_bound(choice: Choice, bound: float, attempts: Attempts) -> Report:
-    """If no rate meets the bound, the source is kept exactly. No plan runs twice."""
+    """Return the answer at the lowest rate that meets the bound, or else a lossless one."""
     length, rates = attempts.source.length, choice.planner.rates
     if not rates:
         choice.planner.plan(Fraction(1, 2), length)  # Raises, and names the nearest keys.
@@ -38,8 +38,8 @@ def within_bound(choice: Choice, bound: float, attempts: Attempts) -> Report:
 def _lowest_lossy(
     choice: Choice, rates: list[Fraction], bound: float, attempts: Attempts
 ) -> Report | None:
-    """The output keeps what it held unless some rate meets the bound."""
-    is_guessed = attempts.source.length > SHORT_BITS or choice.findings.has_memory
+    """Return the best lossy answer within the bound. If none is, leave the output as it was."""
+    is_guessed = attempts.source.length > SHORT_BITS or choice.analysis.has_memory
     guess = _first_guess(choice, rates, bound, attempts) if is_guessed and rates else 0
     best = None
 
@@ -47,7 +47,7 @@ def _lowest_lossy(
         nonlocal best
         with attempts.aside() as trial:
             try:
-                report = nearest(choice.lossy_contest(rates[index], trial), bound)
+                report = least_loss(choice.lossy_selection(rates[index], trial), bound)
             except TooLargeError:  # It was only to make sure of a miss, or to do better.
                 if index >= guess and not best:
                     raise
@@ -64,15 +64,15 @@ def _lowest_lossy(
 
 
 def _first_guess(choice: Choice, rates: list[Fraction], bound: float, attempts: Attempts) -> int:
-    """The index of the lowest rate that looks enough, by a model's bound or on samples."""
-    findings = choice.findings
-    if findings.has_memory:
+    """Return the index of the lowest rate that looks enough, by a bound or on samples."""
+    analysis = choice.analysis
+    if analysis.has_memory:
         saved = _SHARE_OF_THE_BOUND * binary_entropy(min(bound, 0.5))
-        least = findings.close_memory.exact_bits / attempts.source.length - saved
+        least = analysis.measured_memory.exact_bits / attempts.source.length - saved
         return min(bisect.bisect_left(rates, least) + 1, len(rates))
 
     def looks_enough(rate: Fraction) -> bool:
-        if findings.has_bias and findings.survey.bound(float(rate)) <= bound:
+        if analysis.has_bias and analysis.bias.bound(float(rate)) <= bound:
             return True
         return attempts.sample_distortion(choice.planner.plan(rate, SHORT_BITS)) <= bound
 
@@ -80,7 +80,7 @@ def _first_guess(choice: Choice, rates: list[Fraction], bound: float, attempts: 
 
 
 def _search_from(start: int, count: int, is_enough: Callable[[int], bool]) -> None:
-    """Strides away from `start`, ever further, and then bisects. Each hit is lower than the last.
+    """Gallop away from `start`, and then bisect. Each hit is lower than the last.
 
     It ends with a hit just above a miss, or at either end.
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import IO
 
 from codes.catalogue.index import Catalogue
+from codes.choice.analysis import SourceAnalysis
 from codes.choice.caveats import caveats_of, destroyed, refusing_loss
-from codes.choice.findings import Findings
 from codes.choice.lowest_rate import within_bound
 from codes.choice.rule import Choice
 from codes.option_fields import FlatOptions
@@ -38,8 +38,8 @@ def compress(
     attempts = Attempts(source, options.seed, runner, file)
     if compress_otherwise := definition_of(options.family).compress:
         return compress_otherwise(options, registry, attempts)
-    findings = Findings(source, options.allows_model)
-    choice = Choice(options, planner_for(options, registry), findings)
+    analysis = SourceAnalysis(source, options.allows_model)
+    choice = Choice(options, planner_for(options, registry), analysis)
     fragile = source.structure if options.is_auto else None
     if options.max_distortion is None:
         guarded = replace(attempts, runner=refusing_loss(runner, fragile)) if fragile else attempts
@@ -50,4 +50,4 @@ def compress(
         raise InvalidInputError("give either rate or max_distortion, not both")
     if fragile and report.tally.flips:
         raise InvalidInputError(destroyed(fragile))
-    return replace(report, caveats=caveats_of(findings, report))
+    return replace(report, caveats=caveats_of(analysis, report))

@@ -1,4 +1,4 @@
-"""Plans the code `passes`: cuts a source's parts into segments, and shares a budget among them.
+"""Plans the code `passes`: cuts a source into `pieces`, and `probes` them to share out the budget.
 
-It is no family that a caller names: it stands in for one where bits depend on their neighbours.
+`plans` gives all pieces one Lagrange multiplier: the equal-slope rule of optimal bit allocation.
 """

@@ -11,12 +11,12 @@ from core.passes.model import MAX_LENGTH
 from core.source.geometry import Geometry, Kind, Part
 
 _BANDS = 4
-_LEAST_BAND_BITS = 1 << 13
-_LEAST_BAND_ROWS = {Kind.PICTURE: 16, Kind.TABLE: 64, Kind.SEQUENCE: 64}
+_MIN_BAND_BITS = 1 << 13
+_MIN_BAND_ROWS = {Kind.PICTURE: 16, Kind.TABLE: 64, Kind.SEQUENCE: 64}
 
 
 def pieces_of(part: Part) -> list[Part]:
-    """Equally long, and of whole pictures or rows where those fit."""
+    """Cut a part into equal pieces, of whole pictures or rows where those fit a segment."""
     geometry = part.geometry
     if geometry.unit <= MAX_LENGTH:
         return part.cut(MAX_LENGTH)
@@ -26,11 +26,11 @@ def pieces_of(part: Part) -> list[Part]:
     return [piece for picture in pictures for piece in pieces_of(picture)]
 
 
-def bands_of(piece: Part, thinning: int) -> list[tuple[int, int]]:
-    """Evenly spaced spans that hold about one bit in `thinning`, and all of a small piece."""
+def bands_of(piece: Part, subsampling: int) -> list[tuple[int, int]]:
+    """Return evenly spaced spans with about one bit in `subsampling`, or all of a small piece."""
     unit, spacing = piece.geometry.unit, piece.length // _BANDS
-    least = max(_LEAST_BAND_BITS, _LEAST_BAND_ROWS[piece.geometry.kind] * piece.geometry.width)
-    size = -(-max(spacing // thinning, least) // unit) * unit
+    least = max(_MIN_BAND_BITS, _MIN_BAND_ROWS[piece.geometry.kind] * piece.geometry.width)
+    size = -(-max(spacing // subsampling, least) // unit) * unit
     if size + unit > spacing:
         return [(piece.start, piece.stop)]
     middles = (piece.length * (2 * i + 1) // (2 * _BANDS) for i in range(_BANDS))

@@ -1,4 +1,4 @@
-"""Finds out what each piece takes at a slope, by rehearsing a sample of it on the workers."""
+"""Estimates each piece's rate at a slope, by fitting a sample of it on the workers."""
 
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,15 +10,15 @@ from core.bits import NO_BITS, Bits
 from core.code import StopFlag, Weights
 from core.jobs import Job, Outcome, Runner, Tally, Workload
 from core.passes.encoder import PassesEncoder
-from core.passes.slope import Forecast
-from core.passes.stage import Search
+from core.passes.pass_state import PassesParameters
+from core.passes.slope import RateEstimate
 from core.source import Source
 from core.source.geometry import Part
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Finding(Outcome):
-    forecast: Forecast
+class _ProbeOutcome(Outcome):
+    estimate: RateEstimate
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class _Probe:
     sample: Bits
     weights: Weights | None
     length: int
-    """Of the piece that the sample stands for."""
+    """The bits of the piece that the sample stands for."""
 
     @property
     def seconds(self) -> float:
@@ -39,34 +39,34 @@ class _Probe:
 
     def run(self, stop: StopFlag | None = None) -> Outcome:
         model_bits, stream = self.encoder.probe(self.sample, self.weights, stop or StopFlag())
-        forecast = Forecast(model_bits) + stream.times(self.length / len(self.sample))
+        estimate = RateEstimate(model_bits) + stream.times(self.length / len(self.sample))
         tally = Tally(len(self.sample))
-        return _Finding(self.encoder.code.id, NO_BITS, NO_BITS, tally, forecast=forecast)
+        return _ProbeOutcome(self.encoder.code.id, NO_BITS, NO_BITS, tally, estimate=estimate)
 
 
 @dataclass(frozen=True)
 class Probing:
     pieces: list[Part]
-    search: Search
-    thinning: int
+    parameters: PassesParameters
+    subsampling: int
 
     def workload(self) -> Workload:
         length, seconds = 0, 0.0
         for piece in self.pieces:
-            size = sum(stop - start for start, stop in bands_of(piece, self.thinning))
+            size = sum(stop - start for start, stop in bands_of(piece, self.subsampling))
             length, seconds = length + size, seconds + self._encoder(piece, 1).seconds(size)
         return Workload(length, seconds)
 
-    def forecasts(self, source: Source, runner: Runner, slope: float) -> list[Forecast]:
+    def estimates(self, source: Source, runner: Runner, slope: float) -> list[RateEstimate]:
         jobs = (self._job(source, piece, slope) for piece in self.pieces)
         with closing(runner(jobs, self.workload())) as outcomes:
-            return [each.forecast for each in outcomes if isinstance(each, _Finding)]
+            return [each.estimate for each in outcomes if isinstance(each, _ProbeOutcome)]
 
     def _encoder(self, piece: Part, slope: float) -> PassesEncoder:
-        return PassesEncoder(piece.geometry, self.search, 0, slope)
+        return PassesEncoder(piece.geometry, self.parameters, 0, slope)
 
     def _job(self, source: Source, piece: Part, slope: float) -> _Probe:
-        bands, read_weights = bands_of(piece, self.thinning), source.read_weights
+        bands, read_weights = bands_of(piece, self.subsampling), source.read_weights
         sample = Bits.join([source.read(*band) for band in bands])
         weights = np.concatenate([read_weights(*band) for band in bands]) if read_weights else None
         return _Probe(self._encoder(piece, slope), sample, weights, piece.length)

@@ -1,4 +1,1 @@
-"""Looks at a source, and plans the shaped code for it.
-
-It is no family that a caller names: it stands in for one where a model of the source does better.
-"""
+"""Plans the shaped code: estimates a source's `bias`, and shares the rate by `water_filling`."""

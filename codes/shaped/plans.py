@@ -1,4 +1,4 @@
-"""The plans that a survey allows: exact, lossy within a budget, and a mere constant."""
+"""The plans of the shaped code: lossless, lossy within a budget, and a mere constant."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,21 +8,28 @@ from numpy.typing import NDArray
 
 from codes.options import EXACT, Effort, Family
 from codes.running.plan import Plan, job_spans
-from codes.shaped.allocation import (
-    SEARCHES,
+from codes.shaped.bias import BiasEstimate
+from codes.shaped.water_filling import (
+    PARAMETERS,
     Allocation,
-    Search,
+    ShapedParameters,
     allocate,
     lowest_level,
-    suits_sieve,
+    suits_tree,
 )
-from codes.shaped.survey import Survey, segment_models
 from core.container import MAX_SEGMENT_BITS
 from core.jobs import Job, Workload
 from core.shaped.code import BLOCK_BITS, ShapedBlocks
-from core.shaped.encoder import BLOCK_OVERHEAD, ShapedEncoder, Sieving
-from core.shaped.header import FIXED_BITS, OPEN, STEP, Header, Treatment, nearest_chance
-from core.shaped.model import CLASS_BITS, GRID_BITS, Census, Model
+from core.shaped.encoder import BLOCK_OVERHEAD, ShapedEncoder, TreeBudget
+from core.shaped.header import (
+    FIXED_BITS,
+    FULL_DENSITY,
+    STEP,
+    ClassCoding,
+    Header,
+    nearest_probability,
+)
+from core.shaped.model import CLASS_BITS, GRID_BITS, ClassCounts, Model
 from core.source import Source
 from core.trellis.labels import LEAST_MEMORY
 
@@ -34,19 +41,19 @@ _SMALL_HEADER_BITS = 64  # Taken from the 256 bits that the size bound has to sp
 class ExactPlan(Plan):
     """An entropy coder under the model."""
 
-    survey: Survey
+    bias: BiasEstimate
     family = EXACT
 
     def workload(self) -> Workload:
-        return Workload(self.survey.length, self.survey.length * _SECONDS_PER_BIT)
+        return Workload(self.bias.length, self.bias.length * _SECONDS_PER_BIT)
 
     def jobs(self, source: Source, seed: int) -> Iterator[Job]:
-        for start, bits, model in segment_models(source):
-            treatments = tuple(
-                map(_exact, model.census.likely.tolist(), model.census.rarities.tolist())
+        for start, stop, model in self.bias.models(source):
+            codings = tuple(
+                map(_exact, model.totals.likely.tolist(), model.totals.rarities.tolist())
             )
-            header = Header(LEAST_MEMORY, treatments, model.run, model.classes)
-            yield from _segment_jobs(_plain_encoder(header), source, start, start + len(bits))
+            header = Header(LEAST_MEMORY, codings, model.run, model.classes)
+            yield from _segment_jobs(_plain_encoder(header), source, start, stop)
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class ConstantPlan(Plan):
         return Workload(self.length, self.length * _SECONDS_PER_BIT)
 
     def jobs(self, source: Source, seed: int) -> Iterator[Job]:
-        header = Header(LEAST_MEMORY, (Treatment(self.bit),), 1, np.zeros(1, np.uint8))
+        header = Header(LEAST_MEMORY, (ClassCoding(self.bit),), 1, np.zeros(1, np.uint8))
         for start in range(0, self.length, MAX_SEGMENT_BITS):
             stop = min(start + MAX_SEGMENT_BITS, self.length)
             yield from _segment_jobs(_plain_encoder(header), source, start, stop, is_lossy=True)
@@ -67,19 +74,19 @@ class ConstantPlan(Plan):
 
 @dataclass(frozen=True)
 class LossyPlan(Plan):
-    survey: Survey
+    bias: BiasEstimate
     rate: float
-    search: Search
+    parameters: ShapedParameters
     ideal_level: float
-    """Divides the classes between trellis and sieve. By `level`, sizes would jump."""
+    """Divides the classes between trellis and tree code. By `level`, sizes would jump."""
     level: float = 0.5
     family = Family.TRELLIS
 
     @classmethod
-    def within(cls, survey: Survey, rate: float, effort: Effort) -> "LossyPlan | None":
-        """None if even the model does not fit."""
-        budget = rate * survey.length + _SMALL_HEADER_BITS
-        plan = cls(survey, rate, SEARCHES[effort], survey.ideal_level(rate))
+    def within(cls, bias: BiasEstimate, rate: float, effort: Effort) -> "LossyPlan | None":
+        """Plan for this rate, or return None if even the model does not fit."""
+        budget = rate * bias.length + _SMALL_HEADER_BITS
+        plan = cls(bias, rate, PARAMETERS[effort], bias.ideal_level(rate))
 
         def fits(level: float) -> bool:
             return replace(plan, level=level)._most_bits() <= budget
@@ -87,66 +94,66 @@ class LossyPlan(Plan):
         return replace(plan, level=lowest_level(fits)) if fits(plan.level) else None
 
     def workload(self) -> Workload:
-        seconds = (self._seconds(census) for census in self.survey.segments)
-        return Workload(self.survey.length, sum(seconds))
+        seconds = (self._seconds(totals) for totals in self.bias.segments)
+        return Workload(self.bias.length, sum(seconds))
 
     def jobs(self, source: Source, seed: int) -> Iterator[Job]:
-        for start, bits, model in segment_models(source):
-            encoder = self._encoder(model, len(bits))
-            yield from _segment_jobs(encoder, source, start, start + len(bits), is_lossy=True)
+        for start, stop, model in self.bias.models(source):
+            encoder = self._encoder(model, stop - start)
+            yield from _segment_jobs(encoder, source, start, stop, is_lossy=True)
 
-    def _allocation(self, census: Census) -> Allocation:
-        sieved = suits_sieve(census.rarities, self.ideal_level, self.search)
-        return allocate(census.rarities, sieved, self.level, self.search)
+    def _allocation(self, totals: ClassCounts) -> Allocation:
+        uses_tree = suits_tree(totals.rarities, self.ideal_level, self.parameters)
+        return allocate(totals.rarities, uses_tree, self.level, self.parameters)
 
     def _encoder(self, model: Model, length: int) -> ShapedEncoder:
-        census = model.census
-        given = self._allocation(census)
-        numbers = _merged(census.likely, given.is_coded)
+        totals = model.totals
+        given = self._allocation(totals)
+        numbers = _merged(totals.likely, given.is_coded)
         _, first, merged = np.unique(numbers, return_index=True, return_inverse=True)
-        chances = [chance and nearest_chance(chance) for chance in given.chances.tolist()]
+        rounded = [p and nearest_probability(p) for p in given.probabilities.tolist()]
         fields = np.stack(
-            [census.likely, given.shares, given.thresholds, given.openness, chances], 1
+            [totals.likely, given.shares, given.thresholds, given.density, rounded], 1
         )
-        treatments = tuple(Treatment(*map(int, row)) for row in fields[first])
+        codings = tuple(ClassCoding(*map(int, row)) for row in fields[first])
         header = Header(
-            self.search.memory, treatments, model.run, merged.astype(np.uint8)[model.classes]
+            self.parameters.memory, codings, model.run, merged.astype(np.uint8)[model.classes]
         )
-        sieving = Sieving(
+        tree_budget = TreeBudget(
             given.bits_per_position[first],
             given.bits_per_rare[first],
             given.rewards[first],
-            self.search.beam,
+            self.parameters.beam,
         )
         return ShapedEncoder(
-            ShapedBlocks(header), sieving, self.rate, self._seconds(census) / length
+            ShapedBlocks(header), tree_budget, self.rate, self._seconds(totals) / length
         )
 
     def _most_bits(self) -> float:
         total = 0.0
-        for census in self.survey.segments:
-            given = self._allocation(census)
-            blocks = -(-census.sizes.sum() // BLOCK_BITS)
-            total += census.sizes @ given.rates(census.rarities) + BLOCK_OVERHEAD * blocks
-            cells_by_class = np.bincount(_merged(census.likely, given.is_coded), census.cells)
+        for totals in self.bias.segments:
+            given = self._allocation(totals)
+            blocks = -(-totals.sizes.sum() // BLOCK_BITS)
+            total += totals.sizes @ given.rates(totals.rarities) + BLOCK_OVERHEAD * blocks
+            cells_by_class = np.bincount(_merged(totals.likely, given.is_coded), totals.cells)
             total += _most_header_bits(cells_by_class)
         return total
 
-    def _seconds(self, census: Census) -> float:
-        given = self._allocation(census)
-        states = (given.shares / STEP + (given.shares > 0) / 3) * (1 << self.search.memory)
-        paths = (given.openness > 0) * census.rarities * self.search.beam
-        return float(census.sizes @ (_SECONDS_PER_BIT + 4e-11 * states + 7e-9 * paths))
+    def _seconds(self, totals: ClassCounts) -> float:
+        given = self._allocation(totals)
+        states = (given.shares / STEP + (given.shares > 0) / 3) * (1 << self.parameters.memory)
+        paths = (given.density > 0) * totals.rarities * self.parameters.beam
+        return float(totals.sizes @ (_SECONDS_PER_BIT + 4e-11 * states + 7e-9 * paths))
 
 
-def _exact(likely: int, rarity: float) -> Treatment:
+def _exact(likely: int, rarity: float) -> ClassCoding:
     if not rarity:
-        return Treatment(likely)
-    return Treatment(likely, openness=OPEN, chance=nearest_chance(rarity))
+        return ClassCoding(likely)
+    return ClassCoding(likely, density=FULL_DENSITY, probability=nearest_probability(rarity))
 
 
 def _merged(likely: NDArray[np.int64], is_coded: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """A number for each class. Classes that get nothing but the same likely bit share one."""
+    """Number the classes, so that those which get only the same constant share a number."""
     return np.where(is_coded, 2 + np.arange(len(likely)), likely)
 
 

@@ -1,8 +1,13 @@
-"""The code `adaptive`: an exact coder for sequences, pictures and tables, which learns as it goes.
+"""The code `adaptive`: context-adaptive binary arithmetic coding, lossless or after bit flipping.
 
-Unlike `shaped` and `passes` it stores no weights, since the decoder learns the same things from the
-same bits. It loses nothing by itself. To go just below its size, `thinning` first flips the bits
-that cost most.
+Sequences and pictures are predicted from a template of earlier bits, as in JBIG (ITU-T T.82) and
+Langdon and Rissanen (1981). Tables are predicted by online logistic regression. Unlike `passes`, it
+stores no weights: the decoder learns them from the same bits. To go just below the lossless size,
+the encoder first flips costly bits greedily, after Martins and Forchhammer (1999).
 
-The format is `header`, `cells`, `walk`, `contexts`, `links`, `scan` and `code`. The others encode.
+    decode (frozen)  code: header -> scan -> context_model (with estimators) or logistic_model
+    encode           encoder: header_search -> flipping -> code, which runs the same scan
+
+Both models code through `scan_state`. `patterns` and `correlation` are quick statistics, for
+`flipping` and for model selection in `codes.adaptive`. The format is in docs/format/adaptive.md.
 """

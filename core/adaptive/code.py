@@ -1,8 +1,8 @@
-"""The code `adaptive`. A segment is a header and one stream, or else its bits as they are.
+"""Decodes and writes segments of `adaptive`: a header and one stream, or else the raw bits.
 
->>> from core.adaptive.header import Contexts
+>>> from core.adaptive.header import ContextHeader
 >>> stripes = np.tile(np.uint8([0, 0, 1]), 1000)
->>> info = write_segment(Contexts(recent=2, parent=1, memory=8), stripes)
+>>> info = write_segment(ContextHeader(recent=2, parent=1, memory=8), stripes)
 >>> len(info) < 100, AdaptiveCode().decode(Bits.pack(info), 3000) == Bits.pack(stripes)
 (True, True)
 """
@@ -41,7 +41,7 @@ class AdaptiveCode:
 def write_segment(
     header: Header | None, bits: Unpacked, stop: StopFlag | None = None, limit: int | None = None
 ) -> Unpacked:
-    """The information bits. Rather than more than `limit`, or than the bits, it stores those."""
+    """Return the information bits. If they would exceed `limit` or the source, store it raw."""
     if header and header.suits(len(bits)):
         head = header.bits()
         room = min(len(bits), limit or len(bits)) - len(head)

@@ -1,58 +1,58 @@
-"""Encodes one segment of `adaptive`: exactly, or thinned until it fits a budget."""
+"""Encodes one segment of `adaptive`: losslessly, or with bits flipped until it fits a budget."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.adaptive.code import AdaptiveCode, write_segment
-from core.adaptive.header import Header, Links
-from core.adaptive.refining import TRIED_BITS, refined
-from core.adaptive.thinning import PLAIN_COST, Costs, thinned_segment
+from core.adaptive.flipping import PLAIN_COST, Costs, flipped_segment
+from core.adaptive.header import Header, LogisticHeader
+from core.adaptive.header_search import TRIED_BITS, best_header
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 
 _SECONDS_PER_SCAN, _SECONDS_PER_GROUP = 8e-9, 1e-9
-_SECONDS_PER_PRICE = 1e-8
-_WRITES_TO_THIN = 4
+_SECONDS_PER_SLOPE = 1e-8
+_WRITES_TO_FIT = 4
 
 
 @dataclass(frozen=True)
-class Thinning:
+class Flipping:
     budget: int
-    fall: float
-    """Of the price of a flip, from one step to the next."""
+    decay: float
+    """The factor by which the Lagrange multiplier falls from one sweep to the next."""
 
 
 @dataclass(frozen=True)
 class AdaptiveEncoder:
     header: Header | None
-    """None stores the bits as they are."""
-    thinning: Thinning | None = None
+    """The model to code with, or None to store the bits raw."""
+    flipping: Flipping | None = None
     tries: int = 0
-    """How many other headers it may try first."""
+    """How many changes to the header `header_search` may try first."""
     limit: int | None = None
-    """An exact coding that is longer is of no use, so it may be given up."""
+    """The encoder may give up on a lossless coding that takes more bits than this."""
     code = AdaptiveCode()
 
     def seconds(self, length: int) -> float:
         if not self.header:
             return length * 1e-9
-        groups = self.header.reach if isinstance(self.header, Links) else 0
+        groups = self.header.reach if isinstance(self.header, LogisticHeader) else 0
         scan = _SECONDS_PER_SCAN + groups * _SECONDS_PER_GROUP
         seconds = (2 * length + self.tries * min(length, TRIED_BITS)) * scan
-        if self.thinning:
-            prices = 2 / (1 - self.thinning.fall)
-            seconds += length * (_WRITES_TO_THIN * scan + prices * _SECONDS_PER_PRICE)
+        if self.flipping:
+            slopes = 2 / (1 - self.flipping.decay)
+            seconds += length * (_WRITES_TO_FIT * scan + slopes * _SECONDS_PER_SLOPE)
         return seconds
 
     def encode(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
     ) -> tuple[Bits, SearchCounts]:
         bits = source.unpack()
-        header = self.header and refined(self.header, bits, self.tries, stop)
-        if header and self.thinning:
-            costs, thinning = _costs(weights, len(bits)), self.thinning
-            info = thinned_segment(header, bits, costs, thinning.budget, thinning.fall, stop)
+        header = self.header and best_header(self.header, bits, self.tries, stop)
+        if header and self.flipping:
+            costs, flipping = _costs(weights, len(bits)), self.flipping
+            info = flipped_segment(header, bits, costs, flipping.budget, flipping.decay, stop)
         else:
             info = write_segment(header, bits, stop, self.limit)
         return Bits.pack(info.view(bool)), SearchCounts()

@@ -1,6 +1,6 @@
-"""The pattern of a bit and of some before it, as one number, and how often each pattern occurs.
+"""Counts patterns, each a bit and its context as one number, to estimate sizes without coding.
 
-Counting is several times as quick as coding, so the look and thinning judge by counts.
+Counting is several times as quick as coding, so model selection and `flipping` judge by counts.
 
 >>> patterns = patterns_of(np.uint8([1, 1, 0, 1]), distances=[1])
 >>> patterns.tolist(), counts_of(patterns[:4], 1).tolist()
@@ -13,37 +13,37 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import unsigned, vector_kernel
+from core.jit.decorators import inline, unsigned, vector_kernel
 from core.simd.primitives import store
-from core.simd.words import WORD_BITS, everywhere, load_from
+from core.simd.words import WORD_BITS, Words, everywhere, load_from
 
 Patterns = NDArray[np.int16]
 Counts = NDArray[np.int64]
 
-MOST_DISTANCES = 14
+MAX_DISTANCES = 14
 _BITS_PER_CONTEXT = 0.72  # What a share that is fitted to fair coins seems to save.
 
 
 def patterns_of(bits: NDArray[np.uint8], distances: Sequence[int]) -> Patterns:
-    """A bit itself is the lowest of its pattern. They go on until `bits` are out of reach."""
+    """Return each bit's pattern, with itself lowest, and `max(distances)` more past the end."""
     furthest = max(distances)
     padded = np.zeros(len(bits) + 2 * furthest + WORD_BITS, np.uint8)
     padded[furthest:][: len(bits)] = bits
     patterns = np.empty(len(bits) + furthest + WORD_BITS, np.int16)
-    _gather(padded, furthest - np.array([*distances[::-1], 0], np.int64), patterns)
+    _fill(padded, furthest, np.array([0, *distances], np.int64), patterns)
     return patterns[:-WORD_BITS]
 
 
 def counts_of(patterns: Patterns, order: int) -> Counts:
-    """For each value of the next `order` bits, how often the lowest is 0 and how often 1."""
+    """Return the counts of zeros and ones in each context, with the shape (2^order, 2)."""
     counts = np.zeros(2 << order, np.int64)
     _count(patterns, counts)
     return counts.reshape(-1, 2)
 
 
 @vector_kernel
-def size_under(counts: Counts, order: int) -> float:
-    """In bits, knowing only the lowest `order` bits of each context, with what that overfits."""
+def empirical_size(counts: Counts, order: int) -> float:
+    """Return the empirical entropy in bits given `order` bits of context, corrected for bias."""
     size = 0.0
     for context in range(1 << order):
         zeros = ones = 0
@@ -57,13 +57,19 @@ def size_under(counts: Counts, order: int) -> float:
     return size
 
 
+@inline
+def gather_patterns(bits: NDArray[np.uint8], at: int, distances: NDArray[np.int64]) -> Words:
+    """Return a vector for the 32 positions from `at` on. Bit k is the bit `distances[k]` back."""
+    patterns = everywhere(0)
+    for k in range(len(distances) - 1, -1, -1):
+        patterns = patterns + patterns + load_from(bits, at - distances[unsigned(k)])
+    return patterns
+
+
 @vector_kernel
-def _gather(bits: NDArray[np.uint8], starts: NDArray[np.int64], patterns: Patterns) -> None:
-    for row in range(len(patterns) // WORD_BITS):
-        pattern = everywhere(0)
-        for each in range(len(starts)):
-            pattern = pattern + pattern + load_from(bits, starts[each] + row * WORD_BITS)
-        store(patterns, row, pattern)
+def _fill(bits: NDArray[np.uint8], first: int, distances: NDArray[np.int64], out: Patterns) -> None:
+    for row in range(len(out) // WORD_BITS):
+        store(out, row, gather_patterns(bits, first + row * WORD_BITS, distances))
 
 
 @vector_kernel

@@ -1,6 +1,6 @@
 """A binary arithmetic coder whose streams need no length: whatever follows one, it decodes alike.
 
-A chance is the probability of a 1, in units of 2^-24. Streams have one element for each bit.
+A probability is that of a 1, in units of 2^-24. Streams have one element for each bit.
 
 >>> stream = write_symbols(np.array([2, 2, 2, 0, 2, 2, 2, 2], np.uint8), 2)
 >>> symbols, end = read_symbols(np.append(stream, np.uint8([1, 1, 1])), 0, 8, 2)
@@ -12,12 +12,12 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
-from core.jit.decorators import inline, kernel, signed, unsigned
+from core.jit.decorators import hot_kernel, inline, kernel, signed, unsigned
 from core.simd.primitives import rarely
 
-CHANCE_BITS = 24
-LONGEST_CODE = 18
-"""The most bits that one decision can take, since no chance is below 2^-17."""
+PROBABILITY_BITS = 24
+MAX_DECISION_BITS = 18
+"""The most bits that one decision can take, since no probability is below 2^-17."""
 _WINDOW = 32
 _WHOLE, _QUARTER = 1 << _WINDOW, 1 << _WINDOW - 2
 
@@ -27,17 +27,13 @@ Coder = tuple[int, int, int]
 The stream is touched eight bits at a time, which spares most mispredicted branches. So the first
 number also holds the bits between the place and a multiple of eight.
 """
+NEW_WRITER: Coder = 0, _WHOLE, 0
 
 
 @inline
-def start_writing() -> Coder:
-    return 0, _WHOLE, 0
-
-
-@inline
-def write(stream: NDArray[np.uint8], coder: Coder, bit: int, chance: int) -> Coder:
+def write(stream: NDArray[np.uint8], coder: Coder, bit: int, probability: int) -> Coder:
     low, width, at = coder
-    split = width * chance >> CHANCE_BITS
+    split = width * probability >> PROBABILITY_BITS
     low, width = low + (split & signed(bit) - 1), split if bit else width - split
     pending, shift = at & 7, _doublings(width)
     low, width, at, pending = low << shift, width << shift, at + shift, pending + shift
@@ -48,9 +44,9 @@ def write(stream: NDArray[np.uint8], coder: Coder, bit: int, chance: int) -> Cod
     return low, width, at
 
 
-@inline
+@hot_kernel
 def finish_writing(stream: NDArray[np.uint8], coder: Coder) -> int:
-    """Two more bits name a quarter that lies inside the interval. Returns the stream's length."""
+    """Write two bits that name a quarter inside the interval, and return the stream's length."""
     low, _, at = coder
     _put(stream, at & -8, low + _QUARTER - 1 >> _WINDOW - 2, (at & 7) + 2)
     return at + 2
@@ -58,7 +54,7 @@ def finish_writing(stream: NDArray[np.uint8], coder: Coder) -> int:
 
 @inline
 def _put(stream: NDArray[np.uint8], at: int, value: int, count: int) -> None:
-    """What overflows `count` bits is carried into those before them."""
+    """Write `count` bits, and propagate any carry into those before them."""
     for i in range(count):
         stream[unsigned(at + i)] = value >> count - 1 - i & 1
     if rarely(value >> count != 0):
@@ -67,7 +63,7 @@ def _put(stream: NDArray[np.uint8], at: int, value: int, count: int) -> None:
         stream[at - 1] = 1
 
 
-@inline
+@hot_kernel
 def start_reading(stream: NDArray[np.uint8], start: int) -> Coder:
     offset = 0
     for at in range(start, start + _WINDOW + 7 & -8):
@@ -76,9 +72,9 @@ def start_reading(stream: NDArray[np.uint8], start: int) -> Coder:
 
 
 @inline
-def read(stream: NDArray[np.uint8], coder: Coder, chance: int) -> tuple[int, Coder]:
+def read(stream: NDArray[np.uint8], coder: Coder, probability: int) -> tuple[int, Coder]:
     offset, width, at = coder
-    split, spare = width * chance >> CHANCE_BITS, -at & 7
+    split, spare = width * probability >> PROBABILITY_BITS, -at & 7
     rest = offset - (split << spare)
     offset, width = offset if rest < 0 else rest, split if rest < 0 else width - split
     shift = _doublings(width)
@@ -89,19 +85,19 @@ def read(stream: NDArray[np.uint8], coder: Coder, chance: int) -> tuple[int, Cod
 
 @inline
 def finish_reading(coder: Coder) -> int:
-    """Where the stream ends. That is past the end of the array if the data is damaged."""
+    """Return where the stream ends, which is past the end of the array if it is damaged."""
     return coder[2] - _WINDOW + 2
 
 
 @inline
 def _doublings(width: int) -> int:
-    """How often a width must be doubled to be above half of the whole."""
+    """Return the shift that renormalises a width to above half of the whole."""
     return signed(leading_zeros(width - 1)) - (64 - _WINDOW)
 
 
 @inline
 def _byte_at(stream: NDArray[np.uint8], at: int) -> int:
-    """Eight bits, of which those past the end are 0."""
+    """Return the next eight bits, of which those past the end are 0."""
     byte, there = 0, len(stream) - at
     if rarely(there < 8):
         for i in range(there):
@@ -114,14 +110,14 @@ def _byte_at(stream: NDArray[np.uint8], at: int) -> int:
 
 @kernel
 def write_symbols(symbols: NDArray[np.uint8], depth: int) -> NDArray[np.uint8]:
-    """Symbols of `depth` bits, whose frequencies are learnt on the way."""
-    stream = np.empty(LONGEST_CODE * depth * len(symbols) + 2, np.uint8)
-    seen, coder = np.zeros(2 << depth, np.int64), start_writing()
+    """Code symbols of `depth` bits, with a Krichevsky-Trofimov estimator at each tree node."""
+    stream = np.empty(MAX_DECISION_BITS * depth * len(symbols) + 2, np.uint8)
+    seen, coder = np.zeros(2 << depth, np.int64), NEW_WRITER
     for symbol in symbols:
         node = 1
         for shift in range(depth - 1, -1, -1):
             bit = signed(symbol) >> shift & 1
-            coder = write(stream, coder, bit, _learnt_chance(seen, node))
+            coder = write(stream, coder, bit, _kt_probability(seen, node))
             node = 2 * node + bit
             seen[node] += 1
     return stream[: finish_writing(stream, coder)]
@@ -136,7 +132,7 @@ def read_symbols(
     for i in range(count):
         node = 1
         for _ in range(depth):
-            bit, coder = read(stream, coder, _learnt_chance(seen, node))
+            bit, coder = read(stream, coder, _kt_probability(seen, node))
             node = 2 * node + bit
             seen[node] += 1
         symbols[i] = node - (1 << depth)
@@ -144,6 +140,6 @@ def read_symbols(
 
 
 @inline
-def _learnt_chance(seen: NDArray[np.int64], node: int) -> int:
+def _kt_probability(seen: NDArray[np.int64], node: int) -> int:
     zeros, ones = seen[2 * node], seen[2 * node + 1]
-    return signed((2 * ones + 1 << CHANCE_BITS) // (2 * (zeros + ones) + 2))
+    return signed((2 * ones + 1 << PROBABILITY_BITS) // (2 * (zeros + ones) + 2))

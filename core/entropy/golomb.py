@@ -37,7 +37,7 @@ def as_bits(text: str) -> Bits:
 
 
 class Reader:
-    """Of bits that may hold anything. `fault` tells the caller what is wrong, if anything is."""
+    """Reads fields from untrusted bits, and reports `fault` if they are invalid."""
 
     def __init__(self, bits: Bits, fault: str) -> None:
         self._text, self._fault = (bits.unpack() + ord("0")).tobytes(), fault

@@ -20,14 +20,16 @@ _LZMA_PIECE_BYTES = 1 << 14
 _LZMA2 = {"id": lzma.FILTER_LZMA2, "dict_size": MAX_SEGMENT_BITS // 8}
 
 
-@dataclass(frozen=True)
-class Stored:
-    id: str = "stored"
-    n: int = _BLOCK_BITS
-
+class _OwnEncoder:
     @property
     def code(self) -> Self:
         return self
+
+
+@dataclass(frozen=True)
+class Stored(_OwnEncoder):
+    id: str = "stored"
+    n: int = _BLOCK_BITS
 
     def seconds(self, length: int) -> float:
         return length * 1e-10
@@ -44,16 +46,12 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Zstd:
+class Zstd(_OwnEncoder):
     """A block is one Zstandard frame."""
 
     level: int = 3
     id: str = "zstd"
     n: int = _BLOCK_BITS
-
-    @property
-    def code(self) -> Self:
-        return self
 
     def seconds(self, length: int) -> float:
         return length * 2e-10 * 1.3**self.level
@@ -82,15 +80,11 @@ class Zstd:
 
 
 @dataclass(frozen=True)
-class Lzma:
+class Lzma(_OwnEncoder):
     """A segment is one raw LZMA2 stream, which is what an xz file holds."""
 
     id: str = "lzma"
     n: int = MAX_SEGMENT_BITS
-
-    @property
-    def code(self) -> Self:
-        return self
 
     def seconds(self, length: int) -> float:
         return length * 3e-8

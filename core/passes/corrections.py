@@ -1,11 +1,11 @@
-"""Finds the patterns of neighbours for which a weighted sum predicts badly, and corrects them.
+"""Fits additive corrections for the contexts that the logistic regression predicts badly.
 
-Every correction is tried on every pattern, and the best is kept if it gains more than it takes to
-store. Here the positions with the pattern 2 all wish to be 1, which even odds do not expect:
+A pattern is the context of the nearest neighbours. Its best correction is kept if it saves more
+bits than it takes to store. Here pattern 2 is always followed by a 1, which logits of 0 miss:
 
 >>> patterns = np.arange(400, dtype=np.int16) % 4
->>> fields = 96 * np.where(patterns == 2, 1, np.arange(400) // 4 % 2 * 2 - 1).astype(np.int16)
->>> best_corrections(np.zeros(400, np.int16), patterns, 1, fields)
+>>> llrs = 96 * np.where(patterns == 2, 1, np.arange(400) // 4 % 2 * 2 - 1).astype(np.int16)
+>>> best_corrections(np.zeros(400, np.int16), patterns, 1, llrs)
 (1, ((2, 15),))
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, vector_kernel
-from core.passes.logistic import SURPRISES, ZERO
+from core.passes.logistic import SOFTPLUS, ZERO
 from core.passes.model import CORRECTIONS
 from core.simd.primitives import load, store
 from core.simd.vector_types import Lanes
@@ -21,20 +21,17 @@ from core.simd.vector_types import Lanes
 _CHOICES = len(CORRECTIONS)
 _LANES = Lanes(_CHOICES)
 _TABLE_BITS, _ENTRY_BITS = 8, 6
-_SHIFTED = SURPRISES.take(np.add.outer(np.arange(len(SURPRISES)), CORRECTIONS), mode="clip")
-_RISES = _SHIFTED - SURPRISES[:, None]
+_SHIFTED = SOFTPLUS.take(np.add.outer(np.arange(len(SOFTPLUS)), CORRECTIONS), mode="clip")
+_RISES = _SHIFTED - SOFTPLUS[:, None]
 
 
 def best_corrections(
-    odds: NDArray[np.int16],
-    patterns: NDArray[np.int16],
-    most_pairs: int,
-    fields: NDArray[np.int16],
+    logits: NDArray[np.int16], patterns: NDArray[np.int16], most_pairs: int, llrs: NDArray[np.int16]
 ) -> tuple[int, tuple[tuple[int, int], ...]]:
-    """The fields `pairs` and `corrections` of a predictor, given the odds without any."""
+    """Return a predictor's `pairs` and `corrections`, given its uncorrected logits."""
     gains = np.zeros((1 << 2 * most_pairs, _CHOICES), np.float32)
     best = np.empty((len(gains), 2), np.int64)
-    _add_gains(_RISES, odds, patterns, fields, gains)
+    _add_gains(_RISES, logits, patterns, llrs, gains)
     pairs, count = _choose(gains, most_pairs, best)
     return pairs, tuple((pattern, index) for pattern, index in best[:count].tolist())
 
@@ -42,13 +39,13 @@ def best_corrections(
 @vector_kernel
 def _add_gains(
     rises: NDArray[np.float32],
-    odds: NDArray[np.int16],
+    logits: NDArray[np.int16],
     patterns: NDArray[np.int16],
-    fields: NDArray[np.int16],
+    llrs: NDArray[np.int16],
     gains: NDArray[np.float32],
 ) -> None:
-    for i in range(len(odds)):
-        before, after = ZERO + odds[i], ZERO + odds[i] + fields[i]
+    for i in range(len(logits)):
+        before, after = ZERO + logits[i], ZERO + logits[i] + llrs[i]
         rise = load(rises, after, _LANES) - load(rises, before, _LANES)
         store(gains, patterns[i], load(gains, patterns[i], _LANES) + rise)
 
@@ -57,7 +54,7 @@ def _add_gains(
 def _choose(
     gains: NDArray[np.float32], most_pairs: int, best: NDArray[np.int64]
 ) -> tuple[int, int]:
-    """Tries ever fewer pairs. Returns the best number, and how many rows of `best` it filled."""
+    """Try ever fewer pairs. Return the best number, and how many rows of `best` it filled."""
     chosen, most = (0, 0), float(_TABLE_BITS)
     for pairs in range(most_pairs, 0, -1):
         patterns, price, profit = 1 << 2 * pairs, _ENTRY_BITS + pairs, 0.0

@@ -1,12 +1,12 @@
-"""Which positions each pass holds, and which earlier ones it may be predicted from.
+"""The hierarchical order: which positions each pass holds, and which earlier ones predict them.
 
-The bits lie on a flat canvas with margins, so that a neighbour is at one offset from every place
-of a pass. With L levels, the first pass takes every 2^L-th bit, and each level fills the gaps:
+The bits lie in a flat, padded array, the grid, so that a neighbour has one offset for a whole
+pass. With L levels, the first pass takes every 2^L-th bit, and each level fills the gaps:
 
->>> canvas = Columns(levels=(2,)).canvas(8)
->>> [(each.places() - canvas.axes[1].start).tolist() for each in canvas.passes]
+>>> grid = Columns(levels=(2,)).grid(8)
+>>> [(each.indices() - grid.axes[1].start).tolist() for each in grid.passes]
 [[0, 4], [2, 6], [1, 3, 5, 7]]
->>> canvas.passes[1].neighbours[:2]
+>>> grid.passes[1].neighbours[:2]
 (2, 6)
 """
 
@@ -19,70 +19,68 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-MOST_NEIGHBOURS = 16
-"""Pairs of them, at opposite offsets."""
+MAX_NEIGHBOURS = 16
+"""The most pairs of neighbours. The two of a pair lie at opposite offsets."""
 _REACH = 5
 _CORNERS = (1, 1), (0, 1), (1, 0)
-Places = NDArray[np.int32]
+Indices = NDArray[np.int32]
 _Value = TypeVar("_Value", bound=np.generic)
 
 
 @dataclass(frozen=True)
 class Pass:
     axes: tuple[range, ...]
-    """A place is the sum of one number from each."""
+    """The pass's indices into the grid are all sums of one number from each range."""
     neighbours: tuple[int, ...] = ()
     """The offset of each pair, nearest first."""
-    partners: range = range(0)
-    """The offset of the same row in each earlier column."""
+    references: range = range(0)
+    """The offset to the same row in each earlier column of a table."""
 
-    def places(self) -> Places:
-        *outer, places = (np.arange(a.start, a.stop, a.step, dtype=np.int32) for a in self.axes)
+    def indices(self) -> Indices:
+        *outer, indices = (np.arange(a.start, a.stop, a.step, dtype=np.int32) for a in self.axes)
         for axis in reversed(outer):
-            places = (axis[:, None] + places).ravel()
-        return places
+            indices = (axis[:, None] + indices).ravel()
+        return indices
 
 
 @dataclass(frozen=True)
-class Canvas:
+class Grid:
     size: int
     axes: tuple[range, ...]
     passes: list[Pass]
 
-    def homes(self, canvas: NDArray[_Value]) -> NDArray[_Value]:
-        """A view in the source's order. It ends with what completes the last row or picture."""
+    def source_view(self, grid: NDArray[_Value]) -> NDArray[_Value]:
+        """Return a view of `grid` in the source's order, padded to a whole row or picture."""
         first, shape = sum(axis.start for axis in self.axes), [len(axis) for axis in self.axes]
-        return as_strided(
-            canvas[first:], shape, [axis.step * canvas.itemsize for axis in self.axes]
-        )
+        return as_strided(grid[first:], shape, [axis.step * grid.itemsize for axis in self.axes])
 
 
 @dataclass(frozen=True)
 class Columns:
-    """One column after another, each with its own levels. A sequence is a single column."""
+    """The layout of a table: column by column, each with its levels. A sequence is one column."""
 
     levels: tuple[int, ...]
 
-    def canvas(self, length: int) -> Canvas:
+    def grid(self, length: int) -> Grid:
         rows = -(-length // len(self.levels))
-        margin = min(rows, MOST_NEIGHBOURS * ((1 << max(self.levels)) - 1 << 1))
+        margin = min(rows, MAX_NEIGHBOURS * ((1 << max(self.levels)) - 1 << 1))
         pitch, passes = rows + margin, []
         tops = range(margin, margin + len(self.levels) * pitch, pitch)
         for top, levels in zip(tops, self.levels, strict=True):
-            partners = range(margin - top, 0, pitch)
-            passes.append(Pass((range(top, top + rows, 1 << levels),), (), partners))
+            references = range(margin - top, 0, pitch)
+            passes.append(Pass((range(top, top + rows, 1 << levels),), (), references))
             for step in _steps(levels):
-                pairs = tuple(min(step * (2 * i + 1), rows) for i in range(MOST_NEIGHBOURS))
-                passes.append(Pass((range(top + step, top + rows, 2 * step),), pairs, partners))
-        return Canvas(tops.stop, (range(rows), tops), passes)
+                pairs = tuple(min(step * (2 * i + 1), rows) for i in range(MAX_NEIGHBOURS))
+                passes.append(Pass((range(top + step, top + rows, 2 * step),), pairs, references))
+        return Grid(tops.stop, (range(rows), tops), passes)
 
 
 @dataclass(frozen=True)
 class Pictures:
-    """Each level takes the centres of the squares that are known, and then their sides.
+    """The quincunx layout: each level takes the centres of the known squares, then their sides.
 
-    With a depth, the pictures of a stack are themselves split like the bits of a sequence. Those
-    that fill gaps also see the pictures on either side, as in a film or a scan of a volume.
+    With a depth, the pictures of a stack are themselves ordered hierarchically. Those that fill
+    gaps also see the pictures on either side, as the B-frames of a video do.
     """
 
     width: int
@@ -90,10 +88,8 @@ class Pictures:
     levels: int
     depth: int = 0
 
-    def canvas(self, length: int) -> Canvas:
-        return _remembered_canvas(self, length)
-
-    def _canvas(self, length: int) -> Canvas:
+    @lru_cache(4)  # noqa: B019 - to encode, to write the model, and to check.
+    def grid(self, length: int) -> Grid:
         width, height = self.width, self.height
         count, reach = -(-length // (width * height)), max(_REACH * (1 << self.levels >> 1), 1)
         pitch = width + min(reach, width)
@@ -105,7 +101,7 @@ class Pictures:
             return range(row * pitch, height * pitch, step * pitch), range(column, width, step)
 
         def offset(down: int, right: int) -> int:
-            """One that leaves every picture is cut short, so that it ends in the margin."""
+            """Return a flat offset, clamped so that it never reaches past the padding."""
             return min(down, height) * pitch + max(min(right, width), -width)
 
         lattices: list[tuple[tuple[range, range], list[int]]] = []
@@ -116,13 +112,12 @@ class Pictures:
         passes = [Pass((stack[:: 1 << self.depth], *axes), tuple(own)) for axes, own in lattices]
         for step, (axes, own) in product(_steps(self.depth), lattices):
             same, *beside = (min(step, count) * area + each for each in (0, 1, -1, pitch, -pitch))
-            pairs = (same, *own[:2], *beside, *own[2:])[:MOST_NEIGHBOURS]
+            pairs = (same, *own[:2], *beside, *own[2:])[:MAX_NEIGHBOURS]
             passes.append(Pass((stack[step :: 2 * step], *axes), pairs))
-        return Canvas(stack.stop + margin, (stack, *lattice(0, 0, 1)), passes)
+        return Grid(stack.stop + margin, (stack, *lattice(0, 0, 1)), passes)
 
 
 Layout = Columns | Pictures
-_remembered_canvas = lru_cache(4)(Pictures._canvas)  # To encode, to write the model, and to check.
 
 
 def _steps(levels: int) -> list[int]:
@@ -137,4 +132,4 @@ def _known_around(corner: tuple[int, int]) -> list[tuple[int, int]]:
         for down, right in product(range(-_REACH, _REACH + 1), repeat=2)
         if (down, right) > (0, 0) and ((corner[0] + down) % 2, (corner[1] + right) % 2) in known
     ]
-    return sorted(offsets, key=lambda offset: offset[0] ** 2 + offset[1] ** 2)[:MOST_NEIGHBOURS]
+    return sorted(offsets, key=lambda offset: offset[0] ** 2 + offset[1] ** 2)[:MAX_NEIGHBOURS]

@@ -1,8 +1,8 @@
-"""The start of a segment: its layout, and for each pass the weights of a logistic prediction.
+"""The stored model that opens a segment: its layout, and a logistic predictor for each pass.
 
-With restored bits as -1 and 1, a position's log-odds of a 1, in 32nds of a bit, are
+With restored bits as -1 and 1, a position's logit of a 1, in 32nds of a bit, is
 
-    2^shift * (bias + sum of weight * partner + sum of weight * (neighbour + opposite neighbour))
+    2^shift * (bias + sum of weight * reference + sum of weight * (neighbour + opposite neighbour))
 
 plus a correction for some patterns of the nearest neighbours, such as those of a thin stroke.
 
@@ -22,33 +22,33 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.entropy.golomb import Reader, as_bits, fixed, number, signed_number
-from core.passes.gates import MOST_OPENNESS, SUREST
-from core.passes.layout import Canvas, Columns, Layout, Pass, Pictures
+from core.passes.labels import MAX_DENSITY, MAX_LOGIT
+from core.passes.layout import Columns, Grid, Layout, Pass, Pictures
 
 MAX_LENGTH, MAX_MODEL_BITS = 1 << 20, 1 << 18
-MOST_COLUMNS, MOST_PASSES, MOST_LEVELS, MOST_PARTNERS = 2048, 4096, 12, 16
-MOST_DEPTH, MOST_SHIFT, MOST_PAIRS = 6, 5, 6
+MAX_COLUMNS, MAX_PASSES, MAX_LEVELS, MAX_REFERENCES = 2048, 4096, 12, 16
+MAX_DEPTH, MAX_SHIFT, MAX_PAIRS = 6, 5, 6
 CORRECTIONS = -256, -176, -128, -96, -64, -48, -32, -16, 16, 32, 48, 64, 96, 128, 176, 256
 _CORRECTION_BITS = 4
 
 
 class Terms(NamedTuple):
-    """A predictor as kernels take it."""
+    """A predictor as flat arrays, for kernels."""
 
     offsets: NDArray[np.int64]
     weights: NDArray[np.int64]
     bias: int
     corrections: NDArray[np.int16]
-    """One for each pattern. The first offsets give a pattern's bits, the lowest first."""
+    """The correction of each pattern. The first offsets give its bits, the lowest first."""
 
 
 class Predictor(NamedTuple):
-    openness: int
-    """How closely the pass can follow the source. See `gates`."""
+    density: int
+    """Sets the share of positions that are coded, and so the pass's rate. See `labels`."""
     shift: int = 0
     bias: int = 0
-    partners: tuple[tuple[int, int], ...] = ()
-    """Some earlier columns, and their weights."""
+    references: tuple[tuple[int, int], ...] = ()
+    """Pairs of an earlier column and its weight."""
     neighbours: tuple[int, ...] = ()
     """The weights of the nearest pairs."""
     pairs: int = 0
@@ -65,8 +65,8 @@ class Predictor(NamedTuple):
             if weight or pair < self.pairs:
                 offsets += where.neighbours[pair], -where.neighbours[pair]
                 weights += weight << shift, weight << shift
-        for column, weight in self.partners:
-            offsets.append(where.partners[column])
+        for column, weight in self.references:
+            offsets.append(where.references[column])
             weights.append(weight << shift)
         arrays = np.array(offsets, np.int64), np.array(weights, np.int64)
         return Terms(*arrays, self.bias << shift, self.correction_table())
@@ -78,13 +78,13 @@ class Predictor(NamedTuple):
         return table
 
     def text(self, where: Pass, before: "Predictor") -> str:
-        """Its bits in a model, as zeros and ones."""
-        change = self.openness - before.openness
+        """Return its serialisation as zeros and ones, coded as a difference from `before`."""
+        change = self.density - before.density
         text = "1" + signed_number(change, 3) if change else "0"
         text += signed_number(self.shift - before.shift, 0) + signed_number(self.bias, 2)
-        if where.partners:
-            text, width = text + number(len(self.partners), 0), column_bits(where)
-            for column, weight in self.partners:
+        if where.references:
+            text, width = text + number(len(self.references), 0), column_bits(where)
+            for column, weight in self.references:
                 text += fixed(column, width) + signed_number(weight, 2)
         if where.neighbours:
             text += number(len(self.neighbours), 1)
@@ -99,12 +99,12 @@ class Predictor(NamedTuple):
         return text
 
 
-BEFORE_ALL = Predictor(openness=64)
-"""What the first pass's openness and shift are counted from."""
+INITIAL_PREDICTOR = Predictor(density=64)
+"""The predictor from which the first pass's density and shift are differences."""
 
 
 def column_bits(where: Pass) -> int:
-    return max(len(where.partners) - 1, 0).bit_length()
+    return max(len(where.references) - 1, 0).bit_length()
 
 
 def layout_text(layout: Layout) -> str:
@@ -120,68 +120,66 @@ def layout_text(layout: Layout) -> str:
 @dataclass(frozen=True)
 class Model:
     memory: int
-    """The bits of the stream's state."""
+    """The trellis has 2^memory states."""
     outside: int
     """What a neighbour beyond the edge counts as: -1, 0 or 1."""
     layout: Layout
     predictors: tuple[Predictor, ...]
 
     def bits(self, length: int) -> Bits:
-        passes, before = self.layout.canvas(length).passes, (BEFORE_ALL, *self.predictors)
+        passes, before = self.layout.grid(length).passes, (INITIAL_PREDICTOR, *self.predictors)
         text = fixed(self.memory, 4) + fixed(self.outside + 1, 2) + layout_text(self.layout)
         text += "".join(map(Predictor.text, self.predictors, passes, before))
         return as_bits(text)
 
 
 def _gap_order(pairs: int, count: int) -> int:
-    """Patterns come in clusters, so most gaps are shorter than the mean."""
+    """Return the Golomb order for gaps between patterns. They cluster, so it is a low one."""
     return max(2 * pairs - count.bit_length() - 1, 0)
 
 
-def read_model(info: Bits, length: int) -> tuple[Model, Canvas, int]:
-    """From information bits that may hold anything. Also returns where the model ends."""
+def read_model(info: Bits, length: int) -> tuple[Model, Grid, int]:
+    """Parse untrusted bits. Return the model, its grid, and the index of the bit after it."""
     reader = _ModelReader(info[:MAX_MODEL_BITS], "its model of the source is impossible")
     reader.require(length <= MAX_LENGTH)
     memory, outside = reader.fixed(4), reader.fixed(2) - 1
     reader.require(outside <= 1)
     layout = reader.pictures(length) if reader.fixed(1) else reader.columns(length)
-    canvas = layout.canvas(length)
-    predictors = tuple(reader.predictors(canvas.passes))
-    return Model(memory, outside, layout, predictors), canvas, reader.at
+    grid = layout.grid(length)
+    predictors = tuple(reader.predictors(grid.passes))
+    return Model(memory, outside, layout, predictors), grid, reader.at
 
 
 class _ModelReader(Reader):
     def pictures(self, length: int) -> Pictures:
         width = self.number(5, length - 1) + 1
         height = self.number(5, (length - 1) // width) + 1
-        return Pictures(width, height, self.number(0, MOST_LEVELS), self.number(0, MOST_DEPTH))
+        return Pictures(width, height, self.number(0, MAX_LEVELS), self.number(0, MAX_DEPTH))
 
     def columns(self, length: int) -> Columns:
-        width = self.number(0, min(length, MOST_COLUMNS) - 1) + 1
+        width = self.number(0, min(length, MAX_COLUMNS) - 1) + 1
         has_levels = self.fixed(1)
-        levels = tuple(has_levels and self.number(0, MOST_LEVELS) for _ in range(width))
-        self.require(width + sum(levels) <= MOST_PASSES)
+        levels = tuple(has_levels and self.number(0, MAX_LEVELS) for _ in range(width))
+        self.require(width + sum(levels) <= MAX_PASSES)
         return Columns(levels)
 
     def predictors(self, passes: list[Pass]) -> Iterator[Predictor]:
-        openness, shift = BEFORE_ALL.openness, BEFORE_ALL.shift
+        density, shift = INITIAL_PREDICTOR.density, INITIAL_PREDICTOR.shift
         for where in passes:
-            openness += self.signed_number(3, MOST_OPENNESS) if self.fixed(1) else 0
-            shift += self.signed_number(0, MOST_SHIFT)
-            self.require(0 <= openness <= MOST_OPENNESS and 0 <= shift <= MOST_SHIFT)
+            density += self.signed_number(3, MAX_DENSITY) if self.fixed(1) else 0
+            shift += self.signed_number(0, MAX_SHIFT)
+            self.require(0 <= density <= MAX_DENSITY and 0 <= shift <= MAX_SHIFT)
             bias = self._weight(shift)
-            count = self.number(0, MOST_PARTNERS) if where.partners else 0
-            partners = tuple(
+            count = self.number(0, MAX_REFERENCES) if where.references else 0
+            references = tuple(
                 (self.fixed(column_bits(where)), self._weight(shift)) for _ in range(count)
             )
-            self.require(all(column < len(where.partners) for column, _ in partners))
+            self.require(all(column < len(where.references) for column, _ in references))
             count = self.number(1, len(where.neighbours)) if where.neighbours else 0
             neighbours = tuple(self._weight(shift) for _ in range(count))
-            pairs = (
-                self.number(0, min(MOST_PAIRS, len(where.neighbours))) if where.neighbours else 0
-            )
+            pairs = self.number(0, min(MAX_PAIRS, len(where.neighbours))) if where.neighbours else 0
             corrections = tuple(self._corrections(pairs)) if pairs else ()
-            yield Predictor(openness, shift, bias, partners, neighbours, pairs, corrections)
+            yield Predictor(density, shift, bias, references, neighbours, pairs, corrections)
 
     def _corrections(self, pairs: int) -> Iterator[tuple[int, int]]:
         count, pattern = self.number(2, 1 << 2 * pairs), -1
@@ -190,5 +188,5 @@ class _ModelReader(Reader):
             yield pattern, self.fixed(_CORRECTION_BITS)
 
     def _weight(self, shift: int) -> int:
-        """With this limit, a whole prediction adds up inside an int16."""
-        return self.signed_number(2, SUREST >> shift)
+        """Read a weight, limited so that a whole prediction adds up inside an int16."""
+        return self.signed_number(2, MAX_LOGIT >> shift)

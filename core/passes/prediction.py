@@ -1,12 +1,12 @@
-"""The log-odds of a pass, from the bits that earlier passes put on the canvas.
+"""Computes the logits of a pass from the bits that earlier passes restored on the grid.
 
-A vector works them out for 32 adjacent places at once, and the pass takes those that are its own.
-Here a place has the bias 1, and the weight 10 for the bit on its left:
+SIMD computes them for 32 adjacent indices at once, and the pass keeps those that are its own.
+Here the bias is 1, and the bit on the left has the weight 10:
 
->>> canvas = blank_canvas(4, outside=0)
->>> canvas[[0, 2]] = 1, -1
+>>> grid = blank_grid(4, outside=0)
+>>> grid[[0, 2]] = 1, -1
 >>> terms = Terms(np.array([-1]), np.array([10]), 1, np.zeros(1, np.int16))
->>> predicted(canvas, np.int32([1, 3]), terms)[0].tolist()
+>>> predicted(grid, np.int32([1, 3]), terms)[0].tolist()
 [11, -9]
 """
 
@@ -15,8 +15,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
-from core.passes.gates import SUREST
-from core.passes.layout import Places
+from core.passes.labels import MAX_LOGIT
+from core.passes.layout import Indices
 from core.passes.model import Terms
 from core.simd.lanes import to_int16
 from core.simd.primitives import maximum, minimum, permute, splat
@@ -26,44 +26,38 @@ Signs = NDArray[np.int16]
 """Bits as -1 and 1."""
 
 
-def blank_canvas(size: int, outside: int) -> Signs:
-    """With room for a vector that starts at its last place."""
+def blank_grid(size: int, outside: int) -> Signs:
+    """Return a grid filled with `outside`, padded so that a vector may load from its end."""
     return np.full(size + WORD_BITS, outside, np.int16)
 
 
 @vector_kernel
-def put(canvas: Signs, places: Places, signs: Signs) -> None:
-    """NumPy would first widen the places."""
-    for i in range(len(places)):
-        canvas[unsigned(places[i])] = signs[i]
+def scatter(grid: Signs, indices: Indices, signs: Signs) -> None:
+    """Write signs at these indices, without the copy to int64 that NumPy would make."""
+    for i in range(len(indices)):
+        grid[unsigned(indices[i])] = signs[i]
 
 
 def predicted(
-    canvas: Signs, places: Places, terms: Terms
+    grid: Signs, indices: Indices, terms: Terms
 ) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
-    """Each place's log-odds of a 1, and its pattern. The places must rise."""
-    odds, patterns = np.empty((2, len(places) + WORD_BITS), np.int16)
-    _predict(canvas, places, *terms, odds, patterns)
-    return odds[:-WORD_BITS], patterns[:-WORD_BITS]
+    """Return the logit of a 1 and the pattern of neighbours at each index. Indices must rise."""
+    logits, patterns = np.empty((2, len(indices) + WORD_BITS), np.int16)
+    _predict(grid, indices, *terms, logits, patterns)
+    return logits[:-WORD_BITS], patterns[:-WORD_BITS]
 
 
 @inline
-def clipped(odds: int) -> int:
-    return max(min(odds, SUREST), -SUREST)
+def all_clipped(logits: Words) -> Words:
+    return maximum(minimum(logits, everywhere(MAX_LOGIT)), everywhere(-MAX_LOGIT))
 
 
 @inline
-def all_clipped(odds: Words) -> Words:
-    """The same in every lane."""
-    return maximum(minimum(odds, everywhere(SUREST)), everywhere(-SUREST))
-
-
-@inline
-def window(places: Places, done: int) -> tuple[int, Words]:
-    """Of the places from number `done` on: how many lie in one vector, and in which lanes."""
-    if done + WORD_BITS > len(places):
+def window(indices: Indices, done: int) -> tuple[int, Words]:
+    """Return how many indices from number `done` on fit in one vector, and their lanes."""
+    if done + WORD_BITS > len(indices):
         return 1, everywhere(0)
-    ahead = load_from(places, done) - places[unsigned(done)]
+    ahead = load_from(indices, done) - indices[unsigned(done)]
     lanes = to_int16(minimum(ahead, splat(WORD_BITS, ahead)))
     count = trailing_zeros(~signed(less_word(lanes, everywhere(WORD_BITS))))
     return count, lanes & everywhere(WORD_BITS - 1)
@@ -71,45 +65,39 @@ def window(places: Places, done: int) -> tuple[int, Words]:
 
 @vector_kernel
 def _predict(
-    canvas: Signs,
-    places: Places,
+    grid: Signs,
+    indices: Indices,
     offsets: NDArray[np.int64],
     weights: NDArray[np.int64],
     bias: int,
     corrections: NDArray[np.int16],
-    odds: NDArray[np.int16],
+    logits: NDArray[np.int16],
     patterns: NDArray[np.int16],
 ) -> None:
-    """`odds` and `patterns` have room for a vector more."""
+    """Fill `logits` and `patterns`, which must be padded by one vector."""
     done, zero, pattern_bits = 0, everywhere(0), trailing_zeros(len(corrections))
-    while done < len(places):
-        first, total, pattern = places[unsigned(done)], everywhere(bias), zero
+    while done < len(indices):
+        first, total, pattern = indices[unsigned(done)], everywhere(bias), zero
         for term in range(len(offsets)):
-            signs = load_from(canvas, first + offsets[term])
+            signs = load_from(grid, first + offsets[term])
             total = total + signs * everywhere(weights[term])
             if term < pattern_bits:
                 pattern = pattern + maximum(signs, zero) * everywhere(1 << term)
-        count, lanes = window(places, done)
-        store_from(odds, done, permute(all_clipped(total), lanes))
+        count, lanes = window(indices, done)
+        store_from(logits, done, permute(all_clipped(total), lanes))
         store_from(patterns, done, permute(pattern, lanes))
         done += count
-    if _has_any(corrections):
-        correct(odds[: len(places)], patterns, corrections)
-
-
-@inline
-def _has_any(corrections: NDArray[np.int16]) -> bool:
-    each = 0
-    while each < len(corrections) and not corrections[unsigned(each)]:
-        each += 1
-    return each < len(corrections)
+    for each in range(len(corrections)):
+        if corrections[each]:  # A table of zeros would change nothing.
+            correct(logits[: len(indices)], patterns, corrections)
+            break
 
 
 @vector_kernel
 def correct(
-    odds: NDArray[np.int16], patterns: NDArray[np.int16], corrections: NDArray[np.int16]
+    logits: NDArray[np.int16], patterns: NDArray[np.int16], corrections: NDArray[np.int16]
 ) -> None:
-    """Cuts the patterns to those that the corrections are for, and adds these to the odds."""
-    for i in range(len(odds)):
+    """Truncate the patterns to the table's order, and add their corrections to the logits."""
+    for i in range(len(logits)):
         patterns[i] &= len(corrections) - 1
-        odds[i] = clipped(odds[i] + corrections[unsigned(patterns[i])])
+        logits[i] = max(min(logits[i] + corrections[unsigned(patterns[i])], MAX_LOGIT), -MAX_LOGIT)

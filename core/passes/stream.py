@@ -1,10 +1,10 @@
-"""Walks a pass with the arithmetic coder.
+"""Reads and writes a pass: a time-varying trellis whose branches are arithmetic-coded.
 
-A position's label is state * multiplier + offset, with dice of its own, and `gates` says what the
-label allows. The state jumps whenever an open position takes the rare bit. So each choice deals
-all later positions new labels, and the encoder searches the states for a lucky series of choices.
+A position's label is state * multiplier + offset, where both come from a hash of its turn, and
+`labels` says whether it is coded. The state jumps whenever a coded position takes the rare bit,
+which gives all later positions new labels. So paths differ, and the encoder can search among them.
 
-A pass is walked in long strides, so that easy and hard places, and light and heavy ones, alternate:
+Positions take turns in long strides, which interleaves easy and hard ones, and light and heavy:
 
 >>> [i * stride_of(8) % 8 for i in range(8)]
 [0, 5, 2, 7, 4, 1, 6, 3]
@@ -16,29 +16,21 @@ from math import gcd
 import numpy as np
 from numpy.typing import NDArray
 
-from core.entropy.arithmetic import (
-    Coder,
-    finish_reading,
-    finish_writing,
-    read,
-    start_reading,
-    start_writing,
-    write,
-)
+from core.entropy.arithmetic import Coder, finish_reading, read, write
 from core.jit.decorators import hot_kernel, inline, signed, unsigned
-from core.passes.gates import CHANCE, FORCED, LABELS, OPEN
+from core.passes.labels import CODED, FORCED, LABELS, PROBABILITY
 
 _GOLDEN = unsigned(0x9E3779B97F4A7C15)
 
 
 def stride_of(positions: int) -> int:
-    """Near the golden section, and such that the walk meets every position."""
+    """Return a stride near the golden section that is coprime to `positions`."""
     return next(s for s in count(positions * 40503 >> 16) if gcd(s, positions) == 1)
 
 
 @inline
-def dice(turn: int, memory: int) -> tuple[int, int, int]:
-    """The multiplier, the offset and the jump. A state has its `memory` bits at the top of 16."""
+def step_hash(turn: int, memory: int) -> tuple[int, int, int]:
+    """Return a turn's multiplier, offset and jump. A state is the top `memory` bits of 16."""
     x = unsigned(turn + 1) * _GOLDEN
     x = signed((x ^ x >> unsigned(32)) * _GOLDEN >> unsigned(16))
     return x >> 32 | 1, x >> 16 & LABELS - 1, (x | 1) << 16 - memory & LABELS - 1
@@ -50,73 +42,57 @@ def stepped(index: int, stride: int, positions: int) -> int:
 
 
 @hot_kernel
-def stream_reader(info: NDArray[np.uint8], at: int) -> Coder:
-    return start_reading(info, at)
-
-
-@hot_kernel
 def read_pass(
     info: NDArray[np.uint8],
     coder: Coder,
     memory: int,
-    gates: NDArray[np.int64],
-    odds: NDArray[np.int16],
+    thresholds: NDArray[np.int64],
+    logits: NDArray[np.int16],
     stride: int,
     signs: NDArray[np.int16],
 ) -> Coder:
-    """Fills `signs` with the restored bits, as -1 and 1. Once `info` is used up, none is rare."""
+    """Fill `signs` with the restored bits, as -1 and 1. Once `info` is used up, none is rare."""
     state = index = 0
-    for turn in range(len(odds)):
+    for turn in range(len(logits)):
         at = unsigned(index)
-        size, is_rare = unsigned(abs(odds[at])), 0
+        size, is_rare = unsigned(abs(logits[at])), 0
         if finish_reading(coder) <= len(info):
-            multiplier, offset, jump = dice(turn, memory)
+            multiplier, offset, jump = step_hash(turn, memory)
             label = state * multiplier + offset & LABELS - 1
-            is_rare = signed(label >= LABELS - gates[size, FORCED])
-            if label < gates[size, OPEN]:
-                is_rare, coder = read(info, coder, gates[size, CHANCE])
+            is_rare = signed(label >= LABELS - thresholds[size, FORCED])
+            if label < thresholds[size, CODED]:
+                is_rare, coder = read(info, coder, thresholds[size, PROBABILITY])
                 state += jump * is_rare
-        signs[at] = 2 * (signed(odds[at] > 0) ^ is_rare) - 1
-        index, state = stepped(index, stride, len(odds)), state & LABELS - 1
+        signs[at] = 2 * (signed(logits[at] > 0) ^ is_rare) - 1
+        index, state = stepped(index, stride, len(logits)), state & LABELS - 1
     return coder
 
 
 @hot_kernel
-def stream_writer() -> Coder:
-    return start_writing()
-
-
-@hot_kernel
-def write_leg(
+def write_chunk(
     stream: NDArray[np.uint8],
     coder: Coder,
     memory: int,
-    gates: NDArray[np.int64],
-    odds: NDArray[np.int16],
+    thresholds: NDArray[np.int64],
+    logits: NDArray[np.int16],
     stride: int,
     first: int,
     state: int,
     jumps: NDArray[np.uint8],
     signs: NDArray[np.int16],
 ) -> tuple[Coder, int]:
-    """Writes the turns from `first` on, one for each of `jumps`. Also returns the last state."""
-    index = first * stride % len(odds)
+    """Write the path `jumps` from the turn `first` on. Return the coder and the last state."""
+    index = first * stride % len(logits)
     for turn in range(len(jumps)):
         at = unsigned(index)
-        size = unsigned(abs(odds[at]))
-        multiplier, offset, jump = dice(first + turn, memory)
+        size = unsigned(abs(logits[at]))
+        multiplier, offset, jump = step_hash(first + turn, memory)
         label = state * multiplier + offset & LABELS - 1
-        is_rare = signed(label >= LABELS - gates[size, FORCED])
-        if label < gates[size, OPEN]:
+        is_rare = signed(label >= LABELS - thresholds[size, FORCED])
+        if label < thresholds[size, CODED]:
             is_rare = signed(jumps[turn])
-            coder = write(stream, coder, is_rare, gates[size, CHANCE])
+            coder = write(stream, coder, is_rare, thresholds[size, PROBABILITY])
             state += jump * is_rare
-        signs[at] = 2 * (signed(odds[at] > 0) ^ is_rare) - 1
-        index, state = stepped(index, stride, len(odds)), state & LABELS - 1
+        signs[at] = 2 * (signed(logits[at] > 0) ^ is_rare) - 1
+        index, state = stepped(index, stride, len(logits)), state & LABELS - 1
     return coder, state
-
-
-@hot_kernel
-def finish_stream(stream: NDArray[np.uint8], coder: Coder) -> int:
-    """Returns its length."""
-    return finish_writing(stream, coder)

@@ -1,6 +1,7 @@
-"""Codes for bits that are not fair coins, under a model that travels with them.
+"""The code `shaped`: lossy coding of independent bits that are not fair coins.
 
-The other families' codewords are half ones, and are wasted on a source that is not. Here the model
-sorts positions into classes, and each class gets the treatment that suits its bias: a trellis whose
-codewords have that bias, an entropy coder, or nothing but its likelier value.
+Codewords of the other families are half ones, which wastes rate on a biased source. Here a stored
+`model` sorts positions into classes by their bias. Each class gets a `trellis` code whose codewords
+have the optimal bias (Viterbi and Omura, 1974), a variable-rate `tree_code` for sparse bits, or a
+constant. `encoder` searches them, and `code` decodes. The format is in docs/format/shaped.md.
 """

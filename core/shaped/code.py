@@ -11,7 +11,7 @@ from core.errors import DamagedDataError
 from core.jit.decorators import kernel
 from core.noise import noise_order
 from core.shaped.header import Header, read_header
-from core.shaped.sieve import read_sieve
+from core.shaped.tree_code import read_tree
 from core.shaped.trellis import read_trellis
 from core.trellis.labels import label_tables
 
@@ -39,28 +39,28 @@ class ShapedBlocks:
     n: int = BLOCK_BITS
 
     def classes(self, start: int, length: int) -> NDArray[np.uint8]:
-        """Of one block's positions, in scattered order."""
+        """Return the class of each position of one block, in interleaved order."""
         if len(self.header.classes) == 1:
             return np.full(length, self.header.classes[0])
         in_place = _classes(self.header.classes, self.header.run, self.offset + start, length)
-        return in_place.take(scattered_order(length))
+        return in_place.take(interleaver(length))
 
     def decode(self, info: Bits, length: int) -> Bits:
         return self.decode_unpacked(info.unpack(), length)
 
     def decode_unpacked(self, info: NDArray[np.uint8], length: int) -> Bits:
-        treatments, tables = self.header.by_class, label_tables(self.header.memory)
+        codings, tables = self.header.by_class, label_tables(self.header.memory)
         blocks, at = [], 0
         for start in range(0, length, BLOCK_BITS):
             classes = self.classes(start, min(BLOCK_BITS, length - start))
             rare = np.zeros(len(classes), np.uint8)
-            at = read_trellis(treatments, tables, classes, info, at, rare) + 1
+            at = read_trellis(codings, tables, classes, info, at, rare) + 1
             if at <= len(info) and info[at - 1]:
-                at = read_sieve(treatments, classes, info, at, rare)
+                at = read_tree(codings, classes, info, at, rare)
             if at > len(info):
                 break
             blocks.append(
-                Bits.pack(_in_place(rare, treatments.likely, classes, scattered_order(len(rare))))
+                Bits.pack(_deinterleaved(rare, codings.likely, classes, interleaver(len(rare))))
             )
         if at != len(info):
             raise DamagedDataError(
@@ -70,8 +70,8 @@ class ShapedBlocks:
 
 
 @lru_cache(maxsize=8)
-def scattered_order(length: int) -> NDArray[np.intp]:
-    """Position i is this bit of the block, so that what is dropped falls on all rows alike."""
+def interleaver(length: int) -> NDArray[np.intp]:
+    """Return a fixed pseudo-random permutation, so that losses fall on all rows alike."""
     return noise_order("positions", length)
 
 
@@ -86,7 +86,7 @@ def _classes(cells: NDArray[np.uint8], run: int, first: int, length: int) -> NDA
 
 
 @kernel
-def _in_place(
+def _deinterleaved(
     rare: NDArray[np.uint8],
     likely: NDArray[np.int64],
     classes: NDArray[np.uint8],

@@ -1,13 +1,13 @@
-"""A model of some bits: the probability of a one in each column, or in each stretch.
+"""A model of independent bits: the probability of a one in each column, or in each stretch.
 
 Cells of like probability share a class. Of the ways to cut the bits into cells, `estimate` takes
-the one that describes them most briefly, itself included, so fair coins get a single class:
+the one with the minimum description length, so fair coins get a single class:
 
 >>> rng = np.random.default_rng(0)
->>> len(estimate(Bits.pack(rng.random(30_000) < 0.5), row_lengths=[3]).census.sizes)
+>>> len(estimate(Bits.pack(rng.random(30_000) < 0.5), row_lengths=[3]).totals.sizes)
 1
->>> census = estimate(Bits.pack(rng.random((10_000, 3)) < [0, 0.8, 0]), [3]).census
->>> census.cells.tolist(), (census.ones / census.sizes).round(1).tolist()
+>>> totals = estimate(Bits.pack(rng.random((10_000, 3)) < [0, 0.8, 0]), [3]).totals
+>>> totals.cells.tolist(), (totals.ones / totals.sizes).round(1).tolist()
 ([2, 1], [0.0, 0.8])
 """
 
@@ -34,8 +34,8 @@ _LEVELS = 250
 
 
 @dataclass(frozen=True)
-class Census:
-    """What each class holds."""
+class ClassCounts:
+    """The cells, bits and ones that each class holds."""
 
     cells: NDArray[np.int64]
     sizes: NDArray[np.int64]
@@ -49,7 +49,7 @@ class Census:
 
     @property
     def rarities(self) -> NDArray[np.float64]:
-        """The probability of the other bit."""
+        """The probability of each class's less likely bit."""
         rare: NDArray[np.int64] = np.minimum(self.ones, self.sizes - self.ones)
         return rare / self.sizes
 
@@ -59,11 +59,11 @@ class Model:
     run: int
     classes: NDArray[np.uint8]
     """Position i is in cell (i // run) % len(classes), and this is each cell's class."""
-    census: Census
+    totals: ClassCounts
 
 
 def estimate(bits: Bits, row_lengths: Sequence[int] = ()) -> Model:
-    """`bits` must not be empty."""
+    """Return the model with the shortest description. `bits` must not be empty."""
     cuts = [
         *_stretches(bits),
         *(_columns(bits, row) for row in row_lengths if 1 < row <= MAX_CELLS),
@@ -72,7 +72,9 @@ def estimate(bits: Bits, row_lengths: Sequence[int] = ()) -> Model:
     is_used = best.counts[0] > 0
     class_of = (np.cumsum(is_used) - 1).astype(np.uint8)
     cells, sizes, ones = best.counts.compress(is_used, axis=1)
-    return Model(best.run, class_of.take(best.levels), Census(cells, sizes, ones, best.exact_bits))
+    return Model(
+        best.run, class_of.take(best.levels), ClassCounts(cells, sizes, ones, best.exact_bits)
+    )
 
 
 _Cells = tuple[int, NDArray[np.int64], NDArray[np.int64]]
@@ -80,7 +82,7 @@ _Cells = tuple[int, NDArray[np.int64], NDArray[np.int64]]
 
 
 def _stretches(bits: Bits) -> Iterator[_Cells]:
-    """Ever longer ones, up to the whole."""
+    """Yield cuts into ever longer stretches, up to the whole."""
     run = _SHORTEST_STRETCH
     words = np.frombuffer(bits.data + bytes(-len(bits.data) % 8), np.uint64)
     ones = _sums(np.bitwise_count(words).astype(np.int64), run // 64)
@@ -115,16 +117,16 @@ def _column_sums(bits: NDArray[np.uint8], row: int) -> NDArray[np.int64]:
 class _Levelled(NamedTuple):
     run: int
     levels: NDArray[np.uint8]
-    """Of each cell."""
+    """The quantised probability of each cell."""
     counts: NDArray[np.int64]
     """Each level's cells, size and ones."""
     exact_bits: float
 
 
 def _levelled(cells: _Cells) -> _Levelled:
-    """On the scale of arcsin sqrt(p), an estimate is as noisy for one p as for another.
+    """Quantise the cells' probabilities on the variance-stabilising scale arcsin sqrt(p).
 
-    Levels are spaced on it so that a finer one would cost more to name than it saves.
+    Levels are spaced so that a finer one would cost more to name than it saves.
     """
     run, sizes, ones = cells
     spacing = max(math.sqrt(3 / int(sizes[0])), math.pi / 2 / _LEVELS)

@@ -2,7 +2,7 @@
 
 On the bound, a class whose rare bit has probability p gets H(p) - H(D) steps for each position,
 and its codewords have a share (p - D) / (1 - 2D) of rare bits. Each position advances the trellis
-by its share, so a step emits one position or many. Arrays are in a block's scattered order.
+by its share, so a step emits one position or many. Arrays are in a block's interleaved order.
 """
 
 import numpy as np
@@ -10,90 +10,90 @@ from numpy.typing import NDArray
 
 from core.code import StopFlag
 from core.jit.decorators import hot_kernel, kernel, signed, unsigned
-from core.shaped.header import SHARE_BITS, STEP, Treatments
+from core.shaped.header import SHARE_BITS, STEP, ClassCodings
 from core.simd.primitives import aligned, store
 from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_from
 from core.trellis.labels import PERIOD, LabelTables, label_of, label_tables
 from core.trellis.shaped_search import UNREACHED, advance, best_state, trace_back
 
-_MERGING_STEPS = 1024  # Surviving paths have all but always merged this far back.
-_LEG_DECISIONS = 1 << 22
+_TRACEBACK_DEPTH = 1024  # Surviving paths have all but always merged this far back.
+_CHUNK_DECISIONS = 1 << 22
 _STEPS_AT_ONCE = 16  # Their tables of costs fit the fastest cache.
 
 
 @hot_kernel
 def read_trellis(
-    treatments: Treatments,
+    codings: ClassCodings,
     tables: LabelTables,
     classes: NDArray[np.uint8],
     info: NDArray[np.uint8],
     start: int,
     rare: NDArray[np.uint8],
 ) -> int:
-    """Returns where the steps end, which is past the end of `info` if the data is damaged."""
+    """Fill `rare`, and return where the steps end: past the end of `info` if it is damaged."""
     register, owed, emitted, at = 0, 0, 0, start
     for position in range(len(classes)):
         each = classes[position]
-        if not treatments.share[each]:
+        if not codings.share[each]:
             continue
-        owed += treatments.share[each]
+        owed += codings.share[each]
         if owed > 0:
             if at >= len(info):
                 return at + 1
             register, owed, at = register << 1 | info[unsigned(at)], owed - STEP, at + 1
-        rare[position] = label_of(tables, register, emitted) < treatments.threshold[each]
+        rare[position] = label_of(tables, register, emitted) < codings.threshold[each]
         emitted += 1
     return at
 
 
 def search_trellis(
-    treatments: Treatments,
+    codings: ClassCodings,
     memory: int,
     classes: NDArray[np.uint8],
     rare: NDArray[np.uint8],
     costs: NDArray[np.int16],
     stop: StopFlag,
 ) -> NDArray[np.uint8]:
-    """The steps of a path near to `rare`, where `costs` is what flipping each position costs."""
-    positions, starts = _schedule(treatments, classes)
+    """Return the Viterbi path nearest to `rare`, where flipping each position has its cost."""
+    positions, starts = _schedule(codings, classes)
     emitted, path = np.diff(starts), np.zeros(len(starts) - 1, np.uint8)
     if not len(path):
         return path
     metrics = aligned((2, 1 << memory), np.int16)
     metrics[0], metrics[0, 0] = UNREACHED, 0
-    leg_steps = min(max(_LEG_DECISIONS >> memory, _MERGING_STEPS), len(path))
-    decisions = aligned((2, leg_steps, (1 << memory) // WORD_BITS), np.uint32)
+    chunk_steps = min(max(_CHUNK_DECISIONS >> memory, _TRACEBACK_DEPTH), len(path))
+    decisions = aligned((2, chunk_steps, (1 << memory) // WORD_BITS), np.uint32)
     scratch = aligned((_STEPS_AT_ONCE * int(emitted.max()), 256), np.int16)
-    wanted = treatments.threshold, classes, rare, costs, positions
-    for leg, first in enumerate(range(0, len(path), leg_steps)):
+    wanted = codings.threshold, classes, rare, costs, positions
+    for chunk, first in enumerate(range(0, len(path), chunk_steps)):
         stop.pause()
-        steps, taken = slice(first, first + leg_steps), decisions[leg % 2]
-        _run_leg(
+        steps, taken = slice(first, first + chunk_steps), decisions[chunk % 2]
+        _run_chunk(
             label_tables(memory), wanted, starts[first], emitted[steps], metrics, taken, scratch
         )
         state = trace_back(taken, best_state(metrics), path[steps])
-        if leg:
-            before = decisions[1 - leg % 2, -_MERGING_STEPS:]
-            trace_back(before, state, path[first - _MERGING_STEPS : first])
+        if chunk:
+            before = decisions[1 - chunk % 2, -_TRACEBACK_DEPTH:]
+            trace_back(before, state, path[first - _TRACEBACK_DEPTH : first])
     return path
 
 
 @kernel
 def _schedule(
-    treatments: Treatments, classes: NDArray[np.uint8]
+    codings: ClassCodings, classes: NDArray[np.uint8]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The trellis's positions, and where among them each step starts and the last one ends."""
+    """Return the trellis's positions, and the boundaries of its steps among them."""
     positions, starts = np.empty(len(classes) + 1, np.int64), np.zeros(len(classes) + 2, np.int64)
     count = total = 0
     for position in range(len(classes)):
-        share = treatments.share[classes[position]]
+        share = codings.share[classes[position]]
         positions[unsigned(count)], count, total = position, count + (share > 0), total + share
         starts[unsigned(total + STEP - 1 >> SHARE_BITS)] = count
     return positions[:count], starts[: (total + STEP - 1 >> SHARE_BITS) + 1]
 
 
 @hot_kernel
-def _run_leg(
+def _run_chunk(
     tables: LabelTables,
     wanted: tuple[
         NDArray[np.int64],

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.drawn import blobs, markov_chain, related_columns
-from codes.adaptive.memory import Memory
+from codes.adaptive.memory import MemoryEstimate
 from codes.adaptive.plans import AdaptivePlan
 from codes.options import Effort
 from codes.registry import Registry
@@ -43,11 +43,13 @@ def round_trip(source, **options):
     return container, unpack_file(container, REGISTRY)
 
 
-def thinned():
+def flipped():
     """A request gets this only in a narrow range of rates, so it is planned here."""
     source, file = opened(WITH_MEMORY["picture"]), io.BytesIO()
     budget = source.length // 3
-    plan = AdaptivePlan.thinned(source, Memory.of(source), budget, Effort.BALANCED, run_inline)
+    plan = AdaptivePlan.flipped(
+        source, MemoryEstimate.of(source), budget, Effort.BALANCED, run_inline
+    )
     assert write_container(source, plan, 0, run_inline, file).distortion > 0
     return file.getvalue(), unpack_file(file.getvalue())
 
@@ -87,7 +89,7 @@ CASES = {
             ("passes", "passes", {"rate": 0.25}),
         ]
     },
-    "thinned-picture": thinned,
+    "thinned-picture": flipped,
     "vector-fitted": partial(
         array, rows(50, 16), family="vector", code=REGISTRY.find("vector")[0].id
     ),

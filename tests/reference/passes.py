@@ -71,17 +71,19 @@ def read_pictures(stream, length):
 
 def read_predictor(stream, pairs, earlier, before):
     fields = {
-        "openness": before["openness"] + (signed(stream, 3) if stream.take(1) else 0),
+        "density": before["density"] + (signed(stream, 3) if stream.take(1) else 0),
         "shift": before["shift"] + signed(stream, 0),
         "bias": signed(stream, 2),
-        "partners": [],
+        "references": [],
         "weights": [],
         "pairs": 0,
         "corrections": {},
     }
     if earlier:
         for _ in range(number(stream, 0)):
-            fields["partners"].append((stream.take((earlier - 1).bit_length()), signed(stream, 2)))
+            fields["references"].append(
+                (stream.take((earlier - 1).bit_length()), signed(stream, 2))
+            )
     if pairs:
         fields["weights"] = [signed(stream, 2) for _ in range(number(stream, 1))]
         fields["pairs"] = number(stream, 0)
@@ -101,19 +103,19 @@ def log_odds(fields, pairs, cell, sign_at):
         for side in (1, -1)
     ]
     total = fields["bias"]
-    total += sum(w * sign_at((0, row, other)) for other, w in fields["partners"])
+    total += sum(w * sign_at((0, row, other)) for other, w in fields["references"])
     total += sum(w * (around[2 * i] + around[2 * i + 1]) for i, w in enumerate(fields["weights"]))
     pattern = sum(2**i for i in range(2 * fields["pairs"]) if around[i] == 1)
     return min(max(total * 2 ** fields["shift"], -511), 511) + fields["corrections"].get(pattern, 0)
 
 
-def gate(odds, openness):
+def thresholds(odds, density):
     power = POWERS[min(abs(odds), 511)]
     rarity = 2**24 * power // (2**32 + power)
     spread = rarity * (2**24 - rarity) // 2**22
-    opened = -(-(2**16) * spread // (spread + POWERS[4 * openness]))
-    forced = max(rarity // 2**8 - (opened + 1) // 2, 0)
-    return opened, forced, min(2**16 * rarity // opened, 2**23)
+    coded = -(-(2**16) * spread // (spread + POWERS[4 * density]))
+    forced = max(rarity // 2**8 - (coded + 1) // 2, 0)
+    return coded, forced, min(2**16 * rarity // coded, 2**23)
 
 
 def dice(turn, memory):
@@ -126,7 +128,7 @@ def decode(code, info, length, get):
     stream = Stream(info)
     memory, outside = stream.take(4), stream.take(2) - 1
     homes, passes = (read_pictures if stream.take(1) else read_columns)(stream, length)
-    predictors = [{"openness": 64, "shift": 0}]
+    predictors = [{"density": 64, "shift": 0}]
     for _, pairs, earlier in passes:
         predictors.append(read_predictor(stream, pairs, earlier, predictors[-1]))
     signs = {}
@@ -139,10 +141,10 @@ def decode(code, info, length, get):
             cell, rare = cells[turn * stride % len(cells)], 0
             odds = log_odds(fields, pairs, cell, lambda at: signs.get(at, outside))
             if stream.at - 30 <= len(info):
-                opened, forced, chance = gate(odds, fields["openness"])
+                coded, forced, probability = thresholds(odds, fields["density"])
                 multiplier, offset, jump = dice(turn, memory)
                 label = (state * multiplier + offset) % 2**16
-                rare = stream.decide(chance) if label < opened else label >= 2**16 - forced
-                state += jump if label < opened and rare else 0
+                rare = stream.decide(probability) if label < coded else label >= 2**16 - forced
+                state += jump if label < coded and rare else 0
             signs[cell] = 1 if (odds > 0) != rare else -1
     return "".join("01"[signs[cell] > 0] for cell in homes[:length])

@@ -14,8 +14,8 @@ class Stream:
     def start(self):
         self.value, self.range = self.take(32), 2**32
 
-    def decide(self, chance):
-        split = self.range * chance // 2**24
+    def decide(self, probability):
+        split = self.range * probability // 2**24
         bit = int(self.value < split)
         self.value, self.range = (
             (self.value, split) if bit else (self.value - split, self.range - split)
@@ -62,8 +62,8 @@ def read_class(stream):
     if fields["kind"] == 1:
         fields |= {"share": stream.take(12) + 1, "threshold": stream.take(8)}
     if fields["kind"] == 2:
-        openness, shift = stream.take(10) + 1, stream.take(4)
-        fields |= {"openness": openness, "chance": (128 + stream.take(7)) * 2**shift}
+        density, shift = stream.take(10) + 1, stream.take(4)
+        fields |= {"density": density, "probability": (128 + stream.take(7)) * 2**shift}
     return fields
 
 
@@ -100,8 +100,8 @@ def read_block(stream, memory, classes):
             hashed = mix((state + i) % 2**32)
             if (
                 each["kind"] == 2
-                and hashed >> 22 < each["openness"]
-                and stream.decide(each["chance"])
+                and hashed >> 22 < each["density"]
+                and stream.decide(each["probability"])
             ):
                 rare[i], state = 1, hashed
         stream.stop()

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from benchmarks.drawn import blobs, markov_chain, related_columns
-from codes.choice.findings import Findings
+from codes.choice.analysis import SourceAnalysis
 from core.source.geometry import Geometry, Kind
 from tests.support import column_bits, opened
 
 RNG = np.random.default_rng(0)
 
 
-def findings(array):
-    return Findings(opened(array), allows_model=True)
+def analysis(array):
+    return SourceAnalysis(opened(array), allows_model=True)
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def findings(array):
     ids=lambda value: str(getattr(value, "shape", "")),
 )
 def test_it_finds_out_what_a_source_is(array, geometry):
-    found = findings(array)
+    found = analysis(array)
     assert found.has_memory
     assert [part.geometry for part in found.memory.parts] == [geometry]
 
@@ -38,15 +38,15 @@ def test_independent_bits_have_no_memory():
     for seed in range(150):
         rng = np.random.default_rng(seed)
         shape = rng.integers(1, 400, 1 + seed % 3) // [1, 1, 20][: 1 + seed % 3] + 1
-        assert not any(p.header for p in findings(rng.random(shape[-2:]) < 0.5).memory.parts)
+        assert not any(p.header for p in analysis(rng.random(shape[-2:]) < 0.5).memory.parts)
     for chances in ([0.1], [0.3] * 64, np.geomspace(0.001, 0.6, 200)):
-        assert not findings(column_bits(chances, 200_000 // len(chances))).has_memory
+        assert not analysis(column_bits(chances, 200_000 // len(chances))).has_memory
 
 
 def test_a_source_is_cut_where_its_character_changes():
     size = 1 << 17
     kinds = [markov_chain(RNG, size, change) for change in (0.05, 0.5, 0.8, 0.8)]
-    parts = findings(np.concatenate(kinds)).memory.parts
+    parts = analysis(np.concatenate(kinds)).memory.parts
     assert [(part.start // size, part.has_memory) for part in parts] == [
         (0, True),
         (1, False),

@@ -83,7 +83,7 @@ def test_just_below_the_exact_size_a_flip_saves_several_bits():
         assert 0 < report.tally.flips < 0.07 * exact / 4
 
 
-def test_an_even_dither_is_thinned_only_as_far_as_it_must_be():
+def test_an_even_dither_is_flipped_only_as_far_as_it_must_be():
     even = dithered(smooth_noise(np.random.default_rng(0), (80, 90), 9) / 6 + 0.5)
     report = checked(even, rate=0.5)
     assert (report.family, report.distortion < 0.07) == ("trellis", True)

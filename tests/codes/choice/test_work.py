@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.drawn import blobs
-from codes.choice.findings import Findings
+from codes.choice.analysis import SourceAnalysis
 from core.bits import Bits
 from core.errors import TooLargeError, UnknownCodeError
 from core.jobs import run_inline
@@ -116,10 +116,10 @@ def test_one_survey_does_not_wait_for_another():
         may_end.wait(30)
         return bits[start:stop]
 
-    slow = threading.Thread(target=lambda: Findings(Source(len(bits), read), True).survey)
+    slow = threading.Thread(target=lambda: SourceAnalysis(Source(len(bits), read), True).bias)
     slow.start()
     is_reading.wait()
-    assert Findings(Source.of_bits(bits), True).survey.length == len(bits)
+    assert SourceAnalysis(Source.of_bits(bits), True).bias.length == len(bits)
     assert slow.is_alive()
     may_end.set()
     slow.join()

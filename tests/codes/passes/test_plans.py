@@ -10,7 +10,7 @@ from codes.passes.pieces import bands_of, pieces_of
 from codes.passes.plans import PassesPlan
 from codes.running.plan import write_container
 from codes.running.pool import WorkerPool
-from codes.shaped.allocation import entropy
+from codes.shaped.water_filling import entropy
 from core.bits import Bits
 from core.code import StopFlag
 from core.container import Segment, read_frames

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from codes.shaped.allocation import entropy
-from codes.shaped.survey import Survey
+from codes.shaped.bias import BiasEstimate
+from codes.shaped.water_filling import entropy
 from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS
 from core.source import Source
@@ -74,7 +74,7 @@ def test_segments_share_one_budget_and_keep_their_columns():
     container, report = pack(opened(bits), rate=0.1, effort="fast")
     assert (unpack_bits(container) ^ Bits.pack(bits)).count_ones() == report.tally.flips
     assert 0.099 * bits.size < report.tally.info_length <= 0.1 * bits.size + 256
-    assert report.distortion < 1.25 * Survey.of(opened(bits)).bound(0.1)
+    assert report.distortion < 1.25 * BiasEstimate.of(opened(bits)).bound(0.1)
 
 
 def test_what_is_dropped_falls_on_all_rows_alike():
@@ -111,4 +111,4 @@ def test_a_small_gain_keeps_rbp():
 
 def test_fair_coins_get_no_model():
     sources = (Source.of_bits(random_bits(1 + seed * 7 % 3000, seed)) for seed in range(3000))
-    assert not any(Survey.of(source).finds_structure for source in sources)
+    assert not any(BiasEstimate.of(source).finds_structure for source in sources)

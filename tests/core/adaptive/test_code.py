@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from benchmarks.drawn import blobs, related_columns
 from core.adaptive.code import AdaptiveCode, write_segment
-from core.adaptive.header import MEMORIES, Contexts, Links
-from core.adaptive.refining import NEAREST, refined
+from core.adaptive.header import MEMORIES, ContextHeader, LogisticHeader
+from core.adaptive.header_search import NEAREST, best_header
 from core.bits import Bits
 from core.code import StopFlag
 from core.entropy.lossless import Lzma
@@ -25,13 +25,15 @@ CODE = AdaptiveCode()
 @st.composite
 def headers(draw, width):
     if draw(st.booleans()):
-        return Links(width, draw(st.integers(1, 3)), draw(st.integers(0, 7)))
+        return LogisticHeader(width, draw(st.integers(1, 3)), draw(st.integers(0, 7)))
     width *= draw(st.booleans())
     pixel = st.tuples(st.integers(0, 4), st.integers(-4, 9))
     far = draw(st.lists(pixel.filter(lambda each: each[0] * width + each[1] > 0), max_size=15))
     recent = draw(st.integers(0, min(width or 40, 40)))
     parent, memory = draw(st.integers(0, recent + len(far))), draw(st.sampled_from(MEMORIES))
-    return Contexts(recent, parent, memory, width, tuple(far), draw(st.sampled_from([1, 3, 64])))
+    return ContextHeader(
+        recent, parent, memory, width, tuple(far), draw(st.sampled_from([1, 3, 64]))
+    )
 
 
 @st.composite
@@ -69,19 +71,19 @@ def test_a_damaged_segment_is_refused_or_has_the_declared_length(segment, seed):
 @pytest.mark.parametrize(
     "header",
     [
-        Contexts(2, 0, 8, width=7),
-        Contexts(9, 0, 8, width=8),
-        Contexts(41, 0, 8),
-        Contexts(2, 3, 8),
-        Contexts(2, 0, 16),
-        Contexts(2, 0, 8, period=65),
-        Contexts(2, 0, 8, 8, far=((1, -8),)),
-        Contexts(2, 0, 8, 8, far=((1 << 20, 1),)),
-        Contexts(2, 0, 8, far=((0, 1),) * 16),
-        Links(7, 1, 0),
-        Links(1 << 14, 1, 0),
-        Links(8, 17, 0),
-        Links(8, 1, 8),
+        ContextHeader(2, 0, 8, width=7),
+        ContextHeader(9, 0, 8, width=8),
+        ContextHeader(41, 0, 8),
+        ContextHeader(2, 3, 8),
+        ContextHeader(2, 0, 16),
+        ContextHeader(2, 0, 8, period=65),
+        ContextHeader(2, 0, 8, 8, far=((1, -8),)),
+        ContextHeader(2, 0, 8, 8, far=((1 << 20, 1),)),
+        ContextHeader(2, 0, 8, far=((0, 1),) * 16),
+        LogisticHeader(7, 1, 0),
+        LogisticHeader(1 << 14, 1, 0),
+        LogisticHeader(8, 17, 0),
+        LogisticHeader(8, 1, 8),
     ],
     ids=str,
 )
@@ -92,7 +94,10 @@ def test_a_header_that_cannot_be_is_refused(header):
 
 @pytest.mark.parametrize(
     "header",
-    [Links(50, 2, 0), *(Contexts(3, 1, memory) for memory in (MEMORIES[0], MEMORIES[-1]))],
+    [
+        LogisticHeader(50, 2, 0),
+        *(ContextHeader(3, 1, memory) for memory in (MEMORIES[0], MEMORIES[-1])),
+    ],
     ids=str,
 )
 @pytest.mark.parametrize("usual", [0, 1])
@@ -108,7 +113,7 @@ def test_the_surest_prediction_still_lets_the_other_bit_through(header, usual):
 
 def test_a_wide_table_follows_the_specification():
     bits = related_columns(np.random.default_rng(0), 60, 150).astype(np.uint8).ravel()
-    info = "".join(map(str, write_segment(Links(150, 2, 2), bits)))
+    info = "".join(map(str, write_segment(LogisticHeader(150, 2, 2), bits)))
     assert len(info) < len(bits)
     assert adaptive.decode("", info, len(bits), None) == "".join(map(str, bits))
 
@@ -116,8 +121,8 @@ def test_a_wide_table_follows_the_specification():
 @pytest.mark.parametrize(
     ("header", "digest"),
     [
-        (Contexts(20, 17, 7, 150, ((1, 0), (2, -3)), period=3), "2a2c910719f7559f"),
-        (Links(150, 2, 2), "e853f516e2d249ab"),
+        (ContextHeader(20, 17, 7, 150, ((1, 0), (2, -3)), period=3), "2a2c910719f7559f"),
+        (LogisticHeader(150, 2, 2), "e853f516e2d249ab"),
     ],
     ids=["hashed contexts", "links beyond the reach"],
 )
@@ -130,15 +135,15 @@ def test_what_no_golden_file_holds_is_frozen_too(header, digest):
 
 def test_refining_finds_what_a_header_lacks():
     bits = blobs(np.random.default_rng(0), (150, 100)).astype(np.uint8).ravel()
-    blind = Contexts(2, 1, 8, width=100)
-    header = refined(blind, bits, 30, StopFlag())
+    blind = ContextHeader(2, 1, 8, width=100)
+    header = best_header(blind, bits, 30, StopFlag())
     assert (1, 0) in header.far
     assert len(write_segment(header, bits)) < 0.8 * len(write_segment(blind, bits))
 
 
 def test_a_long_segment_is_coded_in_steps_that_can_be_called_off():
     bits = blobs(np.random.default_rng(0), (700, 501)).astype(np.uint8).ravel()
-    header, stop = Contexts(2, 5, 9, 501, tuple(NEAREST[:10])), StopFlag()
+    header, stop = ContextHeader(2, 5, 9, 501, tuple(NEAREST[:10])), StopFlag()
     info = Bits.pack(write_segment(header, bits))
     assert CODE.decode(info, len(bits)) == Bits.pack(bits)
     stop.set()

@@ -29,14 +29,14 @@ def any_predictor(where, rng):
     def weights(most):
         return rng.integers(-6, 7, rng.integers(most + 1)).tolist()
 
-    partners = weights(16 if where.partners else 0)
+    references = weights(16 if where.references else 0)
     pairs = int(rng.integers(min(6, len(where.neighbours)) + 1))
     patterns = np.flatnonzero(rng.random(4**pairs) < (pairs and 1 / pairs)).tolist()
     return Predictor(
-        openness=int(rng.choice([0, 30, 60, 64, 80, 120, 255])),
+        density=int(rng.choice([0, 30, 60, 64, 80, 120, 255])),
         shift=int(rng.integers(6)),
         bias=int(rng.integers(-9, 9)),
-        partners=tuple((int(rng.integers(len(where.partners))), each) for each in partners),
+        references=tuple((int(rng.integers(len(where.references))), each) for each in references),
         neighbours=tuple(weights(len(where.neighbours))),
         pairs=pairs,
         corrections=tuple((pattern, int(rng.integers(16))) for pattern in patterns),
@@ -45,7 +45,7 @@ def any_predictor(where, rng):
 
 def any_model(layout, length, seed):
     rng = np.random.default_rng(seed)
-    predictors = tuple(any_predictor(where, rng) for where in layout.canvas(length).passes)
+    predictors = tuple(any_predictor(where, rng) for where in layout.grid(length).passes)
     return Model(int(rng.integers(16)), seed % 3 - 1, layout, predictors)
 
 
@@ -84,8 +84,8 @@ CROWDED = Predictor(64, pairs=6, corrections=tuple((each, 0) for each in range(4
 
 
 def plain(layout, length, outside=0, **last):
-    count = len(layout.canvas(length).passes)
-    predictors = (*[Predictor(64)] * (count - 1), Predictor(**{"openness": 64} | last))
+    count = len(layout.grid(length).passes)
+    predictors = (*[Predictor(64)] * (count - 1), Predictor(**{"density": 64} | last))
     return Model(8, outside, layout, predictors).bits(length)
 
 
@@ -96,8 +96,8 @@ def plain(layout, length, outside=0, **last):
         (Bits.from_bytes(bytes(1000)), 100),
         (plain(Columns((0,)), 100), MAX_LENGTH + 1),
         (plain(Columns((0,)), 100, outside=2), 100),
-        (plain(Columns((0,)), 100, openness=256), 100),
-        (plain(Columns((0,)), 100, openness=-1), 100),
+        (plain(Columns((0,)), 100, density=256), 100),
+        (plain(Columns((0,)), 100, density=-1), 100),
         (plain(Columns((0,)), 100, shift=6), 100),
         (plain(Columns((0,)), 100, bias=512), 100),
         (plain(Columns((0,)), 100, shift=5, bias=-16), 100),
@@ -105,8 +105,8 @@ def plain(layout, length, outside=0, **last):
         (plain(Columns((0,) * 101), 101), 100),
         (plain(Columns((0,) * 2049), 5000), 5000),
         (plain(Columns((2,) * 1366), 5000), 5000),
-        (plain(Columns((0,) * 4), 100, partners=((3, 1),)), 100),
-        (plain(Columns((0,) * 4), 100, partners=((0, 1),) * 17), 100),
+        (plain(Columns((0,) * 4), 100, references=((3, 1),)), 100),
+        (plain(Columns((0,) * 4), 100, references=((0, 1),) * 17), 100),
         (plain(Columns((1,)), 100, neighbours=(1,) * 17), 100),
         (plain(Columns((1,)), 100, pairs=7), 100),
         (plain(Columns((1,)), 100, pairs=1, corrections=((4, 0),)), 100),
@@ -127,14 +127,14 @@ def test_an_impossible_model_is_refused(info, length):
 
 @pytest.mark.parametrize(("layout", "length"), LAYOUTS)
 def test_passes_hold_each_bit_once_and_see_only_earlier_ones_or_the_margin(layout, length):
-    canvas = layout.canvas(length)
-    is_pending = np.zeros(canvas.size, bool)
-    canvas.homes(is_pending)[:] = True
-    for where in canvas.passes:
-        places = where.places()
-        offsets = [*where.partners, *where.neighbours, *(-each for each in where.neighbours)]
-        seen = np.add.outer(places, np.array(offsets, int))
+    grid = layout.grid(length)
+    is_pending = np.zeros(grid.size, bool)
+    grid.source_view(is_pending)[:] = True
+    for where in grid.passes:
+        indices = where.indices()
+        offsets = [*where.references, *where.neighbours, *(-each for each in where.neighbours)]
+        seen = np.add.outer(indices, np.array(offsets, int))
         assert seen.min(initial=0) >= 0 and not is_pending[seen].any()
-        assert is_pending[places].all()
-        is_pending[places] = False
+        assert is_pending[indices].all()
+        is_pending[indices] = False
     assert not is_pending.any()

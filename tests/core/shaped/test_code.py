@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 
 from codes.options import Effort
 from codes.running.plan import write_container
+from codes.shaped.bias import BiasEstimate
 from codes.shaped.plans import LossyPlan
-from codes.shaped.survey import Survey
 from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS, Segment, read_frames
 from core.entropy.arithmetic import read_symbols, write_symbols
 from core.errors import DamagedDataError
 from core.jobs import run_inline
 from core.shaped.code import ShapedCode
-from core.shaped.header import OPEN, Header, Treatment, nearest_chance
-from core.shaped.sieve import choose_kept
+from core.shaped.header import FULL_DENSITY, ClassCoding, Header, nearest_probability
+from core.shaped.tree_code import choose_kept
 from tests.reference import shaped as reference
 from tests.reference.bits import to_text
 from tests.support import column_bits, opened, pack
@@ -58,16 +58,18 @@ def test_a_wide_beam_keeps_as_many_as_brute_force():
     for choice in range(1 << 12):
         state = 0
         for position in positions[choice >> np.arange(12) & 1 > 0].tolist():
-            if (state := reference.mix((state + position) % 2**32)) >> 22 >= OPEN // 2:
+            if (state := reference.mix((state + position) % 2**32)) >> 22 >= FULL_DENSITY // 2:
                 break
         else:
             most = max(most, choice.bit_count())
-    assert choose_kept(positions, np.full(12, OPEN // 2), np.ones(12, int), 4096).sum() == most
+    assert (
+        choose_kept(positions, np.full(12, FULL_DENSITY // 2), np.ones(12, int), 4096).sum() == most
+    )
 
 
 def test_any_damage_is_refused_or_decodes_to_the_stated_length():
     source, file = opened(column_bits(CHANCES, 100)), io.BytesIO()
-    plan = LossyPlan.within(Survey.of(source), 0.3, Effort.BALANCED)
+    plan = LossyPlan.within(BiasEstimate.of(source), 0.3, Effort.BALANCED)
     write_container(source, plan, 0, run_inline, file)
     segment = only_segment(file.getvalue())
     bits, code = segment.info.unpack(), ShapedCode()
@@ -86,8 +88,8 @@ def test_noise_is_refused(data):
 
 
 def test_a_header_that_promises_much_takes_little_memory():
-    sieve = Treatment(0, openness=OPEN, chance=nearest_chance(0.4))
-    header = Header(16, (sieve,) * 256, 1, np.zeros(1 << 16, np.uint8)).bits()
+    tree = ClassCoding(0, density=FULL_DENSITY, probability=nearest_probability(0.4))
+    header = Header(16, (tree,) * 256, 1, np.zeros(1 << 16, np.uint8)).bits()
     info = Bits.join([header, Bits.pack([1] * 50)])
     peaks = []
     for _ in range(2):  # The first may compile.

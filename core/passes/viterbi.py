@@ -1,7 +1,7 @@
-"""The Viterbi search for the choices that cost least: their bits, plus the wishes that they deny.
+"""The Viterbi search for the path through a pass with the least rate + slope * distortion.
 
-Unlike the trellises of `core.trellis`, this one has no fixed rate. A state can stay as it is, and
-if its position is open it can also jump, so a step is a comparison with a rotated copy.
+Unlike those of `core.trellis`, this trellis has a variable rate. A state has two branches: it
+stays, or at a coded position it may jump. So add-compare-select works on a rotated copy.
 """
 
 from functools import cache
@@ -10,28 +10,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.entropy.arithmetic import CHANCE_BITS
+from core.entropy.arithmetic import PROBABILITY_BITS
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
-from core.passes.gates import BIT, CHANCE, FORCED, LABELS, OPEN, gates
-from core.passes.logistic import field, log2
-from core.passes.stream import dice, stepped
+from core.passes.labels import CODED, FORCED, LABELS, LOGIT_SCALE, PROBABILITY, thresholds
+from core.passes.logistic import llr_of, log2
+from core.passes.stream import step_hash, stepped
 from core.simd.primitives import add_saturating, aligned, minimum, smallest, store
 from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_row
 from core.trellis.shaped_search import UNREACHED
 
 _LANES = np.arange(WORD_BITS, dtype=np.int16)
 _MIDDLE = LABELS // 2  # Vectors compare with signs, so their labels are lower by this.
-_STEPS_BETWEEN_LOWERINGS = 16
-_SKIPPED_FROM, _NEGLIGIBLE_LABELS = 4 * BIT, 128
+_RENORMALISATION_PERIOD = 16
+_SKIPPED_FROM, _NEGLIGIBLE_LABELS = 4 * LOGIT_SCALE, 128
 
 
 class Workspace(NamedTuple):
     metrics: NDArray[np.int16]
-    """Two sets, which take turns. Each ends with a copy of its first vector, for rotating."""
+    """The old and new path metrics. Each repeats its first vector at its end, for rotating."""
     decisions: NDArray[np.uint32]
     """For each step, whether each state was reached by a jump."""
     steps: NDArray[np.int64]
-    """Each one's turn, the size of its log-odds, and what its rare bit costs beyond the likely."""
+    """For each step: its turn, its logit's magnitude, and the penalty for the rare bit."""
 
     @classmethod
     def of(cls, memory: int, turns: int) -> "Workspace":
@@ -43,100 +43,99 @@ class Workspace(NamedTuple):
 
 
 @cache
-def choice_bits(openness: int) -> NDArray[np.float64]:
-    """For each size of the log-odds, what the likely and the rare bit take at an open position."""
-    chances = gates(openness)[:, CHANCE] / (1 << CHANCE_BITS)
-    return -np.stack([log2(1 - chances), log2(chances)], 1)
+def choice_bits(density: int) -> NDArray[np.float64]:
+    """Return the code lengths (likely, rare) of a coded position, for each logit's magnitude."""
+    probabilities = thresholds(density)[:, PROBABILITY] / (1 << PROBABILITY_BITS)
+    return -np.stack([log2(1 - probabilities), log2(probabilities)], 1)
 
 
 @vector_kernel
-def search_leg(
+def search_chunk(
     space: Workspace,
     memory: int,
-    gates: NDArray[np.int64],
-    odds: NDArray[np.int16],
+    thresholds: NDArray[np.int64],
+    logits: NDArray[np.int16],
     stride: int,
     bits: NDArray[np.float64],
-    wishes: NDArray[np.float32],
+    soft_values: NDArray[np.float32],
     slope: float,
     first: int,
     state: int,
     jumps: NDArray[np.uint8],
 ) -> None:
-    """Fills `jumps`, for the turns from `first` on, with where the best path from `state` jumps."""
+    """Fill `jumps` with the branches of the best path from `state`, from the turn `first` on."""
     old, new, unused = space.metrics[0], space.metrics[1], 16 - memory
     for each in range(len(old)):
         old[each] = 0 if each & (1 << memory) - 1 == state >> unused else UNREACHED
-    steps = _list_steps(space.steps, gates, odds, stride, wishes, slope, first, jumps)
+    steps = _list_steps(space.steps, thresholds, logits, stride, soft_values, slope, first, jumps)
     for step in range(steps):
-        turn, size, denial = (
-            space.steps[step, 0],
-            unsigned(space.steps[step, 1]),
-            space.steps[step, 2],
-        )
-        costs = denial, signed(bits[size, 0] * BIT + 0.5), signed(bits[size, 1] * BIT + 0.5)
-        limits = gates[size, OPEN], gates[size, FORCED]
-        _step(old, new, unused, dice(first + turn, memory), limits, costs, space.decisions[step])
+        turn, size = first + space.steps[step, 0], unsigned(space.steps[step, 1])
+        likely_bits, rare_bits = bits[size, 0] * LOGIT_SCALE, bits[size, 1] * LOGIT_SCALE
+        costs = space.steps[step, 2], signed(likely_bits + 0.5), signed(rare_bits + 0.5)
+        limits = thresholds[size, CODED], thresholds[size, FORCED]
+        hashed = step_hash(turn, memory)
+        _add_compare_select(old, new, unused, hashed, limits, costs, space.decisions[step])
         old, new = new, old
-        if step % _STEPS_BETWEEN_LOWERINGS == 0:
-            _lower(old)
+        if step % _RENORMALISATION_PERIOD == 0:
+            _renormalise(old)
     best = 0
     for each in range(1 << memory):
         best = each if old[each] < old[best] else best
     for step in range(steps - 1, -1, -1):
         turn = space.steps[step, 0]
         jumps[turn] = jumped = signed(space.decisions[step, best >> 5]) >> (best & 31) & 1
-        best = best - jumped * (dice(first + turn, memory)[2] >> unused) & (1 << memory) - 1
+        best = best - jumped * (step_hash(first + turn, memory)[2] >> unused) & (1 << memory) - 1
 
 
 @inline
 def _list_steps(
     steps: NDArray[np.int64],
-    gates: NDArray[np.int64],
-    odds: NDArray[np.int16],
+    thresholds: NDArray[np.int64],
+    logits: NDArray[np.int16],
     stride: int,
-    wishes: NDArray[np.float32],
+    soft_values: NDArray[np.float32],
     slope: float,
     first: int,
     jumps: NDArray[np.uint8],
 ) -> int:
-    """Leaves out the turns at which nearly all states get their wish, at nearly the same cost.
+    """List the turns to search, and count them. A well predicted likely bit needs no search.
 
     It has a loop of its own, without branches, so that its scattered reads can overlap.
     """
-    index, count = first * stride % len(odds), 0
+    index, count = first * stride % len(logits), 0
     for turn in range(len(jumps)):
-        at, index, jumps[turn] = unsigned(index), stepped(index, stride, len(odds)), 0
-        size, denial = abs(odds[at]), field(wishes[at], slope) * (2 * signed(odds[at] > 0) - 1)
+        at, index, jumps[turn] = unsigned(index), stepped(index, stride, len(logits)), 0
+        size, likely_sign = abs(logits[at]), 2 * signed(logits[at] > 0) - 1
+        penalty = llr_of(soft_values[at], slope) * likely_sign
         step = steps[unsigned(count)]
-        step[0], step[1], step[2] = turn, size, denial
-        is_forced = gates[unsigned(size), FORCED] > _NEGLIGIBLE_LABELS
-        count += (denial < 0) | (size < _SKIPPED_FROM) | is_forced
+        step[0], step[1], step[2] = turn, size, penalty
+        is_forced = thresholds[unsigned(size), FORCED] > _NEGLIGIBLE_LABELS
+        count += (penalty < 0) | (size < _SKIPPED_FROM) | is_forced
     return count
 
 
 @inline
-def _step(
+def _add_compare_select(
     old: NDArray[np.int16],
     new: NDArray[np.int16],
     unused: int,
-    dice: tuple[int, int, int],
+    hashed: tuple[int, int, int],
     limits: tuple[int, int],
     costs: tuple[int, int, int],
     decisions: NDArray[np.uint32],
 ) -> None:
-    (multiplier, offset, jump), (denial, likely_bits, rare_bits) = dice, costs
+    (multiplier, offset, jump), (penalty, likely_bits, rare_bits) = hashed, costs
     vectors, back = len(decisions), (-jump & LABELS - 1) >> unused
     rotated = old[back & WORD_BITS - 1 :]
     labels = load_row(_LANES, 0) * everywhere(multiplier << unused) + everywhere(offset - _MIDDLE)
     onward, behind = everywhere(WORD_BITS * multiplier << unused), everywhere(jump * multiplier)
-    last_open, last_free = everywhere(limits[0] - 1 - _MIDDLE), everywhere(_MIDDLE - 1 - limits[1])
-    if_open, unread = everywhere(max(-denial, 0) + likely_bits), everywhere(-likely_bits)
-    if_forced, if_jumped = everywhere(denial), everywhere(max(denial, 0) + rare_bits)
+    last_coded, last_free = everywhere(limits[0] - 1 - _MIDDLE), everywhere(_MIDDLE - 1 - limits[1])
+    if_coded, unread = everywhere(max(-penalty, 0) + likely_bits), everywhere(-likely_bits)
+    if_forced, if_jumped = everywhere(penalty), everywhere(max(penalty, 0) + rare_bits)
     for vector in range(vectors):
-        cost = if_open + keep_where(less_word(last_open, labels), unread)
+        cost = if_coded + keep_where(less_word(last_coded, labels), unread)
         cost = cost + keep_where(less_word(last_free, labels), if_forced)
-        barred = keep_where(less_word(last_open, labels - behind), everywhere(UNREACHED))
+        barred = keep_where(less_word(last_coded, labels - behind), everywhere(UNREACHED))
         source = load_row(rotated, vector + (back >> 5) & vectors - 1)
         jumped = add_saturating(source, add_saturating(if_jumped, barred))
         stayed = add_saturating(load_row(old, vector), cost)
@@ -146,7 +145,7 @@ def _step(
 
 
 @inline
-def _lower(metrics: NDArray[np.int16]) -> None:
+def _renormalise(metrics: NDArray[np.int16]) -> None:
     lowest = load_row(metrics, 0)
     for vector in range(len(metrics) // WORD_BITS):
         lowest = minimum(lowest, load_row(metrics, vector))

@@ -1,8 +1,8 @@
-"""Fits a pass's weights, so that the gain that `pulls` defines is greatest, and rounds them.
+"""Fits a pass's logistic regression by damped Newton steps, and quantises its weights.
 
-If a position has the chances q before its wish and r after it, the gradient is the sum of
-(r - q) * feature. Near the best weights the curvature is the sum of (r - q)^2 * feature * feature,
-which is never negative. A step of Newton's method with it is halved until it gains.
+It maximises the gain that `extrinsic` defines. With the prior probability q and the posterior r
+of each position, the gradient is the sum of (r - q) * feature. The sum of (r - q)^2 * feature *
+feature stands in for the Hessian, since it is never negative. A step is halved until it gains.
 
 Weights are in nats here. Sums are of integers or in a fixed order, so all processors agree.
 """
@@ -14,90 +14,90 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import hot_kernel, inline, kernel, signed, unsigned
-from core.passes.gates import BIT, SUREST
-from core.passes.layout import Places
-from core.passes.logistic import CHANCES, LN2, SURPRISES, ZERO
-from core.passes.model import MOST_SHIFT
+from core.passes.labels import LOGIT_SCALE, MAX_LOGIT
+from core.passes.layout import Indices
+from core.passes.logistic import LN2, SIGMOID, SOFTPLUS, ZERO
+from core.passes.model import MAX_SHIFT
 from core.passes.prediction import Signs
 
-MOST_SAMPLES = 1 << 15
-"""So many terms add up inside an int32."""
+MAX_SAMPLES = 1 << 15
+"""The most positions in a fit, so that their sums stay inside an int32."""
 _UNIT = 1 << 13
-_NAT = BIT / LN2
+_NAT = LOGIT_SCALE / LN2
 _RIDGE = 0.25
 _DAMPING = 0.05
 _FIRST_STEPS, _HALVINGS = 3, 4
 _SAFE_STEP = 0.3  # A shorter one needs no check.
-_LONGEST_STEP = 1.5  # A prediction that has become too sure has almost no gradient to return by.
+_LONGEST_STEP = 1.5  # A saturated prediction has almost no gradient to return by.
 _LARGEST_DROPPED = 1.0  # Further from the fit, its curvature says nothing.
 _LAST_NEIGHBOUR_BITS = 4
 _FEW_WEIGHTS = 3  # They gain less from a slightly better step than it takes to name it.
 
 
 class _Sample(NamedTuple):
-    """Some positions of a pass, and room to work on them."""
+    """The sampled positions of a pass, and scratch arrays with an element for each."""
 
     features: NDArray[np.int8]
-    """A row for each weight."""
-    fields: NDArray[np.int32]
+    """The design matrix, weights x positions."""
+    llrs: NDArray[np.int32]
     corrections: NDArray[np.int32]
-    odds: NDArray[np.float32]
+    logits: NDArray[np.float32]
     errors: NDArray[np.int32]
     curvatures: NDArray[np.int32]
 
 
 @kernel
 def refit(
-    canvas: Signs,
-    places: Places,
-    fields: NDArray[np.int16],
+    grid: Signs,
+    indices: Indices,
+    llrs: NDArray[np.int16],
     offsets: NDArray[np.int64],
-    partners: int,
+    references: int,
     corrections: NDArray[np.int16],
-    turn: int,
+    round_number: int,
     size: int,
-    partner_bits: int,
+    reference_bits: int,
     last_shift: int,
     weights: NDArray[np.float64],
     rounded: NDArray[np.int64],
 ) -> int:
-    """Improves `weights` on `size` positions, and fills `rounded`. Returns the shift of those."""
+    """Improve `weights` on `size` positions, quantise them into `rounded`, and return the shift."""
     count, work = len(weights), np.empty((4, size), np.int32)
-    features, odds = np.empty((count, size), np.int8), np.empty(size, np.float32)
-    sample = _Sample(features, work[0], work[1], odds, work[2], work[3])
-    _gather(canvas, places, fields, offsets, partners, corrections, turn, sample)
+    features, logits = np.empty((count, size), np.int8), np.empty(size, np.float32)
+    sample = _Sample(features, work[0], work[1], logits, work[2], work[3])
+    _gather(grid, indices, llrs, offsets, references, corrections, round_number, sample)
     factor = np.empty((count + 1, count))
-    for _ in range(1 if turn else _FIRST_STEPS):
-        _improve(sample, size / len(places), weights, factor)
-    return _round(weights, factor, partners, partner_bits, last_shift, rounded)
+    for _ in range(1 if round_number else _FIRST_STEPS):
+        _improve(sample, size / len(indices), weights, factor)
+    return _round(weights, factor, references, reference_bits, last_shift, rounded)
 
 
 @inline
 def _gather(
-    canvas: Signs,
-    places: Places,
-    fields: NDArray[np.int16],
+    grid: Signs,
+    indices: Indices,
+    llrs: NDArray[np.int16],
     offsets: NDArray[np.int64],
-    partners: int,
+    references: int,
     corrections: NDArray[np.int16],
-    turn: int,
+    round_number: int,
     sample: _Sample,
 ) -> None:
-    """Takes positions from all over. The bias is followed by `partners`, and those by pairs."""
-    size = len(sample.fields)
-    spacing = (len(places) << 16) // size
+    """Sample with jitter, against aliasing. Features are the bias, references, then pairs."""
+    size = len(sample.llrs)
+    spacing = (len(indices) << 16) // size
     for i in range(size):
-        jitter = (i + 7919 * turn) * 40503 & 0xFFFF  # Even spacing could meet a few columns only.
+        jitter = (i + 7919 * round_number) * 40503 & 0xFFFF
         at = unsigned(i * spacing + jitter * (spacing - 0x10000 >> 16) >> 16)
-        sample.fields[i], sample.features[0, i] = fields[at], 1
-        place, pattern = places[at], 0
-        for k in range(partners):
-            sample.features[k + 1, i] = canvas[unsigned(place + offsets[k])]
-        for pair in range(len(offsets) - partners):
-            k = unsigned(partners + pair)
-            ahead = canvas[unsigned(place + offsets[k])]
-            behind = canvas[unsigned(place - offsets[k])]
-            sample.features[unsigned(partners + pair + 1), i] = ahead + behind
+        sample.llrs[i], sample.features[0, i] = llrs[at], 1
+        origin, pattern = indices[at], 0
+        for k in range(references):
+            sample.features[k + 1, i] = grid[unsigned(origin + offsets[k])]
+        for pair in range(len(offsets) - references):
+            k = unsigned(references + pair)
+            ahead = grid[unsigned(origin + offsets[k])]
+            behind = grid[unsigned(origin - offsets[k])]
+            sample.features[unsigned(references + pair + 1), i] = ahead + behind
             pattern |= (signed(ahead > 0) | signed(behind > 0) << 1) << 2 * pair
         sample.corrections[i] = corrections[unsigned(pattern & len(corrections) - 1)]
 
@@ -106,9 +106,9 @@ def _gather(
 def _improve(
     sample: _Sample, share: float, weights: NDArray[np.float64], factor: NDArray[np.float64]
 ) -> None:
-    """One step, on a sample that is this share of the pass.
+    """Take one Newton step, on a sample that is `share` of the pass.
 
-    `factor` gets the Cholesky factor of the whole pass's curvature. It has one more row, for work.
+    `factor` gets the Cholesky factor of the whole pass's Hessian. Its extra last row is scratch.
     """
     count, gain = len(weights), _gain(sample, share, weights)
     step = factor[count]
@@ -143,22 +143,22 @@ def _improve(
 
 @hot_kernel
 def _gain(sample: _Sample, share: float, weights: NDArray[np.float64]) -> float:
-    """In nats, for the whole pass. Leaves each position's error and curvature in the sample."""
-    odds, gain, penalty = sample.odds, 0.0, 0.0
-    for i in range(len(odds)):
-        odds[i] = sample.corrections[i]
+    """Return the pass's penalised gain in nats, and leave errors and curvatures in the sample."""
+    logits, gain, penalty = sample.logits, 0.0, 0.0
+    for i in range(len(logits)):
+        logits[i] = sample.corrections[i]
     for k in range(len(weights)):
         row, weight = sample.features[k], np.float32(weights[k] * _NAT)
         penalty += _RIDGE / 2 * weights[k] * weights[k]
-        for i in range(len(odds)):
-            odds[i] += weight * np.float32(row[i])
-    for i in range(len(odds)):
-        before = ZERO + signed(np.rint(max(min(odds[i], SUREST), -SUREST)))
-        after, chance = unsigned(before + sample.fields[i]), CHANCES[unsigned(before)]
-        gain += SURPRISES[after] - SURPRISES[unsigned(before)]
-        error = CHANCES[after] - chance
+        for i in range(len(logits)):
+            logits[i] += weight * np.float32(row[i])
+    for i in range(len(logits)):
+        before = ZERO + signed(np.rint(max(min(logits[i], MAX_LOGIT), -MAX_LOGIT)))
+        after, prior = unsigned(before + sample.llrs[i]), SIGMOID[unsigned(before)]
+        gain += SOFTPLUS[after] - SOFTPLUS[unsigned(before)]
+        error = SIGMOID[after] - prior
         sample.errors[i] = np.rint(_UNIT * error)
-        sample.curvatures[i] = _UNIT * (error * error + _DAMPING * chance * (1 - chance)) + 0.5
+        sample.curvatures[i] = _UNIT * (error * error + _DAMPING * prior * (1 - prior)) + 0.5
     return gain * LN2 / share - penalty
 
 
@@ -174,20 +174,20 @@ def _dot(values: NDArray[np.int32], a: NDArray[np.int8], b: NDArray[np.int8]) ->
 def _round(
     weights: NDArray[np.float64],
     factor: NDArray[np.float64],
-    partners: int,
-    partner_bits: int,
+    references: int,
+    reference_bits: int,
     last_shift: int,
     rounded: NDArray[np.int64],
 ) -> int:
-    """Fills `rounded` with multiples of the step at which storing and rounding cost least together.
+    """Quantise the weights into `rounded`, with the step at which rate plus loss is least.
 
     The last weight goes first, and the earlier ones make up for its error (Babai's nearest plane).
-    One that gains less than it takes to store becomes 0. Returns the shift that gives the step.
+    One that gains less than it takes to store becomes 0. Return the step's base-2 logarithm.
     """
     count, curvature, shift, is_last = len(weights), 0.0, 0, True
     for k in range(count):
         curvature += factor[k, k] * factor[k, k] / count
-    while shift < MOST_SHIFT and curvature * (1 << 2 * shift) < 6 * _NAT * _NAT:
+    while shift < MAX_SHIFT and curvature * (1 << 2 * shift) < 6 * _NAT * _NAT:
         shift += 1
     if count <= _FEW_WEIGHTS and abs(shift - last_shift) == 1:
         shift = last_shift
@@ -196,8 +196,8 @@ def _round(
         wanted = weights[k]
         for j in range(k + 1, count):
             wanted -= factor[j, k] / factor[k, k] * (rounded[j] * step - weights[j])
-        rounded[k] = max(min(np.rint(wanted / step), SUREST >> shift), -(SUREST >> shift))
-        price = partner_bits if k <= partners else _LAST_NEIGHBOUR_BITS * is_last
+        rounded[k] = max(min(np.rint(wanted / step), MAX_LOGIT >> shift), -(MAX_LOGIT >> shift))
+        price = reference_bits if k <= references else _LAST_NEIGHBOUR_BITS * is_last
         worth = wanted * wanted * factor[k, k] * factor[k, k] / (2 * LN2)
         if k and worth < price and abs(wanted) < _LARGEST_DROPPED:
             rounded[k] = 0

@@ -1,36 +1,36 @@
-"""Entropy coding through a sieve: only open positions may hold the rare bit, or are coded.
+"""A variable-rate tree code for sparse bits, searched by the M-algorithm (a beam search).
 
-Which positions are open depends, through a hash, on where the last rare bit was kept. So the
-encoder can drop one to let several later ones through, and a beam search finds those trades. With
-a share a of the positions open, a kept bit is log2(1 / a) bits cheaper, and an endless search could
-keep a share k where k * log2(1 / a) = H(k). With every position open, nothing is lost.
+Only a pseudo-random share a of the positions is arithmetic-coded, and may hold the rare bit. Which
+ones depends on a hash of where the last rare bit was kept, so the encoder can drop one to keep
+several later ones. A kept bit is log2(1 / a) bits cheaper, and an unlimited search could keep a
+share k where k * log2(1 / a) = H(k). With a = 1 the code is lossless.
 
-All arrays here are in a block's scattered order, and `rare` has a 1 where the rare bit stands.
+All arrays here are in a block's interleaved order, and `rare` has a 1 where the rare bit stands.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.entropy.arithmetic import (
-    LONGEST_CODE,
+    MAX_DECISION_BITS,
+    NEW_WRITER,
     finish_reading,
     finish_writing,
     read,
     start_reading,
-    start_writing,
     write,
 )
 from core.jit.decorators import inline, kernel, signed, unsigned
-from core.shaped.header import OPENNESS_BITS, Treatments
+from core.shaped.header import DENSITY_BITS, ClassCodings
 
 _WORD = 0xFFFFFFFF
-_CLOSED = 32 - OPENNESS_BITS
+_HASH_SHIFT = 32 - DENSITY_BITS
 _KEPT = 1 << 15
 
 
 @inline
 def _hash(state: int, position: int) -> int:
-    """The finaliser of MurmurHash3, by Austin Appleby."""
+    """Hash a state and a position with the finaliser of MurmurHash3, by Austin Appleby."""
     x = state + position & _WORD
     x = (x ^ x >> 16) * 0x85EBCA6B & _WORD
     x = (x ^ x >> 13) * 0xC2B2AE35 & _WORD
@@ -38,35 +38,35 @@ def _hash(state: int, position: int) -> int:
 
 
 @kernel
-def write_sieve(
-    treatments: Treatments, classes: NDArray[np.uint8], rare: NDArray[np.uint8]
+def write_tree(
+    codings: ClassCodings, classes: NDArray[np.uint8], rare: NDArray[np.uint8]
 ) -> NDArray[np.uint8]:
-    """Every rare bit of a sieved class must stand at an open position."""
-    stream = np.empty(LONGEST_CODE * len(classes) + 2, np.uint8)
-    coder, state = start_writing(), 0
+    """Return the stream. Every rare bit of the tree's classes must be at a coded position."""
+    stream = np.empty(MAX_DECISION_BITS * len(classes) + 2, np.uint8)
+    coder, state = NEW_WRITER, 0
     for position in range(len(classes)):
         hashed, each = _hash(state, position), classes[position]
-        if hashed >> _CLOSED < treatments.openness[each]:
-            coder = write(stream, coder, rare[position], treatments.chance[each])
+        if hashed >> _HASH_SHIFT < codings.density[each]:
+            coder = write(stream, coder, rare[position], codings.probability[each])
             if rare[position]:
                 state = hashed
     return stream[: finish_writing(stream, coder)]
 
 
 @kernel
-def read_sieve(
-    treatments: Treatments,
+def read_tree(
+    codings: ClassCodings,
     classes: NDArray[np.uint8],
     info: NDArray[np.uint8],
     start: int,
     rare: NDArray[np.uint8],
 ) -> int:
-    """Returns where the stream ends."""
+    """Set the rare bits in `rare`, and return where the stream ends."""
     coder, state = start_reading(info, start), 0
     for position in range(len(classes)):
         hashed, each = _hash(state, position), classes[position]
-        if hashed >> _CLOSED < treatments.openness[each]:
-            bit, coder = read(info, coder, treatments.chance[each])
+        if hashed >> _HASH_SHIFT < codings.density[each]:
+            bit, coder = read(info, coder, codings.probability[each])
             if bit:
                 rare[position], state = 1, hashed
     return finish_reading(coder)
@@ -74,9 +74,9 @@ def read_sieve(
 
 @kernel
 def choose_kept(
-    positions: NDArray[np.int64], openness: NDArray[np.int64], rewards: NDArray[np.int64], beam: int
+    positions: NDArray[np.int64], density: NDArray[np.int64], rewards: NDArray[np.int64], beam: int
 ) -> NDArray[np.uint8]:
-    """Which of the rare bits at `positions` to keep, for the most reward that the beam finds."""
+    """Return which of the rare bits at `positions` to keep, for the most reward in the beam."""
     # The paths stay sorted, best first, so those that keep and those that drop need only be merged.
     scores, states = np.zeros((2, beam + 1), np.int64), np.zeros((2, beam + 1), np.int64)
     keepers, hashes = np.zeros(beam + 1, np.int64), np.zeros(beam + 1, np.int64)
@@ -90,7 +90,7 @@ def choose_kept(
         count = keeping = dropping = 0
         for path in range(paths):
             keepers[unsigned(count)] = path
-            count += hashes[path] >> _CLOSED < openness[i]
+            count += hashes[path] >> _HASH_SHIFT < density[i]
         # Past their ends, both lists show a path that loses every comparison.
         keepers[count], old_scores[paths] = paths, -(1 << 62)
         paths, row = min(paths + count, beam), parents[i]
@@ -110,5 +110,5 @@ def choose_kept(
 
 @inline
 def _pick(bit: int, if_one: int, if_zero: int) -> int:
-    """Without a branch, which would be mispredicted half of the time."""
+    """Select without a branch, which would be mispredicted half of the time."""
     return if_zero ^ (if_zero ^ if_one) & -bit

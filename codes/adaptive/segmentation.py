@@ -1,7 +1,7 @@
-"""Cuts a source where its character changes, and tells quickly which stretches are fair coins.
+"""Cuts a source into stationary regions, and tells quickly which of them are fair coins.
 
-A stretch's character is how often each pattern of four bits occurs in a glimpse of it. That costs
-so little that every source can afford it.
+Change points come from a likelihood-ratio test on the histogram of four-bit patterns, in sampled
+windows. That costs so little that every source can afford it.
 """
 
 import math
@@ -16,15 +16,15 @@ from core.source import Source
 
 Counts = NDArray[np.int64]
 
-_GLIMPSE_BITS = 1 << 14
+_WINDOW_BITS = 1 << 14
 _STEP_BITS = 1 << 16
 _STEP_BITS_WITH_ROWS = 1 << 19  # A picture varies from row to row, and is still one picture.
-_CHANCE_BITS = 40  # Counts of 16 patterns save about 11 bits by chance, and this once in 10^6.
+_SIGNIFICANT_BITS = 40  # Counts of 16 patterns save about 11 bits by chance, and this once in 10^6.
 _NOTABLE_CHANGE, _NOTABLE_GAIN = 0.02, 0.004  # In bits for each bit.
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Region:
     start: int
     stop: int
     counts: Counts
@@ -41,11 +41,11 @@ class Stretch:
     @property
     def looks_fair(self) -> bool:
         seen = 4 * int(self.counts.sum())
-        return seen - entropy_of(self.counts) < _CHANCE_BITS + _NOTABLE_GAIN * seen
+        return seen - entropy_of(self.counts) < _SIGNIFICANT_BITS + _NOTABLE_GAIN * seen
 
 
-def stretches_of(source: Source, row_lengths: list[int]) -> Iterator[Stretch]:
-    """Each fits a segment, and holds whole rows of every length."""
+def regions_of(source: Source, row_lengths: list[int]) -> Iterator[Region]:
+    """Yield regions that each fit a segment, and hold whole rows of every length."""
     row = max(row_lengths, default=1)
     step = max((_STEP_BITS_WITH_ROWS if row_lengths else _STEP_BITS) // row, 1) * row
     current = None
@@ -53,20 +53,20 @@ def stretches_of(source: Source, row_lengths: list[int]) -> Iterator[Stretch]:
         stop = min(start + step, source.length)
         counts = _pattern_counts(source, start, stop)
         if current and stop - current.start <= MAX_SEGMENT_BITS and _alike(current.counts, counts):
-            current = Stretch(current.start, stop, current.counts + counts)
+            current = Region(current.start, stop, current.counts + counts)
         else:
             yield from [current] if current else []
-            current = Stretch(start, stop, counts)
+            current = Region(start, stop, counts)
     yield from [current] if current else []
 
 
 def _pattern_counts(source: Source, start: int, stop: int) -> Counts:
-    """A glimpse for every `_STEP_BITS`, in whole bytes."""
-    glimpses = (
-        source.read(at, min(at + _GLIMPSE_BITS, stop - stop % 8)).data
+    """Count the 16 patterns in one window of whole bytes for every `_STEP_BITS`."""
+    windows = (
+        source.read(at, min(at + _WINDOW_BITS, stop - stop % 8)).data
         for at in range(start - start % 8, stop - stop % 8, _STEP_BITS)
     )
-    values = np.frombuffer(b"".join(glimpses), np.uint8)
+    values = np.frombuffer(b"".join(windows), np.uint8)
     by_halves = np.bincount(values, minlength=256).reshape(16, 16)
     counts: Counts = by_halves.sum(axis=0) + by_halves.sum(axis=1)
     return counts
@@ -74,11 +74,11 @@ def _pattern_counts(source: Source, start: int, stop: int) -> Counts:
 
 def _alike(so_far: Counts, counts: Counts) -> bool:
     saved = entropy_of(so_far + counts) - entropy_of(so_far) - entropy_of(counts)
-    return saved < _CHANCE_BITS + _NOTABLE_CHANGE * 4 * int(counts.sum())
+    return saved < _SIGNIFICANT_BITS + _NOTABLE_CHANGE * 4 * int(counts.sum())
 
 
 def entropy_of(counts: Counts) -> float:
-    """In bits, of all that was counted together."""
+    """Return the empirical entropy of all that was counted together, in bits."""
     present = [count for count in counts.tolist() if count]
     total = sum(present)
     return sum(count * math.log2(total / count) for count in present)

@@ -1,4 +1,4 @@
-"""How strongly some columns of a table correlate with all the others.
+"""Measures how strongly some columns of a table correlate with all the others.
 
 >>> coins = np.random.default_rng(0).integers(2, size=(200, 2), dtype=np.uint8)
 >>> total, probes, others = squared_correlations(coins[:, [0, 1, 0]].copy(), probed=1)
@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import hot_kernel, inline, unsigned
 
-MOST_ROWS = 512
-_LEAST_RARE_BITS = 8
+MAX_ROWS = 512
+_MIN_RARE_BITS = 8
 
 
 def squared_correlations(rows: NDArray[np.uint8], probed: int) -> tuple[float, int, int]:
-    """Their sum, from about `probed` columns to the others, and how many each of those are.
+    """Return the sum of r^2 between about `probed` columns and the others, and both counts.
 
     Columns that hardly vary are left out.
     """
@@ -37,7 +37,7 @@ def _correlate(
         _add(ones, rows[row], 1)
     for column in range(len(ones)):
         varied[unsigned(columns)] = column
-        columns += min(ones[column], count - ones[column]) >= _LEAST_RARE_BITS
+        columns += min(ones[column], count - ones[column]) >= _MIN_RARE_BITS
     for number in range(0, columns, columns // probed + 1):
         probe, probes, of_probe = varied[number], probes + 1, 0.0
         for column in range(len(ones)):

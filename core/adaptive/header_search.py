@@ -1,8 +1,8 @@
-"""Improves a header for one segment, by trying small changes and keeping those that pay.
+"""Improves a segment's template and learning rates by greedy local search on the coded size.
 
 >>> import numpy as np
 >>> thrice = np.tile(np.random.default_rng(0).integers(2, size=(400, 8), dtype=np.uint8), 3)
->>> refined(Contexts(recent=2, parent=0, memory=8), thrice.ravel(), 4, StopFlag()).distances[0]
+>>> best_header(ContextHeader(2, parent=0, memory=8), thrice.ravel(), 4, StopFlag()).distances[0]
 8
 """
 
@@ -13,13 +13,13 @@ from itertools import chain, cycle, islice
 
 from core.adaptive.code import write_segment
 from core.adaptive.header import (
+    MAX_FAR,
+    MAX_RATE_SHIFT,
+    MAX_RECENT,
     MEMORIES,
-    MOST_CAUTION,
-    MOST_FAR,
-    MOST_RECENT,
-    Contexts,
+    ContextHeader,
     Header,
-    Links,
+    LogisticHeader,
 )
 from core.adaptive.scan import Unpacked
 from core.code import StopFlag
@@ -29,16 +29,16 @@ NEAREST = sorted(
     ((up, left) for up in range(5) for left in range(-4, 5) if up or left > 0),
     key=lambda each: each[0] ** 2 + each[1] ** 2,
 )
-"""The pixels before a pixel: so many rows up, and places to the left."""
-_ECHOES = [(0, left) for left in (8, 16, 24, 32, 48, 64, 7, 9, 15, 17, 31, 33)]
-_MOST_NEAREST = 24
-_LENGTHS = range(MOST_RECENT + 1)
+"""The causal neighbours of a pixel, nearest first, as (rows up, columns to the left)."""
+_WORD_LAGS = [(0, left) for left in (8, 16, 24, 32, 48, 64, 7, 9, 15, 17, 31, 33)]
+_MAX_NEAREST = 24
+_LENGTHS = range(MAX_RECENT + 1)
 
 _Change = Callable[[Header], Header]
 
 
-def refined(header: Header, bits: Unpacked, tries: int, stop: StopFlag) -> Header:
-    """Tries are made on the middle of a long segment."""
+def best_header(header: Header, bits: Unpacked, tries: int, stop: StopFlag) -> Header:
+    """Return the best header after `tries` changes, judged on the middle of a long segment."""
     if not tries:
         return header
     row = header.width or 1
@@ -54,10 +54,10 @@ def refined(header: Header, bits: Unpacked, tries: int, stop: StopFlag) -> Heade
 
 
 def _changes(header: Header) -> Iterator[_Change]:
-    """Those that pay most often are first."""
-    if isinstance(header, Links):
-        return (partial(_moved, "caution", by, range(MOST_CAUTION + 1)) for by in (-1, 1))
-    around = NEAREST[:_MOST_NEAREST] if header.width else _ECHOES
+    """Return the changes to try, with those that pay most often first."""
+    if isinstance(header, LogisticHeader):
+        return (partial(_moved, "rate_shift", by, range(MAX_RATE_SHIFT + 1)) for by in (-1, 1))
+    around = NEAREST[:_MAX_NEAREST] if header.width else _WORD_LAGS
     unused = [
         each for each in around if each not in header.far and (each[0] or each[1] > header.recent)
     ]
@@ -76,6 +76,6 @@ def _moved(field: str, by: int, within: range, header: Header) -> Header:
 
 
 def _with_or_without(neighbour: tuple[int, int], header: Header) -> Header:
-    assert isinstance(header, Contexts)
+    assert isinstance(header, ContextHeader)
     others = tuple(each for each in header.far if each != neighbour)
-    return replace(header, far=others if others != header.far else (*others, neighbour)[:MOST_FAR])
+    return replace(header, far=others if others != header.far else (*others, neighbour)[:MAX_FAR])

@@ -1,10 +1,10 @@
-"""What a candidate may look at when it decides whether to enter."""
+"""What each candidate is given: the request, the source's analysis and the best result so far."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from codes.choice.findings import Findings
+from codes.choice.analysis import SourceAnalysis
 from codes.options import Effort
 from codes.running.attempts import Attempts
 from codes.running.plan import Plan, Report
@@ -12,8 +12,8 @@ from core.source import Source
 
 
 @dataclass(frozen=True)
-class ExactContest:
-    findings: Findings
+class ExactSelection:
+    analysis: SourceAnalysis
     effort: Effort
     budget: int
     best: Report | None
@@ -25,11 +25,12 @@ class ExactContest:
 
 
 @dataclass(frozen=True)
-class LossyContest:
-    findings: Findings
+class LossySelection:
+    analysis: SourceAnalysis
     effort: Effort
     rate: Fraction
     family_plans: Sequence[Plan]
+    """The plans of the codes for fair coins, such as RBP. They always give an answer."""
     margin: float
     """A model must have less than this share of the family's loss."""
     attempts: Attempts
@@ -37,7 +38,7 @@ class LossyContest:
 
     @property
     def source(self) -> Source:
-        return self.findings.source
+        return self.analysis.source
 
     @property
     def budget(self) -> int:
@@ -49,5 +50,5 @@ class LossyContest:
 
     @property
     def optional_attempts(self) -> Attempts:
-        """Until there is an answer, they leave time for the family's codes."""
+        """The attempts for models, which leave time for the family's codes until one succeeds."""
         return self.attempts.reserving(0 if self.best else self.family_seconds)

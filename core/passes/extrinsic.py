@@ -1,0 +1,109 @@
+"""The backward messages: extrinsic information from a pass to the earlier bits that predict it.
+
+With the logit z and the log-likelihood ratio h, a position of the ideal code lowers the Lagrangian
+by its *gain*, log2(1 + 2^(z + h)) - log2(1 + 2^z) bits. Its neighbours enter through z. The message
+to a neighbour is the gain if that is a 1, less the gain if it is a 0.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.jit.decorators import inline, unsigned, vector_kernel
+from core.passes.labels import LOGIT_SCALE
+from core.passes.layout import Indices
+from core.passes.prediction import Signs, all_clipped, window
+from core.simd.lanes import gather, to_float32, to_int16, to_int32
+from core.simd.primitives import maximum, minimum, permute, splat, store
+from core.simd.words import (
+    Words,
+    absolute,
+    everywhere,
+    keep_where,
+    less_word,
+    load_from,
+    load_row,
+    multiply_rounded,
+    store_from,
+)
+
+_GAIN_PER_BIT = 16 * LOGIT_SCALE  # Gains are finer than logits.
+_FULL, _FALL = 32767, 68  # (1 - 68 z / 2^15)^8 is within 0.01 of log2(1 + 2^(-z / 32)).
+
+
+@vector_kernel
+def add_extrinsic(
+    grid: Signs,
+    indices: Indices,
+    offsets: NDArray[np.int64],
+    weights: NDArray[np.int64],
+    corrections: NDArray[np.int32],
+    logits: NDArray[np.int16],
+    patterns: NDArray[np.int16],
+    llrs: NDArray[np.int16],
+    extrinsic: NDArray[np.float32],
+    owners: NDArray[np.int16],
+) -> None:
+    """Add the pass's messages, in bits, to `extrinsic`, which is laid out like the grid.
+
+    A vector holds adjacent cells of the grid, and the scratch `owners` maps its lanes to the pass's
+    positions. `logits`, `patterns` and `llrs` must be padded by one vector.
+    """
+    done = 0
+    while done < len(indices):
+        first, (count, _) = indices[unsigned(done)], window(indices, done)
+        store(owners, 0, everywhere(-1))
+        for each in range(count):
+            owners[unsigned(indices[unsigned(done + each)] - first)] = each
+        is_own = less_word(everywhere(-1), load_row(owners, 0))
+        lanes = maximum(load_row(owners, 0), everywhere(0))
+        before = permute(load_from(logits, done), lanes)
+        llr = keep_where(is_own, permute(load_from(llrs, done), lanes))
+        pattern = to_int32(permute(load_from(patterns, done), lanes))
+        gain, uncorrected = _gain(before, llr), before - _corrections(corrections, pattern)
+        for term in range(len(offsets)):
+            at = first + offsets[term]
+            signs = load_from(grid, at)
+            correction = _corrections(corrections, pattern ^ splat(1 << term, pattern))
+            other = all_clipped(uncorrected + correction - signs * everywhere(2 * weights[term]))
+            change = to_float32(signs * (gain - _gain(other, llr))) * (1 / _GAIN_PER_BIT)
+            store_from(extrinsic, at, load_from(extrinsic, at) + change)
+        done += count
+
+
+@inline
+def _corrections(corrections: NDArray[np.int32], patterns: Words) -> Words:
+    if len(corrections) == 1:
+        return everywhere(0)
+    return to_int16(gather(corrections, patterns & len(corrections) - 1))
+
+
+@inline
+def _gain(logits: Words, llr: Words) -> Words:
+    return _softplus(logits + llr) - _softplus(logits)
+
+
+@inline
+def _softplus(logits: Words) -> Words:
+    """Approximate log2(1 + 2^logits) by a polynomial, since SIMD table lookups are slow."""
+    size = minimum(absolute(logits), everywhere(_FULL // _FALL))
+    rest = everywhere(_FULL) - size * everywhere(_FALL)
+    for _ in range(3):
+        rest = multiply_rounded(rest, rest)
+    rest = multiply_rounded(rest, everywhere(_GAIN_PER_BIT))
+    return maximum(logits, everywhere(0)) * everywhere(_GAIN_PER_BIT // LOGIT_SCALE) + rest
+
+
+@vector_kernel
+def update_soft_values(
+    soft_values: NDArray[np.float32],
+    intrinsic: NDArray[np.float32],
+    extrinsic: NDArray[np.float32],
+    indices: Indices,
+    slope: float,
+    share: float,
+) -> None:
+    """Move each soft value `share` of the way to intrinsic + extrinsic / slope (damping)."""
+    per_bit = 1 / slope
+    for i in range(len(indices)):
+        target = intrinsic[i] + extrinsic[unsigned(indices[i])] * per_bit
+        soft_values[i] += share * (target - soft_values[i])
