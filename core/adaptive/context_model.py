@@ -31,10 +31,10 @@ from core.adaptive.scan_state import (
     resumed,
 )
 from core.entropy.arithmetic import Coder
-from core.jit.decorators import inline, signed, unsigned, vector_kernel
-from core.simd.lanes import to_int32
-from core.simd.primitives import rarely, store
-from core.simd.words import WORD_BITS, load_from
+from core.jit.decorators import inline, rarely, signed, unsigned, vector_kernel
+from core.simd.arithmetic import to_int32
+from core.simd.lanes import LANES
+from core.simd.memory import load_at, store
 
 _MIXER = 0x2545F4914F6CDD1D
 
@@ -74,9 +74,9 @@ class ContextModel(NamedTuple):
             tables[1],
             new_estimators(count),
             np.array(distances, np.int64),
-            min([WORD_BITS, *distances]) if is_reading else WORD_BITS,
-            np.arange(header.period + WORD_BITS, dtype=np.int16) % header.period,
-            np.empty(WORD_BITS, np.int32),
+            min([LANES, *distances]) if is_reading else LANES,
+            np.arange(header.period + LANES, dtype=np.int16) % header.period,
+            np.empty(LANES, np.int32),
         )
 
 
@@ -100,9 +100,9 @@ def scan_contexts(model: ContextModel, state: ScanState, start: int, stop: int) 
 
 @inline
 def _fill_upper(model: ContextModel, state: ScanState, at: int) -> None:
-    count, period = len(model.distances), len(model.phases) - WORD_BITS
+    count, period = len(model.distances), len(model.phases) - LANES
     far = gather_patterns(state.bits, state.origin + at, model.distances)
-    phases = load_from(model.phases, unsigned(at) % unsigned(period) if period > 1 else unsigned(0))
+    phases = load_at(model.phases, unsigned(at) % unsigned(period) if period > 1 else unsigned(0))
     store(model.upper, 0, to_int32(far) + (to_int32(phases) << count))
 
 

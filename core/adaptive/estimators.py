@@ -15,8 +15,7 @@ True
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import inline, signed, unsigned
-from core.simd.primitives import rarely
+from core.jit.decorators import inline, rarely, signed, unsigned
 
 Estimators = NDArray[np.int32]
 """A table of them: slot i has its estimate at index 2i, and its rate at 2i + 1."""

@@ -21,9 +21,18 @@ from core.adaptive.header import LogisticHeader
 from core.adaptive.scan_state import ScanState, code_bit, code_row_repeat, paused, resumed
 from core.entropy.arithmetic import PROBABILITY_BITS, Coder
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
-from core.simd.lanes import lanes_at, leading_zeros, quotient, to_int16
-from core.simd.primitives import add_saturating, aligned, maximum, minimum, splat, store
-from core.simd.words import WORD_BITS, everywhere, keep_where, load_row, multiply_rounded
+from core.simd.arithmetic import (
+    add_saturating,
+    keep_where,
+    leading_zeros,
+    maximum,
+    minimum,
+    multiply_rounded,
+    quotient,
+    to_int16,
+)
+from core.simd.lanes import LANES, splat
+from core.simd.memory import aligned, load, store
 
 ONE = 1 << PROBABILITY_BITS
 # A nat is 2^11 in a weight, 2^20 in a bias and 2^6 in a logit. Errors and precisions are in 2^-15.
@@ -65,9 +74,9 @@ class LogisticModel(NamedTuple):
 
     @classmethod
     def of(cls, header: LogisticHeader, kept_rows: int = 1) -> Self:
-        groups = -(-header.width // WORD_BITS)
-        reach, lanes = min(header.reach, groups), groups * WORD_BITS
-        weights = aligned((reach * lanes * WORD_BITS,), np.int16)
+        groups = -(-header.width // LANES)
+        reach, lanes = min(header.reach, groups), groups * LANES
+        weights = aligned((reach * lanes * LANES,), np.int16)
         weights[:] = 0
         return cls(
             reach,
@@ -75,7 +84,7 @@ class LogisticModel(NamedTuple):
             np.full(header.width, ONE >> header.rate_shift, np.int32),
             np.zeros(lanes, np.int32),
             np.full(lanes, _FIRST_PRECISION, np.int32),
-            aligned((WORD_BITS,), np.int16),
+            aligned((LANES,), np.int16),
             np.empty(header.width, np.int64),
             np.zeros((kept_rows, lanes), np.int32),
         )
@@ -97,15 +106,15 @@ def scan_logistic(model: LogisticModel, state: ScanState, start: int, stop: int)
 def _code_row(model: LogisticModel, state: ScanState, coder: Coder, start: int) -> Coder:
     width, oldest, count = len(model.ones), 0, 0
     errors = model.errors[min(start // width, len(model.errors) - 1)]
-    for group in range(len(model.biases) // WORD_BITS):
-        nearest = (group + 1 - model.reach) * WORD_BITS
+    for group in range(len(model.biases) // LANES):
+        nearest = (group + 1 - model.reach) * LANES
         while oldest < count and model.ones[unsigned(oldest)] < nearest:
             oldest += 1
-        base = group * model.reach * WORD_BITS - nearest  # Where column 0's vector would be.
-        logits = to_int16(lanes_at(model.biases, group) >> 9)
+        base = group * model.reach * LANES - nearest  # Where column 0's vector would be.
+        logits = to_int16(load(model.biases, group) >> 9)
         for each in range(oldest, count):
             column = model.ones[unsigned(each)]
-            logits = add_saturating(logits, load_row(model.weights, base + column))
+            logits = add_saturating(logits, load(model.weights, base + column))
         store(model.logits, 0, logits)
         place = state.origin + start, group, base
         if state.is_reading:
@@ -132,16 +141,16 @@ def _code_group(
     count: int,
 ) -> tuple[int, Coder]:
     """Code one group without branching on its bits, and update `count`, the row's ones so far."""
-    (first, group, base), logits = place, load_row(model.logits, 0)
-    column, stop = group * WORD_BITS, min(group * WORD_BITS + WORD_BITS, len(model.ones))
+    (first, group, base), logits = place, load(model.logits, 0)
+    column, stop = group * LANES, min(group * LANES + LANES, len(model.ones))
     while column < stop:
-        at, logit = unsigned(first + column), model.logits[unsigned(column & WORD_BITS - 1)] >> 5
+        at, logit = unsigned(first + column), model.logits[unsigned(column & LANES - 1)] >> 5
         probability = signed(_SIGMOID[unsigned(logit + _LOGITS)])
         bit, coder = code_bit(state, is_reading, coder, signed(state.bits[at]), probability)
         if is_reading:
             state.bits[at] = bit
         errors[unsigned(column)] = (bit << PROBABILITY_BITS) - probability
-        added = keep_where(np.uint32(-bit), load_row(model.weights, base + column))
+        added = keep_where(np.uint32(-bit), load(model.weights, base + column))
         logits = add_saturating(logits, added)
         store(model.logits, 0, logits)
         model.ones[unsigned(count)], count, column = column, count + bit, column + 1
@@ -156,19 +165,19 @@ def _learn(
     total_rate = 0
     for each in range(oldest, count):
         total_rate += model.rates[unsigned(model.ones[unsigned(each)])]
-    error, precision = lanes_at(errors, group) >> 9, lanes_at(model.precisions, group)
+    error, precision = load(errors, group) >> 9, load(model.precisions, group)
     size = maximum(error, error * -1)
     curvature = size * (splat(1 << 15, size) - size) >> 15
     rate = quotient(splat(1 << 28, size), precision)
-    load = maximum(curvature, size >> 2) * ((rate >> 5) + (total_rate >> 16))
-    halvings = maximum(splat(10, size) - leading_zeros(load + 1), splat(0, size))
+    loading = maximum(curvature, size >> 2) * ((rate >> 5) + (total_rate >> 16))
+    halvings = maximum(splat(10, size) - leading_zeros(loading + 1), splat(0, size))
     error, curvature = error >> halvings, curvature >> halvings
-    bias, limit = lanes_at(model.biases, group) + (rate * error >> 8), splat(_BIAS_LIMIT, size)
+    bias, limit = load(model.biases, group) + (rate * error >> 8), splat(_BIAS_LIMIT, size)
     store(model.biases, group, maximum(minimum(bias, limit), limit * -1))
     store(model.precisions, group, minimum(precision + curvature, splat(_MAX_PRECISION, size)))
     errors16 = to_int16(error)
     for each in range(oldest, count):
         column = model.ones[unsigned(each)]
-        moves = multiply_rounded(everywhere(model.rates[unsigned(column)] >> 13), errors16)
-        moved = add_saturating(load_row(model.weights, base + column), moves)
+        moves = multiply_rounded(splat(model.rates[unsigned(column)] >> 13), errors16)
+        moved = add_saturating(load(model.weights, base + column), moves)
         store(model.weights, base + column, moved)

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, unsigned, vector_kernel
-from core.simd.primitives import store
-from core.simd.words import WORD_BITS, Words, everywhere, load_from
+from core.simd.lanes import LANES, AnyVector, splat
+from core.simd.memory import load_at, store
 
 Patterns = NDArray[np.int16]
 Counts = NDArray[np.int64]
@@ -27,11 +27,11 @@ _BITS_PER_CONTEXT = 0.72  # What a share that is fitted to fair coins seems to s
 def patterns_of(bits: NDArray[np.uint8], distances: Sequence[int]) -> Patterns:
     """Return each bit's pattern, with itself lowest, and `max(distances)` more past the end."""
     furthest = max(distances)
-    padded = np.zeros(len(bits) + 2 * furthest + WORD_BITS, np.uint8)
+    padded = np.zeros(len(bits) + 2 * furthest + LANES, np.uint8)
     padded[furthest:][: len(bits)] = bits
-    patterns = np.empty(len(bits) + furthest + WORD_BITS, np.int16)
+    patterns = np.empty(len(bits) + furthest + LANES, np.int16)
     _fill(padded, furthest, np.array([0, *distances], np.int64), patterns)
-    return patterns[:-WORD_BITS]
+    return patterns[:-LANES]
 
 
 def counts_of(patterns: Patterns, order: int) -> Counts:
@@ -58,18 +58,18 @@ def empirical_size(counts: Counts, order: int) -> float:
 
 
 @inline
-def gather_patterns(bits: NDArray[np.uint8], at: int, distances: NDArray[np.int64]) -> Words:
+def gather_patterns(bits: NDArray[np.uint8], at: int, distances: NDArray[np.int64]) -> AnyVector:
     """Return a vector for the 32 positions from `at` on. Bit k is the bit `distances[k]` back."""
-    patterns = everywhere(0)
+    patterns = splat(0)
     for k in range(len(distances) - 1, -1, -1):
-        patterns = patterns + patterns + load_from(bits, at - distances[unsigned(k)])
+        patterns = patterns + patterns + load_at(bits, at - distances[unsigned(k)])
     return patterns
 
 
 @vector_kernel
 def _fill(bits: NDArray[np.uint8], first: int, distances: NDArray[np.int64], out: Patterns) -> None:
-    for row in range(len(out) // WORD_BITS):
-        store(out, row, gather_patterns(bits, first + row * WORD_BITS, distances))
+    for row in range(len(out) // LANES):
+        store(out, row, gather_patterns(bits, first + row * LANES, distances))
 
 
 @vector_kernel

@@ -13,7 +13,7 @@ from core.adaptive.header import ContextHeader, Header
 from core.adaptive.logistic_model import LogisticModel, scan_logistic
 from core.adaptive.scan_state import SAVED, ScanState
 from core.entropy.arithmetic import MAX_DECISION_BITS
-from core.simd.words import WORD_BITS
+from core.simd.lanes import LANES
 from core.stopping import checkpoint
 
 Unpacked = NDArray[np.uint8]
@@ -39,7 +39,7 @@ class Scan:
         else:
             model = LogisticModel.of(header, length // row if keeps_errors else 1)
             scan, origin, self.errors = partial(scan_logistic, model), 0, model.errors[:, :row]
-        padded, saved = np.zeros(origin + length + WORD_BITS, np.uint8), np.zeros(SAVED, np.int64)
+        padded, saved = np.zeros(origin + length + LANES, np.uint8), np.zeros(SAVED, np.int64)
         state = ScanState(padded, origin, length, self.stream, is_reading, saved, new_estimators(2))
         self._scan, self.bits = partial(scan, state), padded[origin : origin + length]
         self._longest = len(self.stream) if is_reading else length

@@ -9,11 +9,10 @@ A probability is that of a 1, in units of 2^-24. Streams have one element for ea
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
-from core.jit.decorators import hot_kernel, inline, kernel, signed, unsigned
-from core.simd.primitives import rarely
+from core.jit.decorators import hot_kernel, inline, kernel, rarely, signed, unsigned
+from core.simd.arithmetic import leading_zeros
 
 PROBABILITY_BITS = 24
 MAX_DECISION_BITS = 18

@@ -8,8 +8,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic
 
+from core.jit.emit import call
 from core.jit.kernel_cache import KernelCache, turn_to_compile
 from core.jit.pipeline import Pipeline, VectorPipeline
 from core.lazy import lazy
@@ -22,6 +25,14 @@ _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_w
 # unsigned integer as floats, so hot loops say which they mean.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
+
+
+@intrinsic
+def rarely(_: Any, condition: Any) -> Any:
+    """Return the condition, and have the compiler save its registers for the other branch."""
+    return types.boolean(types.boolean), lambda _c, builder, _s, args: call(
+        builder, "llvm.expect.i1", args[0].type, args[0], cgutils.false_bit
+    )
 
 
 def kernel(function: Function) -> Function:

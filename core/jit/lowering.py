@@ -11,7 +11,7 @@ from numba.core.compiler_machinery import register_pass
 from numba.core.datamodel import models, register_default
 from numba.core.typed_passes import NativeLowering
 
-from core.simd.emit import array_field
+from core.jit.emit import array_field
 
 
 class _WholeTupleModel(models.TupleModel):

@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 from core.bits import Bits
 from core.code import check_info_length
 from core.jit.decorators import hot_kernel, unsigned
-from core.ldgm.graph import Graph, draw_graph
-from core.simd.words import WORD_BITS
+from core.ldgm.graph import WORD_BITS, Graph, draw_graph
 
 
 def to_words(bits: Bits) -> NDArray[np.uint32]:

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.code import Weights
-from core.ldgm.graph import Graph
+from core.ldgm.graph import WORD_BITS, Graph
 from core.ldgm.messages import BIAS_UNIT, COST_RANGE
 from core.shannon import shannon_slope
-from core.simd.primitives import aligned
-from core.simd.words import WORD_BITS
+from core.simd.memory import aligned
 from core.source.costs import MAX_COST, flip_costs
 
 _SAMPLE = 8192

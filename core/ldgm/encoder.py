@@ -10,9 +10,9 @@ from core.code import SearchCounts, StopFlag, Weights
 from core.ldgm import messages
 from core.ldgm.code import LdgmCode, from_words, to_words
 from core.ldgm.costs import costs_of
+from core.ldgm.graph import WORD_BITS
 from core.ldgm.schedule import Schedule
 from core.shannon import shannon_distortion
-from core.simd.words import WORD_BITS
 
 _SECONDS_PER_WORK = 0.15e-9
 _STALLED = 0.015  # A weighted distortion this far above the ideal shows a search that stalled.

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.noise import noise_order, noise_words
-from core.simd.words import WORD_BITS
 
+WORD_BITS = 32
 CHAINS = 8
 """A message runs along a chain within one sweep. Several, interleaved, keep the processor busy."""
 

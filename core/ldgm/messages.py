@@ -18,28 +18,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
-from core.ldgm.graph import Graph
-from core.simd.primitives import (
+from core.ldgm.graph import WORD_BITS, Graph
+from core.simd.arithmetic import (
+    absolute,
     add_saturating,
-    aligned,
     maximum,
     minimum,
-    store,
-    subtract_saturating,
-)
-from core.simd.words import (
-    SCRATCH_ROWS,
-    WORD_BITS,
-    absolute,
-    everywhere,
-    lane_sum,
-    less_word,
-    load_rotated,
-    load_row,
     multiply_rounded,
     negate_where,
-    scratch_rows,
+    subtract_saturating,
 )
+from core.simd.lanes import splat
+from core.simd.memory import SCRATCH_ROWS, aligned, load, scratch_rows, store
+from core.simd.reductions import lane_sum, less_mask
+from core.simd.rotation import load_rotated
 
 FIELD_UNIT = 2048
 BIAS_UNIT = 32768
@@ -134,13 +126,13 @@ def _update_checks(
     checks: tuple[int, int],
     edge: int,
 ) -> None:
-    strength = everywhere(stage.strength)
-    cubic = everywhere(stage.cubic)
+    strength = splat(stage.strength)
+    cubic = splat(stage.cubic)
     if degree == 2:
         for check in range(*checks):
             field = _source_field(strength, costs, check)
-            slope = multiply_rounded(_bias(field), everywhere(stage.pair_slope))
-            limit = multiply_rounded(add_saturating(field, field), everywhere(stage.pair_limit))
+            slope = multiply_rounded(_bias(field), splat(stage.pair_slope))
+            limit = multiply_rounded(add_saturating(field, field), splat(stage.pair_limit))
             _update_pair(graph, state, edge, negate_where(source[unsigned(check)], slope), limit)
             edge += 2
         return
@@ -162,7 +154,7 @@ def _update_checks(
 def _source_field(strength: Any, costs: NDArray[np.int16] | None, check: int) -> Any:
     if costs is None:
         return strength
-    return multiply_rounded(load_row(costs, check), strength) * everywhere(COST_RANGE)
+    return multiply_rounded(load(costs, check), strength) * splat(COST_RANGE)
 
 
 @inline
@@ -189,24 +181,24 @@ def _update_wide(
     _send(graph, state, edge + degree - 1, cavity, _field(before, cubic))
     after = _bias(cavity)
     for j in range(degree - 2, -1, -1):
-        others = multiply_rounded(load_row(scratch, 3 * j + 2), after)
-        _send(graph, state, edge + j, load_row(scratch, 3 * j), _field(others, cubic))
-        after = multiply_rounded(after, load_row(scratch, 3 * j + 1))
+        others = multiply_rounded(load(scratch, 3 * j + 2), after)
+        _send(graph, state, edge + j, load(scratch, 3 * j), _field(others, cubic))
+        after = multiply_rounded(after, load(scratch, 3 * j + 1))
 
 
 @vector_kernel
 def reinforce(state: State, stage: Stage) -> None:
     """Push each variable further the way that it leans."""
     steered = stage.bias_gain + (stage.steering * (stage.target - _certainty(state)) >> 15)
-    bias_gain = everywhere(max(-32767, min(steered, 32767)))
-    field_gain, decay = everywhere(stage.field_gain), everywhere(stage.decay)
+    bias_gain = splat(max(-32767, min(steered, 32767)))
+    field_gain, decay = splat(stage.field_gain), splat(stage.decay)
     for variable in range(len(state.frames)):
-        total, push = _total(state, unsigned(variable), 0), load_row(state.pushes, variable)
+        total, push = _total(state, unsigned(variable), 0), load(state.pushes, variable)
         growth = add_saturating(
             multiply_rounded(total, field_gain), multiply_rounded(_bias(total), bias_gain)
         )
         grown = add_saturating(push - multiply_rounded(push, decay), growth)
-        grown = _clamp(grown, everywhere(GREATEST_PUSH))
+        grown = _clamp(grown, splat(GREATEST_PUSH))
         store(state.pushes, variable, grown)
         store(state.totals, variable, add_saturating(total, grown - push))
 
@@ -214,7 +206,7 @@ def reinforce(state: State, stage: Stage) -> None:
 @vector_kernel
 def decide(state: State, info: NDArray[np.uint32]) -> None:
     for variable in range(len(info)):
-        info[variable] = less_word(_total(state, unsigned(variable), 0), everywhere(0))
+        info[variable] = less_mask(_total(state, unsigned(variable), 0), splat(0))
 
 
 @inline
@@ -222,7 +214,7 @@ def _certainty(state: State) -> int:
     """The mean squared bias of some evenly spaced variables."""
     watched, squares = min(len(state.frames), _WATCHED), 0
     for i in range(watched):
-        bias = _bias(load_row(state.totals, i * len(state.frames) // watched))
+        bias = _bias(load(state.totals, i * len(state.frames) // watched))
         squares += lane_sum(multiply_rounded(bias, bias))
     return squares // (WORD_BITS * watched)
 
@@ -238,7 +230,7 @@ def _total(state: State, variable: int, rotation: int) -> Any:
 @inline
 def _cavity(graph: Graph, state: State, edge: int) -> Any:
     total = _total(state, graph.variables[unsigned(edge)], graph.rotations[unsigned(edge)])
-    return subtract_saturating(total, load_row(state.sent, edge))
+    return subtract_saturating(total, load(state.sent, edge))
 
 
 @inline
@@ -249,17 +241,17 @@ def _send(graph: Graph, state: State, edge: int, cavity: Any, message: Any) -> N
 
 @inline
 def _clamp(vector: Any, limit: Any) -> Any:
-    return minimum(maximum(vector, everywhere(0) - limit), limit)
+    return minimum(maximum(vector, splat(0) - limit), limit)
 
 
 @inline
 def _bias(field: Any) -> Any:
     """tanh t, as t - t|t|/4 up to |t| = 2."""
-    half = _clamp(field, everywhere(2 * FIELD_UNIT - 1)) * everywhere(8)
-    return half + multiply_rounded(half, everywhere(BIAS_UNIT - 1) - absolute(half))
+    half = _clamp(field, splat(2 * FIELD_UNIT - 1)) * splat(8)
+    return half + multiply_rounded(half, splat(BIAS_UNIT - 1) - absolute(half))
 
 
 @inline
 def _field(bias: Any, cubic: Any) -> Any:
-    gain = everywhere(FIELD_UNIT) + multiply_rounded(multiply_rounded(bias, bias), cubic)
+    gain = splat(FIELD_UNIT) + multiply_rounded(multiply_rounded(bias, bias), cubic)
     return multiply_rounded(bias, gain)

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, vector_kernel
+from core.jit.vector_types import Lanes
 from core.passes.logistic import SOFTPLUS, ZERO
 from core.passes.model import CORRECTIONS
-from core.simd.primitives import load, store
-from core.simd.vector_types import Lanes
+from core.simd.memory import load, store
 
 _CHOICES = len(CORRECTIONS)
 _LANES = Lanes(_CHOICES)

@@ -12,19 +12,20 @@ from core.jit.decorators import inline, unsigned, vector_kernel
 from core.passes.labels import LOGIT_SCALE
 from core.passes.layout import Indices
 from core.passes.prediction import Signs, all_clipped, window
-from core.simd.lanes import gather, to_float32, to_int16, to_int32
-from core.simd.primitives import maximum, minimum, permute, splat, store
-from core.simd.words import (
-    Words,
+from core.simd.arithmetic import (
     absolute,
-    everywhere,
     keep_where,
-    less_word,
-    load_from,
-    load_row,
+    maximum,
+    minimum,
     multiply_rounded,
-    store_from,
+    to_float32,
+    to_int16,
+    to_int32,
 )
+from core.simd.lanes import AnyVector, splat
+from core.simd.memory import gather, load, load_at, store, store_at
+from core.simd.reductions import less_mask
+from core.simd.shuffles import permute
 
 _GAIN_PER_BIT = 16 * LOGIT_SCALE  # Gains are finer than logits.
 _FULL, _FALL = 32767, 68  # (1 - 68 z / 2^15)^8 is within 0.01 of log2(1 + 2^(-z / 32)).
@@ -51,46 +52,46 @@ def add_extrinsic(
     done = 0
     while done < len(indices):
         first, (count, _) = indices[unsigned(done)], window(indices, done)
-        store(owners, 0, everywhere(-1))
+        store(owners, 0, splat(-1))
         for each in range(count):
             owners[unsigned(indices[unsigned(done + each)] - first)] = each
-        is_own = less_word(everywhere(-1), load_row(owners, 0))
-        lanes = maximum(load_row(owners, 0), everywhere(0))
-        before = permute(load_from(logits, done), lanes)
-        llr = keep_where(is_own, permute(load_from(llrs, done), lanes))
-        pattern = to_int32(permute(load_from(patterns, done), lanes))
+        is_own = less_mask(splat(-1), load(owners, 0))
+        lanes = maximum(load(owners, 0), splat(0))
+        before = permute(load_at(logits, done), lanes)
+        llr = keep_where(is_own, permute(load_at(llrs, done), lanes))
+        pattern = to_int32(permute(load_at(patterns, done), lanes))
         gain, uncorrected = _gain(before, llr), before - _corrections(corrections, pattern)
         for term in range(len(offsets)):
             at = first + offsets[term]
-            signs = load_from(grid, at)
+            signs = load_at(grid, at)
             correction = _corrections(corrections, pattern ^ splat(1 << term, pattern))
-            other = all_clipped(uncorrected + correction - signs * everywhere(2 * weights[term]))
+            other = all_clipped(uncorrected + correction - signs * splat(2 * weights[term]))
             change = to_float32(signs * (gain - _gain(other, llr))) * (1 / _GAIN_PER_BIT)
-            store_from(extrinsic, at, load_from(extrinsic, at) + change)
+            store_at(extrinsic, at, load_at(extrinsic, at) + change)
         done += count
 
 
 @inline
-def _corrections(corrections: NDArray[np.int32], patterns: Words) -> Words:
+def _corrections(corrections: NDArray[np.int32], patterns: AnyVector) -> AnyVector:
     if len(corrections) == 1:
-        return everywhere(0)
+        return splat(0)
     return to_int16(gather(corrections, patterns & len(corrections) - 1))
 
 
 @inline
-def _gain(logits: Words, llr: Words) -> Words:
+def _gain(logits: AnyVector, llr: AnyVector) -> AnyVector:
     return _softplus(logits + llr) - _softplus(logits)
 
 
 @inline
-def _softplus(logits: Words) -> Words:
+def _softplus(logits: AnyVector) -> AnyVector:
     """Approximate log2(1 + 2^logits) by a polynomial, since SIMD table lookups are slow."""
-    size = minimum(absolute(logits), everywhere(_FULL // _FALL))
-    rest = everywhere(_FULL) - size * everywhere(_FALL)
+    size = minimum(absolute(logits), splat(_FULL // _FALL))
+    rest = splat(_FULL) - size * splat(_FALL)
     for _ in range(3):
         rest = multiply_rounded(rest, rest)
-    rest = multiply_rounded(rest, everywhere(_GAIN_PER_BIT))
-    return maximum(logits, everywhere(0)) * everywhere(_GAIN_PER_BIT // LOGIT_SCALE) + rest
+    rest = multiply_rounded(rest, splat(_GAIN_PER_BIT))
+    return maximum(logits, splat(0)) * splat(_GAIN_PER_BIT // LOGIT_SCALE) + rest
 
 
 @vector_kernel

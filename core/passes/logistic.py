@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import hot_kernel, inline, signed
 from core.passes.labels import LOGIT_SCALE, MAX_LOGIT
-from core.simd.words import WORD_BITS
+from core.simd.lanes import LANES
 
 LN2 = 0.6931471805599453
 ZERO = 2 * MAX_LOGIT
@@ -56,7 +56,7 @@ def llr_of(soft_value: float, slope: float) -> int:
 
 def llrs_of(soft_values: NDArray[np.float32], slope: float) -> NDArray[np.int16]:
     """Apply `llr_of` to an array. The result is padded, so a vector may load from its end."""
-    llrs = np.empty(len(soft_values) + WORD_BITS, np.int16)[: len(soft_values)]
+    llrs = np.empty(len(soft_values) + LANES, np.int16)[: len(soft_values)]
     _fill_llrs(soft_values, slope, llrs)
     return llrs
 

@@ -21,7 +21,7 @@ from core.passes.model import INITIAL_PREDICTOR, Predictor, column_bits
 from core.passes.prediction import Signs, correct, predicted
 from core.passes.regression import MAX_SAMPLES, refit
 from core.passes.slope import RateEstimate
-from core.simd.words import WORD_BITS
+from core.simd.lanes import LANES
 
 _POSITIONS_PER_PATTERN = 64
 _REFERENCE_WEIGHT_BITS = 5
@@ -120,7 +120,7 @@ class PassState:
         if len(offsets):
             positions = self.logits, self._patterns, self._llrs
             terms = offsets, weights, corrections.astype(np.int32)
-            owners = np.empty(WORD_BITS, np.int16)
+            owners = np.empty(LANES, np.int16)
             add_extrinsic(grid, self.indices, *terms, *positions, extrinsic, owners)
 
     def _adopt(self, predictor: Predictor) -> None:

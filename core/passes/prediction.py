@@ -11,16 +11,17 @@ Here the bias is 1, and the bit on the left has the weight 10:
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.passes.labels import MAX_LOGIT
 from core.passes.layout import Indices
 from core.passes.model import Terms
-from core.simd.lanes import to_int16
-from core.simd.primitives import maximum, minimum, permute, splat
-from core.simd.words import WORD_BITS, Words, everywhere, less_word, load_from, store_from
+from core.simd.arithmetic import maximum, minimum, to_int16, trailing_zeros
+from core.simd.lanes import LANES, AnyVector, splat
+from core.simd.memory import load_at, store_at
+from core.simd.reductions import less_mask
+from core.simd.shuffles import permute
 
 Signs = NDArray[np.int16]
 """Bits as -1 and 1."""
@@ -28,7 +29,7 @@ Signs = NDArray[np.int16]
 
 def blank_grid(size: int, outside: int) -> Signs:
     """Return a grid filled with `outside`, padded so that a vector may load from its end."""
-    return np.full(size + WORD_BITS, outside, np.int16)
+    return np.full(size + LANES, outside, np.int16)
 
 
 @vector_kernel
@@ -42,25 +43,25 @@ def predicted(
     grid: Signs, indices: Indices, terms: Terms
 ) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
     """Return the logit of a 1 and the pattern of neighbours at each index. Indices must rise."""
-    logits, patterns = np.empty((2, len(indices) + WORD_BITS), np.int16)
+    logits, patterns = np.empty((2, len(indices) + LANES), np.int16)
     _predict(grid, indices, *terms, logits, patterns)
-    return logits[:-WORD_BITS], patterns[:-WORD_BITS]
+    return logits[:-LANES], patterns[:-LANES]
 
 
 @inline
-def all_clipped(logits: Words) -> Words:
-    return maximum(minimum(logits, everywhere(MAX_LOGIT)), everywhere(-MAX_LOGIT))
+def all_clipped(logits: AnyVector) -> AnyVector:
+    return maximum(minimum(logits, splat(MAX_LOGIT)), splat(-MAX_LOGIT))
 
 
 @inline
-def window(indices: Indices, done: int) -> tuple[int, Words]:
+def window(indices: Indices, done: int) -> tuple[int, AnyVector]:
     """Return how many indices from number `done` on fit in one vector, and their lanes."""
-    if done + WORD_BITS > len(indices):
-        return 1, everywhere(0)
-    ahead = load_from(indices, done) - indices[unsigned(done)]
-    lanes = to_int16(minimum(ahead, splat(WORD_BITS, ahead)))
-    count = trailing_zeros(~signed(less_word(lanes, everywhere(WORD_BITS))))
-    return count, lanes & everywhere(WORD_BITS - 1)
+    if done + LANES > len(indices):
+        return 1, splat(0)
+    ahead = load_at(indices, done) - indices[unsigned(done)]
+    lanes = to_int16(minimum(ahead, splat(LANES, ahead)))
+    count = trailing_zeros(~signed(less_mask(lanes, splat(LANES))))
+    return count, lanes & splat(LANES - 1)
 
 
 @vector_kernel
@@ -75,17 +76,17 @@ def _predict(
     patterns: NDArray[np.int16],
 ) -> None:
     """Fill `logits` and `patterns`, which must be padded by one vector."""
-    done, zero, pattern_bits = 0, everywhere(0), trailing_zeros(len(corrections))
+    done, zero, pattern_bits = 0, splat(0), trailing_zeros(len(corrections))
     while done < len(indices):
-        first, total, pattern = indices[unsigned(done)], everywhere(bias), zero
+        first, total, pattern = indices[unsigned(done)], splat(bias), zero
         for term in range(len(offsets)):
-            signs = load_from(grid, first + offsets[term])
-            total = total + signs * everywhere(weights[term])
+            signs = load_at(grid, first + offsets[term])
+            total = total + signs * splat(weights[term])
             if term < pattern_bits:
-                pattern = pattern + maximum(signs, zero) * everywhere(1 << term)
+                pattern = pattern + maximum(signs, zero) * splat(1 << term)
         count, lanes = window(indices, done)
-        store_from(logits, done, permute(all_clipped(total), lanes))
-        store_from(patterns, done, permute(pattern, lanes))
+        store_at(logits, done, permute(all_clipped(total), lanes))
+        store_at(patterns, done, permute(pattern, lanes))
         done += count
     for each in range(len(corrections)):
         if corrections[each]:  # A table of zeros would change nothing.

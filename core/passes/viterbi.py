@@ -15,11 +15,13 @@ from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.passes.labels import CODED, FORCED, LABELS, LOGIT_SCALE, PROBABILITY, thresholds
 from core.passes.logistic import llr_of, log2
 from core.passes.stream import step_hash, stepped
-from core.simd.primitives import add_saturating, aligned, minimum, smallest, store
-from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_row
+from core.simd.arithmetic import add_saturating, keep_where, minimum
+from core.simd.lanes import LANES, splat
+from core.simd.memory import aligned, load, store
+from core.simd.reductions import less_mask, smallest
 from core.trellis.shaped_search import UNREACHED
 
-_LANES = np.arange(WORD_BITS, dtype=np.int16)
+_LANES = np.arange(LANES, dtype=np.int16)
 _MIDDLE = LABELS // 2  # Vectors compare with signs, so their labels are lower by this.
 _RENORMALISATION_PERIOD = 16
 _SKIPPED_FROM, _NEGLIGIBLE_LABELS = 4 * LOGIT_SCALE, 128
@@ -36,8 +38,8 @@ class Workspace(NamedTuple):
     @classmethod
     def of(cls, memory: int, turns: int) -> "Workspace":
         return cls(
-            aligned((2, (1 << memory) + WORD_BITS), np.int16),
-            np.empty((turns, (1 << memory) // WORD_BITS), np.uint32),
+            aligned((2, (1 << memory) + LANES), np.int16),
+            np.empty((turns, (1 << memory) // LANES), np.uint32),
             np.empty((turns, 3), np.int64),
         )
 
@@ -126,29 +128,29 @@ def _add_compare_select(
 ) -> None:
     (multiplier, offset, jump), (penalty, likely_bits, rare_bits) = hashed, costs
     vectors, back = len(decisions), (-jump & LABELS - 1) >> unused
-    rotated = old[back & WORD_BITS - 1 :]
-    labels = load_row(_LANES, 0) * everywhere(multiplier << unused) + everywhere(offset - _MIDDLE)
-    onward, behind = everywhere(WORD_BITS * multiplier << unused), everywhere(jump * multiplier)
-    last_coded, last_free = everywhere(limits[0] - 1 - _MIDDLE), everywhere(_MIDDLE - 1 - limits[1])
-    if_coded, unread = everywhere(max(-penalty, 0) + likely_bits), everywhere(-likely_bits)
-    if_forced, if_jumped = everywhere(penalty), everywhere(max(penalty, 0) + rare_bits)
+    rotated = old[back & LANES - 1 :]
+    labels = load(_LANES, 0) * splat(multiplier << unused) + splat(offset - _MIDDLE)
+    onward, behind = splat(LANES * multiplier << unused), splat(jump * multiplier)
+    last_coded, last_free = splat(limits[0] - 1 - _MIDDLE), splat(_MIDDLE - 1 - limits[1])
+    if_coded, unread = splat(max(-penalty, 0) + likely_bits), splat(-likely_bits)
+    if_forced, if_jumped = splat(penalty), splat(max(penalty, 0) + rare_bits)
     for vector in range(vectors):
-        cost = if_coded + keep_where(less_word(last_coded, labels), unread)
-        cost = cost + keep_where(less_word(last_free, labels), if_forced)
-        barred = keep_where(less_word(last_coded, labels - behind), everywhere(UNREACHED))
-        source = load_row(rotated, vector + (back >> 5) & vectors - 1)
+        cost = if_coded + keep_where(less_mask(last_coded, labels), unread)
+        cost = cost + keep_where(less_mask(last_free, labels), if_forced)
+        barred = keep_where(less_mask(last_coded, labels - behind), splat(UNREACHED))
+        source = load(rotated, vector + (back >> 5) & vectors - 1)
         jumped = add_saturating(source, add_saturating(if_jumped, barred))
-        stayed = add_saturating(load_row(old, vector), cost)
+        stayed = add_saturating(load(old, vector), cost)
         store(new, vector, minimum(stayed, jumped))
-        decisions[vector], labels = less_word(jumped, stayed), labels + onward
-    store(new, vectors, load_row(new, 0))
+        decisions[vector], labels = less_mask(jumped, stayed), labels + onward
+    store(new, vectors, load(new, 0))
 
 
 @inline
 def _renormalise(metrics: NDArray[np.int16]) -> None:
-    lowest = load_row(metrics, 0)
-    for vector in range(len(metrics) // WORD_BITS):
-        lowest = minimum(lowest, load_row(metrics, vector))
-    lowest = everywhere(smallest(lowest))
-    for vector in range(len(metrics) // WORD_BITS):
-        store(metrics, vector, load_row(metrics, vector) - lowest)
+    lowest = load(metrics, 0)
+    for vector in range(len(metrics) // LANES):
+        lowest = minimum(lowest, load(metrics, vector))
+    lowest = splat(smallest(lowest))
+    for vector in range(len(metrics) // LANES):
+        store(metrics, vector, load(metrics, vector) - lowest)

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
+from core.jit.vector_types import Lanes
 from core.rbp.code import RbpCode
 from core.rbp.messages import NAT, allocate
 from core.rbp.parameters import Parameters
 from core.rbp.repair import allocate_walks
 from core.rbp.search import Schedule, search_blocks
 from core.shannon import shannon_slope
-from core.simd.vector_types import Lanes
 from core.source.costs import flip_costs
 
 _REPAIR_STEP_SECONDS = 170e-9

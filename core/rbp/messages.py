@@ -18,26 +18,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, unsigned, vector_kernel
+from core.jit.vector_types import Lanes
 from core.rbp.field import field
 from core.rbp.matrix import Graph, Matrix
-from core.simd.primitives import (
-    add_saturating,
-    aligned,
-    first,
-    first_equal,
-    from_high_halves,
-    high_halves,
-    largest,
-    load,
-    maximum,
-    minimum,
-    multiply_high,
-    permute,
-    splat,
-    store,
-    walsh_hadamard,
-)
-from core.simd.vector_types import Lanes
+from core.simd.arithmetic import add_saturating, maximum, minimum, multiply_high
+from core.simd.lanes import first, splat
+from core.simd.memory import aligned, load, store
+from core.simd.reductions import first_equal, largest
+from core.simd.shuffles import permute
+from core.simd.transforms import from_high_halves, high_halves, walsh_hadamard
 
 OCTAVE = 128
 NAT = OCTAVE / math.log(2)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
+from core.jit.vector_types import Lanes
 from core.rbp.matrix import Graph
 from core.rbp.messages import LONGEST_REST, Messages, reset, set_priors, sweep
 from core.rbp.repair import Walks, check_sum, flip_cost, is_solution, repair
-from core.simd.vector_types import Lanes
 
 
 class Schedule(NamedTuple):

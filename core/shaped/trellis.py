@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from core.code import StopFlag
 from core.jit.decorators import hot_kernel, kernel, signed, unsigned
 from core.shaped.header import SHARE_BITS, STEP, ClassCodings
-from core.simd.primitives import aligned, store
-from core.simd.words import WORD_BITS, everywhere, keep_where, less_word, load_from
+from core.simd.arithmetic import keep_where
+from core.simd.lanes import LANES, splat
+from core.simd.memory import aligned, load_at, store
+from core.simd.reductions import less_mask
 from core.trellis.labels import PERIOD, LabelTables, label_of, label_tables
 from core.trellis.shaped_search import UNREACHED, advance, best_state, trace_back
 
@@ -62,7 +64,7 @@ def search_trellis(
     metrics = aligned((2, 1 << memory), np.int16)
     metrics[0], metrics[0, 0] = UNREACHED, 0
     chunk_steps = min(max(_CHUNK_DECISIONS >> memory, _TRACEBACK_DEPTH), len(path))
-    decisions = aligned((2, chunk_steps, (1 << memory) // WORD_BITS), np.uint32)
+    decisions = aligned((2, chunk_steps, (1 << memory) // LANES), np.uint32)
     scratch = aligned((_STEPS_AT_ONCE * int(emitted.max()), 256), np.int16)
     wanted = codings.threshold, classes, rare, costs, positions
     for chunk, first in enumerate(range(0, len(path), chunk_steps)):
@@ -115,11 +117,9 @@ def _run_chunk(
             total += count
         for i in range(total):
             position, phase = unsigned(positions[unsigned(first + i)]), first + i & PERIOD - 1
-            threshold, cost = everywhere(thresholds[classes[position]]), everywhere(costs[position])
+            threshold, cost = splat(thresholds[classes[position]]), splat(costs[position])
             for row in range(8):
-                is_below = less_word(
-                    load_from(tables.labels, WORD_BITS * (8 * phase + row)), threshold
-                )
+                is_below = less_mask(load_at(tables.labels, LANES * (8 * phase + row)), threshold)
                 store(scratch, 8 * i + row, keep_where(is_below ^ -signed(rare[position]), cost))
         advance(metrics, tables.rows, scratch, first, counts, decisions[step:])
         first += total

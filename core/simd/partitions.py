@@ -12,13 +12,10 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from core.simd.emit import I32, array_field, call, has_feature
-from core.simd.lanes import LANES, emit_gather, spread
-from core.simd.vector_types import Vector
+from core.jit.emit import I32, array_field, call, emit_gather, has_feature, spread
+from core.simd.lanes import INTS_IR, LANES, SHORTS, SHORTS_IR
 
 PARTS, SLOTS = 128, 1 << 15
-_SHORTS = Vector(types.int16, LANES)
-_NARROW, _WIDE = ir.VectorType(ir.IntType(16), LANES), ir.VectorType(I32, LANES)
 
 
 class Partitions(NamedTuple):
@@ -43,7 +40,7 @@ class Partitions(NamedTuple):
 
 @intrinsic
 def find_part(_: Any, partitions: Any, pair: Any, which: Any, slots: Any) -> Any:
-    """The part, its start and its length. `which` is 0 or 1. All vectors are of int16."""
+    """Return the part, its start and its length. `which` is 0 or 1. All vectors are of int16."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         spans, owners, trees = (
@@ -56,38 +53,40 @@ def find_part(_: Any, partitions: Any, pair: Any, which: Any, slots: Any) -> Any
             found = _look_up(builder, spans, owners, *args[1:])
         return context.make_tuple(builder, signature.return_type, found)
 
-    return types.UniTuple(_SHORTS, 3)(partitions, types.int32, _SHORTS, _SHORTS), generate
+    return types.UniTuple(SHORTS, 3)(partitions, types.int32, SHORTS, SHORTS), generate
 
 
-def _all(value: int, kind: Any = _NARROW) -> Any:
+def _all(value: int, kind: Any = SHORTS_IR) -> Any:
     return kind([value] * LANES)
 
 
 def _look_up(builder: Any, spans: Any, owners: Any, pair: Any, which: Any, slots: Any) -> Any:
-    rows = builder.add(spread(builder, builder.add(pair, pair)), builder.zext(which, _WIDE))
-    places = builder.add(builder.mul(rows, _all(SLOTS, _WIDE)), builder.zext(slots, _WIDE))
-    parts = emit_gather(builder, owners, ir.IntType(8), places, _WIDE)
-    parts = builder.and_(parts, _all(255, _WIDE))
-    places = builder.add(builder.mul(rows, _all(PARTS, _WIDE)), parts)
-    found = emit_gather(builder, spans, I32, places, _WIDE)
-    lengths = builder.lshr(found, _all(16, _WIDE))
-    return [builder.trunc(each, _NARROW) for each in (parts, found, lengths)]
+    rows = builder.add(
+        spread(builder, builder.add(pair, pair), LANES), builder.zext(which, INTS_IR)
+    )
+    places = builder.add(builder.mul(rows, _all(SLOTS, INTS_IR)), builder.zext(slots, INTS_IR))
+    parts = emit_gather(builder, owners, ir.IntType(8), places, INTS_IR)
+    parts = builder.and_(parts, _all(255, INTS_IR))
+    places = builder.add(builder.mul(rows, _all(PARTS, INTS_IR)), parts)
+    found = emit_gather(builder, spans, I32, places, INTS_IR)
+    lengths = builder.lshr(found, _all(16, INTS_IR))
+    return [builder.trunc(each, SHORTS_IR) for each in (parts, found, lengths)]
 
 
 def _search(builder: Any, trees: Any, pair: Any, which: Any, slots: Any) -> Any:
     """Level n of the heap has the nodes from 2^n, and a register holds 32 nodes."""
-    tree = builder.gep(builder.bitcast(trees, _NARROW.as_pointer()), [builder.mul(pair, I32(8))])
+    tree = builder.gep(builder.bitcast(trees, SHORTS_IR.as_pointer()), [builder.mul(pair, I32(8))])
     heap = [builder.load(builder.gep(tree, [I32(at)]), align=2) for at in range(8)]
 
     def among_64(first: int) -> Any:
         name = "llvm.x86.avx512.vpermi2var.hi.512"
-        return call(builder, name, _NARROW, heap[first], nodes, heap[first + 1])
+        return call(builder, name, SHORTS_IR, heap[first], nodes, heap[first + 1])
 
     nodes, start, end = builder.add(which, _all(2)), _all(0), _all(-SLOTS)
     for level in range(1, 8):
         if level <= 5:
             name = "llvm.x86.avx512.permvar.hi.512"
-            middle = call(builder, name, _NARROW, heap[level == 5], nodes)
+            middle = call(builder, name, SHORTS_IR, heap[level == 5], nodes)
         elif level == 6:
             middle = among_64(2)
         else:
@@ -95,5 +94,5 @@ def _search(builder: Any, trees: Any, pair: Any, which: Any, slots: Any) -> Any:
             middle = builder.select(is_first, among_64(4), among_64(6))
         is_above = builder.icmp_unsigned(">=", slots, middle)
         start, end = builder.select(is_above, middle, start), builder.select(is_above, end, middle)
-        nodes = builder.add(builder.add(nodes, nodes), builder.zext(is_above, _NARROW))
+        nodes = builder.add(builder.add(nodes, nodes), builder.zext(is_above, SHORTS_IR))
     return [builder.and_(nodes, _all(PARTS - 1)), start, builder.sub(end, start)]

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 from core.entropy.fixed_length import split_fields
-from core.simd.primitives import aligned
-from core.simd.vector_types import Lanes
+from core.jit.vector_types import Lanes
+from core.simd.memory import aligned
 from core.source.costs import flip_costs
 from core.trellis.code import TrellisCode, scatter_order
-from core.trellis.viterbi import LANES, LEAST_MEMORY, WIDTH, Tables, Workspace, search
+from core.trellis.viterbi import LEAST_MEMORY, WIDTH, Tables, Workspace, search
 
 _UNITS_PER_NAT = 7
 _LEG_BYTES = 8 << 20
@@ -64,7 +64,9 @@ class TrellisEncoder:
         scattered = by_block.take(scatter_order(length), axis=1, mode="clip").ravel()
         words = split_fields(scattered, code.widths, blocks * searched).reshape(blocks, -1)
         states, paths = Lanes(1 << code.memory), np.zeros_like(words)
-        search(LANES, states, _tables(code), _workspace(code), words, costs, paths, stop.cell)
+        search(
+            Lanes(WIDTH), states, _tables(code), _workspace(code), words, costs, paths, stop.cell
+        )
         return Bits.pack(paths[:, :steps].astype(np.uint8) & 1)
 
     def _scattered(self, costs: NDArray[np.float64]) -> NDArray[np.uint8]:

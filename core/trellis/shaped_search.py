@@ -12,14 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import hot_kernel, inline, signed, unsigned
-from core.simd.primitives import (
-    add_saturating,
-    interleave,
-    minimum,
-    smallest,
-    store,
-)
-from core.simd.words import WORD_BITS, everywhere, less_word, load_row
+from core.simd.arithmetic import add_saturating, minimum
+from core.simd.lanes import LANES, splat
+from core.simd.memory import load, store
+from core.simd.reductions import less_mask, smallest
+from core.simd.shuffles import interleave
 from core.trellis.labels import PERIOD
 
 UNREACHED = 32767
@@ -73,16 +70,16 @@ def _step(
     decisions: NDArray[np.uint32],
 ) -> None:
     """States i and i + half both lead to 2i and 2i + 1, by two pairs of equal branches."""
-    half = len(old) // (2 * WORD_BITS)
+    half = len(old) // (2 * LANES)
     for vector in range(half):
-        same = opposite = everywhere(0)
+        same = opposite = splat(0)
         for position in range(count):
             row = 8 * position + signed(
                 rows[unsigned(first + position & PERIOD - 1), unsigned(vector)]
             )
-            same = add_saturating(same, load_row(costs, row))
-            opposite = add_saturating(opposite, load_row(costs, row ^ 1))
-        lower, upper = load_row(old, vector), load_row(old, vector + half)
+            same = add_saturating(same, load(costs, row))
+            opposite = add_saturating(opposite, load(costs, row ^ 1))
+        lower, upper = load(old, vector), load(old, vector + half)
         even, decisions[unsigned(2 * vector)] = _select(lower, same, upper, opposite)
         odd, decisions[unsigned(2 * vector + 1)] = _select(lower, opposite, upper, same)
         first_half, second_half = interleave(even, odd)
@@ -93,17 +90,17 @@ def _step(
 @inline
 def _select(lower: Any, lower_cost: Any, upper: Any, upper_cost: Any) -> tuple[Any, Any]:
     from_lower, from_upper = add_saturating(lower, lower_cost), add_saturating(upper, upper_cost)
-    return minimum(from_lower, from_upper), less_word(from_upper, from_lower)
+    return minimum(from_lower, from_upper), less_mask(from_upper, from_lower)
 
 
 @inline
 def _lower(metrics: NDArray[np.int16], lowered: NDArray[np.int16]) -> None:
-    lowest = load_row(metrics, 0)
-    for vector in range(1, len(metrics) // WORD_BITS):
-        lowest = minimum(lowest, load_row(metrics, vector))
-    lowest = everywhere(smallest(lowest))
-    for vector in range(len(metrics) // WORD_BITS):
-        store(lowered, vector, load_row(metrics, vector) - lowest)
+    lowest = load(metrics, 0)
+    for vector in range(1, len(metrics) // LANES):
+        lowest = minimum(lowest, load(metrics, vector))
+    lowest = splat(smallest(lowest))
+    for vector in range(len(metrics) // LANES):
+        store(lowered, vector, load(metrics, vector) - lowest)
 
 
 @hot_kernel
@@ -118,10 +115,10 @@ def best_state(metrics: NDArray[np.int16]) -> int:
 @hot_kernel
 def trace_back(decisions: NDArray[np.uint32], state: int, path: NDArray[np.uint8]) -> int:
     """Fill `path` with the information bits that led to `state`. Returns the state before them."""
-    upper = decisions.shape[1] * WORD_BITS // 2
+    upper = decisions.shape[1] * LANES // 2
     for step in range(len(path) - 1, -1, -1):
         path[step] = state & 1
         butterfly = state >> 1
         taken = decisions[unsigned(step), unsigned(state >> 6 << 1 | state & 1)]
-        state = butterfly | upper * (signed(taken) >> (butterfly & WORD_BITS - 1) & 1)
+        state = butterfly | upper * (signed(taken) >> (butterfly & LANES - 1) & 1)
     return state

@@ -14,22 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
-from core.simd.primitives import (
-    add_saturating,
-    interleave,
-    lane_count,
-    less_mask,
-    load,
-    minimum,
-    smallest,
-    splat,
-    store,
-    subtract_saturating,
-)
-from core.simd.vector_types import Lanes
+from core.jit.vector_types import Lanes
+from core.simd.arithmetic import add_saturating, minimum, subtract_saturating
+from core.simd.lanes import lane_count, splat
+from core.simd.memory import load, store
+from core.simd.reductions import less_mask, smallest
+from core.simd.shuffles import interleave
 
 WIDTH = 64
-LANES = Lanes(WIDTH)
 LEAST_MEMORY = 8
 _ONE = unsigned(1)
 _MERGED = -1

@@ -16,7 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import hot_kernel, unsigned, vector_kernel
-from core.simd.lanes import LANES, lane_numbers, lanes_at, sum_of_lanes, to_float64
+from core.simd.arithmetic import to_float64
+from core.simd.lanes import LANES, lane_numbers
+from core.simd.memory import load
+from core.simd.reductions import lane_sum
 from core.vector.row_code import Rows, Scores, read_only
 
 Reals = NDArray[np.float64]
@@ -87,10 +90,10 @@ def _sum_costs(
             left, right = queries[query], rows[at]
             dots = squares = to_float64(lane_numbers() & 0)
             for part in range(whole):
-                q = to_float64(lanes_at(left, part))
-                r = to_float64(lanes_at(right, part)) - q * is_l2
+                q = to_float64(load(left, part))
+                r = to_float64(load(right, part)) - q * is_l2
                 dots, squares = dots + q * r, squares + r * r
-            dot, square = sum_of_lanes(dots), sum_of_lanes(squares)
+            dot, square = lane_sum(dots), lane_sum(squares)
             for rest in range(whole * LANES, len(left)):
                 x = np.float64(left[unsigned(rest)])
                 y = right[unsigned(rest)] - x * is_l2

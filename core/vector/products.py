@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, kernel
-from core.simd.words import WORD_BITS, everywhere, lane_sum, load_row, pair_products
+from core.simd.lanes import LANES, splat
+from core.simd.memory import load
+from core.simd.reductions import lane_sum, pair_products
 from core.vector.row_code import read_only, row_norms
 
 _CACHED_ELEMENTS = 1 << 14
@@ -33,9 +35,9 @@ def projections(rows: NDArray[np.floating], axes: NDArray[np.int16]) -> NDArray[
 
 def padded(rows: NDArray[np.int16]) -> NDArray[np.int16]:
     """To whole vectors. A matrix that is multiplied often is best kept in this form."""
-    if not rows.shape[1] % WORD_BITS:
+    if not rows.shape[1] % LANES:
         return np.ascontiguousarray(rows)
-    wider = np.zeros((len(rows), rows.shape[1] + -rows.shape[1] % WORD_BITS), np.int16)
+    wider = np.zeros((len(rows), rows.shape[1] + -rows.shape[1] % LANES), np.int16)
     wider[:, : rows.shape[1]] = rows
     return wider
 
@@ -59,10 +61,10 @@ def _two_by_four(
     i1, last = min(i + 1, len(left) - 1), len(right) - 1
     j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
     a, b, w, x, y, z = left[i], left[i1], right[j], right[j1], right[j2], right[j3]
-    aw = ax = ay = az = bw = bx = by = bz = pair_products(everywhere(0), everywhere(0))
-    for k in range(len(a) // WORD_BITS):
-        p, q = load_row(a, k), load_row(b, k)
-        r, s, t, u = load_row(w, k), load_row(x, k), load_row(y, k), load_row(z, k)
+    aw = ax = ay = az = bw = bx = by = bz = pair_products(splat(0), splat(0))
+    for k in range(len(a) // LANES):
+        p, q = load(a, k), load(b, k)
+        r, s, t, u = load(w, k), load(x, k), load(y, k), load(z, k)
         aw, ax = aw + pair_products(p, r), ax + pair_products(p, s)
         ay, az = ay + pair_products(p, t), az + pair_products(p, u)
         bw, bx = bw + pair_products(q, r), bx + pair_products(q, s)

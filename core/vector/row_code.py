@@ -11,7 +11,10 @@ from core.code import SearchCounts, StopFlag, Weights
 from core.container import MAX_SEGMENT_BITS
 from core.errors import DamagedDataError
 from core.jit.decorators import unsigned, vector_kernel
-from core.simd.lanes import LANES, lane_numbers, lanes_at, sum_of_lanes, to_float64
+from core.simd.arithmetic import to_float64
+from core.simd.lanes import LANES, lane_numbers
+from core.simd.memory import load
+from core.simd.reductions import lane_sum
 
 Rows = NDArray[np.float32]
 Coded = NDArray[np.uint8]
@@ -134,9 +137,9 @@ def _sum(rows: Rows, sums: NDArray[np.float64]) -> None:
         row, values = rows[i], to_float64(lane_numbers() & 0)
         squares = values
         for at in range(whole):
-            each = to_float64(lanes_at(row, at))
+            each = to_float64(load(row, at))
             values, squares = values + each, squares + each * each
-        total, square = sum_of_lanes(values), sum_of_lanes(squares)
+        total, square = lane_sum(values), lane_sum(squares)
         for at in range(whole * LANES, len(row)):
             value = np.float64(row[unsigned(at)])
             total, square = total + value, square + value * value

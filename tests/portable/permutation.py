@@ -3,8 +3,9 @@
 import numpy as np
 
 from core.jit.decorators import vector_kernel
-from core.simd.primitives import load, permute, store
-from core.simd.vector_types import Lanes
+from core.jit.vector_types import Lanes
+from core.simd.memory import load, store
+from core.simd.shuffles import permute
 
 
 @vector_kernel

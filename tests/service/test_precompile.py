@@ -19,7 +19,7 @@ from core.entropy import fixed_length
 from core.jit import cache_folders, inventory, kernel_cache
 from core.jit.decorators import hot_kernel
 from core.jit.processors import Processor
-from core.simd.vector_types import Lanes
+from core.jit.vector_types import Lanes
 from service.precompile.compilers import CompilerError, Compilers
 from service.precompile.filling import cached_variants, fill_portable
 from service.precompile.samples import EVERY

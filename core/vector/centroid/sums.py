@@ -11,7 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import unsigned, vector_kernel
-from core.simd.lanes import LANES, lanes_at, sum_of_lanes, to_float32
+from core.simd.arithmetic import to_float32
+from core.simd.lanes import LANES
+from core.simd.memory import load
+from core.simd.reductions import lane_sum
 from core.vector.centroid.axes import CoordinateAxes, TurnedAxes
 from core.vector.centroid.tables import AXIS_BITS, Tables
 from core.vector.products import padded, projections
@@ -79,17 +82,17 @@ def _squares(
     squares: NDArray[np.float64],
 ) -> None:
     for row in range(len(values)):
-        total = lanes_at(mean, 0) * 0
+        total = load(mean, 0) * 0
         for at in range(mean.shape[1] // LANES):
-            centre = lanes_at(mean, at)
+            centre = load(mean, at)
             for stage in range(choices.shape[1]):
                 chosen = centroids[unsigned(stage), choices[row, stage]]
-                centre = centre + to_float32(lanes_at(chosen, at))
+                centre = centre + to_float32(load(chosen, at))
             total = total + centre * centre
         for at in range(values.shape[1] // LANES):
-            value = to_float32(lanes_at(values[row], at))
-            factor = value + lanes_at(turned_mean, at)
+            value = to_float32(load(values[row], at))
+            factor = value + load(turned_mean, at)
             for stage in range(choices.shape[1]):
-                factor = factor + lanes_at(turned[unsigned(stage), choices[row, stage]], at)
+                factor = factor + load(turned[unsigned(stage), choices[row, stage]], at)
             total = total + value * factor
-        squares[row] = sum_of_lanes(total)
+        squares[row] = lane_sum(total)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import hot_kernel
-from core.simd.primitives import aligned
-from core.simd.words import WORD_BITS
+from core.simd.lanes import LANES
+from core.simd.memory import aligned
 from core.trellis.labels import PERIOD, label_tables
 from core.trellis.shaped_search import UNREACHED, advance, best_state, trace_back
 
@@ -31,7 +31,7 @@ def search_rows(
     space = (
         aligned((2, 1 << memory), np.int16),
         aligned((len(ends), 256), np.int16),
-        aligned((steps, (1 << memory) // WORD_BITS), np.uint32),
+        aligned((steps, (1 << memory) // LANES), np.uint32),
     )
     # Far beyond the levels, every cost would saturate, and all would look alike.
     targets = targets.clip(gains * levels.min(), gains * levels.max())

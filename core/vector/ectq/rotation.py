@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import inline, unsigned, vector_kernel
 from core.noise import noise_order
-from core.simd.lanes import LANES, gather, lane_numbers, lanes_at, to_float32, to_int32
-from core.simd.primitives import aligned, minimum, splat, store
+from core.simd.arithmetic import minimum, to_float32, to_int32
+from core.simd.lanes import LANES, lane_numbers, splat
+from core.simd.memory import aligned, gather, load, store
 from core.vector.ectq.header import Headers, Reals
 from core.vector.ectq.stream import Multiples
 from core.vector.row_code import Rows, read_only
@@ -61,7 +62,7 @@ class Rotation:
 @inline
 def _reflect(values: NDArray[np.int32], fours: NDArray[np.uint16], at: int) -> None:
     i, j, k, m = fours[at, 0], fours[at, 1], fours[at, 2], fours[at, 3]
-    a, b, c, d = lanes_at(values, i), lanes_at(values, j), lanes_at(values, k), lanes_at(values, m)
+    a, b, c, d = load(values, i), load(values, j), load(values, k), load(values, m)
     half = a + b + c - d >> 1
     store(values, i, a - half)
     store(values, j, b - half)
@@ -78,7 +79,7 @@ def _turn(
 ) -> None:
     blocks, dimensions = len(turned), rows.shape[1]
     for block in range(blocks):
-        offsets, roots = lanes_at(floats, block), lanes_at(floats, blocks + block)
+        offsets, roots = load(floats, block), load(floats, blocks + block)
         values = turned[block]
         numbers = lane_numbers() + block * LANES
         starts = minimum(numbers, splat(len(rows) - 1, numbers)) * dimensions
@@ -101,15 +102,15 @@ def _restore(
     """`values` and `restored` are the same space."""
     blocks, axes, dimensions = len(multiples), multiples.shape[1], len(values)
     for block in range(blocks):
-        scales, offsets = lanes_at(floats, block), lanes_at(floats, blocks + block)
+        scales, offsets = load(floats, block), load(floats, blocks + block)
         for at in range(axes):
-            store(values, at, to_int32(lanes_at(multiples, block * axes + at)) << shift)
+            store(values, at, to_int32(load(multiples, block * axes + at)) << shift)
         for at in range(axes, dimensions):
-            store(values, at, lanes_at(values, 0) & 0)
+            store(values, at, load(values, 0) & 0)
         for at in range(len(fours)):
             _reflect(values, fours, unsigned(at))
         for at in range(dimensions):
-            store(restored, at, to_float32(lanes_at(values, at)) * (1 / ONE) * scales + offsets)
+            store(restored, at, to_float32(load(values, at)) * (1 / ONE) * scales + offsets)
         first = block * LANES
         for tile in range((dimensions + _TILE - 1) // _TILE):
             for row in range(first, min(first + LANES, len(rows))):

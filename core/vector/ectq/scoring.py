@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import vector_kernel
-from core.simd.lanes import LANES, lanes_at, to_float32
-from core.simd.primitives import store
+from core.simd.arithmetic import to_float32
+from core.simd.lanes import LANES
+from core.simd.memory import load, store
 from core.vector.ectq.header import Reals
 from core.vector.ectq.stream import Multiples
 
@@ -23,9 +24,9 @@ def _sum(multiples: Multiples, factors: NDArray[np.float32], sums: NDArray[np.fl
     blocks, axes = len(multiples), multiples.shape[1]
     for block in range(blocks):
         for which in range(len(factors)):
-            total = to_float32(lanes_at(multiples, 0) & 0)
+            total = to_float32(load(multiples, 0) & 0)
             for axis in range(axes):
-                values = to_float32(lanes_at(multiples, block * axes + axis))
+                values = to_float32(load(multiples, block * axes + axis))
                 terms = values * factors[which, axis]
                 total = total + (terms if which else terms * values)
             store(sums, which * blocks + block, total)

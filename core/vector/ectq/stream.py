@@ -12,20 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import signed, unsigned, vector_kernel
-from core.simd.lanes import (
-    LANES,
-    gather,
-    has_negative,
-    lane_numbers,
-    lanes_at,
-    leading_zeros,
-    quotient,
-    swap_bytes,
-    to_int16,
-    to_int32,
-)
+from core.simd.arithmetic import leading_zeros, minimum, quotient, swap_bytes, to_int16, to_int32
+from core.simd.lanes import LANES, lane_numbers, splat
+from core.simd.memory import aligned, gather, load, store
 from core.simd.partitions import SLOTS, Partitions, find_part
-from core.simd.primitives import aligned, minimum, splat, store
+from core.simd.reductions import has_negative
 from core.vector.ectq.grades import PRECISION, ZERO, tables
 from core.vector.ectq.header import HeaderForm, Headers, Integers
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, TAPS
@@ -99,9 +90,9 @@ def _read(
     end = splat(stride - _PADDING, firsts)
     for block in range(blocks):
         rows, width = data[block * LANES], splat(1 << WIDTH_BITS, firsts)
-        point, position = lanes_at(openings, block), lanes_at(openings, blocks + block)
-        feedback = to_int16(lanes_at(openings, 2 * blocks + block))
-        tap = to_int16(lanes_at(openings, 3 * blocks + block))
+        point, position = load(openings, block), load(openings, blocks + block)
+        feedback = to_int16(load(openings, 2 * blocks + block))
+        tap = to_int16(load(openings, 3 * blocks + block))
         state, ahead, fetched = splat(FIRST_STATE, tap), position, position
         for axis in range(axes):
             even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]

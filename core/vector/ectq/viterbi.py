@@ -12,18 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, unsigned, vector_kernel
-from core.simd.lanes import (
-    LANES,
-    gather,
-    lane_numbers,
-    lanes_at,
+from core.simd.arithmetic import (
     leading_zeros,
+    maximum,
+    minimum,
+    multiply_high,
     to_float32,
     to_int16,
     to_int32,
 )
-from core.simd.primitives import aligned, maximum, minimum, multiply_high, splat, store
-from core.simd.words import everywhere, less_word
+from core.simd.lanes import LANES, lane_numbers, splat
+from core.simd.memory import aligned, gather, load, store
+from core.simd.reductions import less_mask
 from core.vector.ectq.design import BIT_UNITS, design, symbol_costs
 from core.vector.ectq.grades import SYMBOLS, ZERO
 from core.vector.ectq.header import Integers, Reals
@@ -149,15 +149,15 @@ def _search(
     blocks, axes, states = len(multiples), len(codings), decisions.shape[1]
     lanes, top = lane_numbers(), 63 - leading_zeros(states >> 1)
     for block in range(blocks):
-        places, gain = lanes_at(starts, block), lanes_at(gains, block)
+        places, gain = load(starts, block), load(gains, block)
         for each in range(states):
-            store(metrics, each, everywhere(_UNREACHED * (each != FIRST_STATE)))
+            store(metrics, each, splat(_UNREACHED * (each != FIRST_STATE)))
         old, new = 0, states
         for axis in range(axes):
             value = to_float32(gather(values, places + axis * stride)) * gain * reals[axis, 0]
             store(in_steps, axis, value)
             phase = to_int16(_target(value, reals[axis, 1], integers[axis, 0]) << 14 - _POINT)
-            weight, base = everywhere(integers[axis, 1]), lanes_at(metrics, old)
+            weight, base = splat(integers[axis, 1]), load(metrics, old)
             for parity in range(2):
                 near, far = phase - (parity << 14), phase - (parity + 2 << 14)
                 extra = base - parity * integers[axis, 2]
@@ -167,17 +167,17 @@ def _search(
                 low, flip = (tap & -tap) - 1, parity * feedback
                 for pair in range(states >> 2):
                     one = 2 * pair + (2 * pair & ~low) + parity
-                    a, b = lanes_at(metrics, old + one), lanes_at(metrics, old + (one ^ tap))
+                    a, b = load(metrics, old + one), load(metrics, old + (one ^ tap))
                     to_a, to_b = (one ^ flip) >> 1, (one ^ flip ^ tap) >> 1
                     store(metrics, new + to_a, minimum(a + near, b + far))
                     store(metrics, new + to_b, minimum(b + near, a + far))
-                    decisions[axis, unsigned(to_a)] = less_word(b + far, a + near)
-                    decisions[axis, unsigned(to_b)] = less_word(a + far, b + near)
+                    decisions[axis, unsigned(to_a)] = less_mask(b + far, a + near)
+                    decisions[axis, unsigned(to_b)] = less_mask(a + far, b + near)
             old, new = new, old
 
         state = splat(1 << 30, lanes)  # Its metric, and below that its number.
         for each in range(states):
-            state = minimum(state, (to_int32(lanes_at(metrics, old + each)) << 12) + each)
+            state = minimum(state, (to_int32(load(metrics, old + each)) << 12) + each)
         state, cost, peak = state & 4095, splat(0, lanes), splat(0, lanes)
         error = overlap = square = splat(0, gain)
         for step in range(axes):
@@ -185,7 +185,7 @@ def _search(
             # Only an odd state leads to one whose top bit is set.
             is_far, is_odd = gather(decisions, state + axis * states) >> lanes & 1, state >> top
             state = state + state ^ is_odd * -1 & feedback ^ is_far * -1 & tap
-            value, remainder = lanes_at(in_steps, axis), is_odd + is_far + is_far
+            value, remainder = load(in_steps, axis), is_odd + is_far + is_far
             nearest = (_target(value, reals[axis, 1], integers[axis, 0]) >> _POINT) + 2
             multiple = (nearest - remainder & -4) + remainder
             store(multiples, block * axes + axis, to_int16(multiple))

@@ -8,10 +8,10 @@ import pytest
 
 from benchmarks.reference_bp import ReferenceBp, normalised
 from codes.rbp.construction import build_matrix
+from core.jit.vector_types import Lanes
 from core.rbp import messages
 from core.rbp.field import POLYNOMIALS, field
 from core.rbp.matrix import Matrix
-from core.simd.vector_types import Lanes
 
 STRENGTH = 2.4
 

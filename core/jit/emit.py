@@ -1,4 +1,4 @@
-"""What the primitives share when they emit LLVM instructions."""
+"""Emits the LLVM instructions that several operations of `core.simd` need."""
 
 from typing import Any
 
@@ -10,13 +10,18 @@ I8, I32 = ir.IntType(8), ir.IntType(32)
 
 
 def has_feature(context: Any, name: str) -> bool:
-    """Whether the processor that is compiled for has this extension."""
+    """Tell whether the processor that is compiled for has this extension."""
     return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
 def shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
     lanes = list(lanes)
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(lanes)), lanes))
+
+
+def spread(builder: Any, scalar: Any, count: int) -> Any:
+    seed = builder.insert_element(ir.VectorType(scalar.type, count)(ir.Undefined), scalar, I32(0))
+    return shuffle(builder, seed, seed, [0] * count)
 
 
 def join(builder: Any, parts: list[Any]) -> Any:
@@ -45,9 +50,17 @@ def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
 
 
 def pick_bytes(builder: Any, table: Any, index: Any) -> Any:
-    """AVX2's table[index[i] % 16] within each 16 bytes, or 0 where index[i] is negative."""
+    """Emit AVX2's table[index[i] % 16] within each 16 bytes, or 0 where index[i] is negative."""
     name = "llvm.x86.avx2.pshuf.b" if table.type.count == 32 else "llvm.x86.ssse3.pshuf.b.128"
     return call(builder, name, table.type, table, index)
+
+
+def emit_gather(builder: Any, data: Any, element: Any, indices: Any, vector: Any) -> Any:
+    count, places = vector.count, builder.gep(data, [indices], source_etype=element)
+    places.type = ir.VectorType(ir.PointerType(), count)  # llvmlite expects one address.
+    all_lanes = ir.VectorType(ir.IntType(1), count)([1] * count)
+    name = f"llvm.masked.gather.v{count}{vector.element.intrinsic_name}.v{count}p0"
+    return call(builder, name, vector, places, I32(1), all_lanes, vector(ir.Undefined))
 
 
 def array_field(context: Any, builder: Any, array_type: Any, array: Any, name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Teaches Numba two types: a vector length, and a vector with the operators + - * & ^."""
+"""Teaches Numba two types: a vector length, and a vector with the operators + - * & ^ << >>."""
 
 import operator
 from collections.abc import Callable
@@ -16,6 +16,8 @@ from numba.extending import (
     typeof_impl,
     unbox,
 )
+
+from core.jit.emit import spread
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,19 @@ unbox(_LanesType)(lambda _type, _object, c: NativeValue(c.context.get_dummy_valu
 def _define_operator(op: Callable[..., Any], on_integers: str, on_floats: str = "") -> None:
     @type_callable(op)
     def _type(_: Any) -> Any:
-        return lambda a, b: a if isinstance(a, Vector) and a == b else None
+        def result(a: Any, b: Any) -> Any:
+            return a if isinstance(a, Vector) and (a == b or isinstance(b, types.Number)) else None
+
+        return result
 
     @lower_builtin(op, Vector, Vector)
-    def _lower(_: Any, builder: Any, signature: Any, args: Any) -> Any:
-        is_float = isinstance(signature.return_type.dtype, types.Float)
-        return getattr(builder, on_floats if is_float else on_integers)(*args)
+    @lower_builtin(op, Vector, types.Number)
+    def _lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (vector, right), (a, b) = signature.args, args
+        if right != vector:
+            b = spread(builder, context.cast(builder, b, right, vector.dtype), vector.count)
+        is_float = isinstance(vector.dtype, types.Float)
+        return getattr(builder, on_floats if is_float else on_integers)(a, b)
 
 
 _define_operator(operator.add, "add", "fadd")
@@ -65,3 +74,5 @@ _define_operator(operator.sub, "sub", "fsub")
 _define_operator(operator.mul, "mul", "fmul")
 _define_operator(operator.and_, "and_")
 _define_operator(operator.xor, "xor")
+_define_operator(operator.lshift, "shl")
+_define_operator(operator.rshift, "ashr")

@@ -1,0 +1,88 @@
+"""Operations that combine or compare lanes into fewer numbers."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from core.jit.emit import I32, call_llvm, shuffle, split
+from core.jit.vector_types import Vector
+from core.simd.lanes import INTS, INTS_IR, LANES, SHORTS
+
+
+def _across_lanes(name: str) -> Any:
+    def define(_: Any, a: Any) -> Any:
+        full_name = "vector.reduce." + ("s" if a.dtype.signed else "u") + name
+        return a.dtype(a), lambda _c, builder, _s, args: call_llvm(
+            builder, full_name, args[0].type.element, *args
+        )
+
+    return intrinsic(define)
+
+
+smallest, largest = _across_lanes("min"), _across_lanes("max")
+
+
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    """Return the sum of the lanes. That of integers is an int32, which wraps."""
+
+    def add_integers(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        wide = builder.sext(args[0], ir.VectorType(I32, vector.count))
+        return call_llvm(builder, "vector.reduce.add", I32, wide)
+
+    def add_floats(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        total = args[0]
+        while total.type.count > 1:  # A fixed order rounds alike on every processor.
+            total = builder.fadd(*split(builder, total, total.type.count // 2))
+        return builder.extract_element(total, I32(0))
+
+    if isinstance(vector.dtype, types.Float):
+        return vector.dtype(vector), add_floats
+    return types.int32(vector), add_integers
+
+
+@intrinsic
+def pair_products(_: Any, a: Any, b: Any) -> Any:
+    """Return a[2i] * b[2i] + a[2i + 1] * b[2i + 1] in lane i of 16 int32."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        product = builder.mul(*(builder.sext(each, INTS_IR) for each in args))
+        even, odd = (shuffle(builder, product, product, range(i, LANES, 2)) for i in (0, 1))
+        return builder.add(even, odd)
+
+    return Vector(types.int32, LANES // 2)(SHORTS, SHORTS), generate
+
+
+@intrinsic
+def less_mask(_: Any, a: Any, b: Any) -> Any:
+    """Return an unsigned integer whose bit i tells whether a[i] < b[i], for 32 or 64 integers."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        compare = builder.icmp_signed if a.dtype.signed else builder.icmp_unsigned
+        return builder.bitcast(compare("<", *args), ir.IntType(a.count))
+
+    return types.Integer.from_bitwidth(a.count, signed=False)(a, a), generate
+
+
+@intrinsic
+def has_negative(_: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        signs = builder.icmp_signed("<", args[0], args[0].type(None))
+        return builder.icmp_unsigned("!=", builder.bitcast(signs, I32), I32(0))
+
+    return types.boolean(INTS), generate
+
+
+@intrinsic
+def first_equal(_: Any, a: Any, b: Any) -> Any:
+    """Return the lowest lane in which two integer vectors agree. There must be one."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        mask = builder.bitcast(builder.icmp_unsigned("==", *args), ir.IntType(a.count))
+        lane = builder.cttz(mask, cgutils.false_bit)
+        return (builder.trunc if a.count > 64 else builder.zext)(lane, ir.IntType(64))
+
+    return types.int64(a, a), generate
