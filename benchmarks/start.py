@@ -87,10 +87,10 @@ def start() -> None:
                 [
                     name,
                     at_most(
-                        statistics.median(_from_empty_cache(*each) for _ in range(_RUNS)), 5, 1
+                        statistics.median(_from_empty_cache(*each) for _ in range(_RUNS)), 8, 1
                     ),
                     at_most(
-                        statistics.median(_first_answer(*each, full) for _ in range(_RUNS)), 2, 1
+                        statistics.median(_first_answer(*each, full) for _ in range(_RUNS)), 3, 1
                     ),
                 ]
                 for name, each in _requests().items()

@@ -1,4 +1,3 @@
-import gc
 from contextlib import nullcontext
 
 import pytest
@@ -21,7 +20,6 @@ ORDER = "tests/portable", "tests/service/test_connections.py", "tests/service", 
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: [item.nodeid.startswith(each) for each in ORDER].index(True))
-    gc.freeze()  # Or each full collection would visit every library again.
 
 
 @pytest.fixture(scope="session")

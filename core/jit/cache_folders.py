@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept. It needs no Numba, so a start can look there before all else."""
+"""Where compiled kernels are kept."""
 
 import os
 import tempfile
@@ -11,7 +11,7 @@ PORTABLE = Path(__file__).with_name("portable")
 
 
 def folders() -> list[Path]:
-    """Each is read, and the first that can be written is written."""
+    """Return the folders of the cache. Each is read, and the first writable one is written."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "nearcode")]
     # Unlike pathlib's, this does not fail for a user with no home.

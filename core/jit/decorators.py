@@ -3,23 +3,32 @@
 Nothing here enables fast-math, so a kernel gives the same bits on every processor.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from core.jit.emit import call
-from core.jit.kernel_cache import KernelCache, turn_to_compile
-from core.jit.pipeline import Pipeline, VectorPipeline
+from core.jit.kernel_cache import KernelCache
+from core.jit.linking import Pipeline, VectorPipeline
 from core.lazy import lazy
-from core.stack_room import with_stack_room
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# A process that forks while another thread compiles would leave its child locked out for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 # Casts for kernels. Numba tests every signed index for being negative, and adds a signed and an
 # unsigned integer as floats, so hot loops say which they mean.
@@ -56,6 +65,8 @@ def inline(function: Function) -> Function:
 
 
 class Kernel(CPUDispatcher):
+    """A function that is loaded from the cache, or compiled, for each set of argument types."""
+
     def __init__(
         self, function: Callable[..., Any], pipeline: type = Pipeline, **options: bool
     ) -> None:
@@ -63,17 +74,13 @@ class Kernel(CPUDispatcher):
         super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
         self._cache = KernelCache(function)
 
-    def compile(self, signature: Any) -> Any:
-        with turn_to_compile(self._cache.stem, (signature, self._cache.revision)):
-            return with_stack_room(super().compile, signature)
-
     @lazy
     def _as_helper(self) -> "_Helper":
         return _Helper(self.py_func, **self._options)
 
     @property
     def _numba_type_(self) -> Any:
-        """What another kernel calls in its place, since machine code cannot be linked again."""
+        """Return what another kernel calls in its place, since machine code cannot be linked."""
         return self._as_helper._numba_type_
 
 
@@ -83,5 +90,5 @@ class _Helper(CPUDispatcher):
         super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=Pipeline)
 
     def get_call_template(self, args: Any, keywords: Any) -> Any:
-        """Numba would compile it again for each constant argument, which LLVM folds anyway."""
+        """Compile once for a type, and not for each constant, which LLVM folds anyway."""
         return super().get_call_template(tuple(map(types.unliteral, args)), keywords)

@@ -13,6 +13,8 @@ from core.jit.decorators import Kernel
 
 
 class Variant(NamedTuple):
+    """A kernel with one set of argument types."""
+
     module: str
     name: str
     signature: tuple[Any, ...]
@@ -27,7 +29,7 @@ class Variant(NamedTuple):
         return cache.stem, (self.signature, cache.revision)
 
     def compile(self) -> None:
-        """This does not run it, so it may be for another processor."""
+        """Compile it without running it, so that it may be for another processor."""
         self.kernel.compile(self.signature)
 
     def is_cached(self) -> bool:
@@ -44,7 +46,7 @@ def loaded_kernels() -> set[Any]:
 
 
 def variants_in_use() -> set[Variant]:
-    """What this process has called."""
+    """Return the variants that this process has called."""
     return {
         Variant(kernel.__module__, kernel.__name__, signature)
         for kernel in loaded_kernels()
@@ -53,11 +55,11 @@ def variants_in_use() -> set[Variant]:
 
 
 def record(work: str, variants: Iterable[Variant]) -> None:
-    """`work` must change whenever what it needs may have."""
+    """Note in the cache what `work` needs. That name must change whenever its needs may have."""
     kernel_cache.write("inventory", work, set(variants))
 
 
 def recorded(work: str) -> set[Variant] | None:
-    """What `work` needs, if all of it is in the cache."""
+    """Return what `work` needs, or None unless all of it is in the cache."""
     variants = kernel_cache.read("inventory", work)
     return variants if variants and all(each.is_cached() for each in variants) else None

@@ -5,16 +5,14 @@ their kernels, and an edit to a helper in another file goes unnoticed. Here a fi
 hash of everything that went into it, and a file that cannot be read or written is just a miss.
 """
 
-import fcntl
 import hashlib
 import os
 import pickle
 import re
 import secrets
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -28,18 +26,18 @@ from numba.core.serialize import dumps
 from core.jit import cache_folders
 from core.jit.processors import Processor
 
-_LONGEST_WAIT_SECONDS = 4  # The other process may be stalled, or of a low priority.
 _CORE_IMPORT = re.compile(r"^from (core[\w.]*) import", re.MULTILINE)
 _COMPILER = numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK
 
 
 def file_name(stem: str, identity: object, processor: Processor) -> str:
+    """Name an entry by a hash of `identity`, of the processor and of the compiler."""
     digest = hashlib.sha256(repr((identity, processor, _COMPILER)).encode()).hexdigest()
     return f"{stem}.{digest[:24]}.nbc"
 
 
 def read(stem: str, identity: object) -> Any:
-    """What was written for this processor, or else for the fastest class that it belongs to."""
+    """Return what was written for this processor, or else for its fastest class, or None."""
     for path in _places(stem, identity):
         with suppress(OSError):
             content = path.read_bytes()
@@ -53,6 +51,7 @@ def exists(stem: str, identity: object) -> bool:
 
 
 def write(stem: str, identity: object, value: object) -> None:
+    """Save `value` atomically, behind its checksum, if any folder can be written."""
     if folder := cache_folders.writable_folder():
         content, draft = dumps(value), folder / f"{secrets.token_hex(8)}.part"
         with suppress(OSError):
@@ -61,33 +60,6 @@ def write(stem: str, identity: object, value: object) -> None:
                 draft.replace(folder / file_name(stem, identity, Processor.current()))
             finally:
                 draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def turn_to_compile(stem: str, identity: object) -> Iterator[None]:
-    """Waits a while if another process is compiling the same, since that one is further along."""
-    with ExitStack() as stack:
-        if not exists(stem, identity) and (folder := cache_folders.writable_folder()):
-            path = folder / f"{file_name(stem, identity, Processor.current())}.lock"
-            with suppress(OSError):  # Without a lock, both compile.
-                lock = stack.enter_context(path.open("ab"))
-                stack.callback(_remove, path)
-                _wait_for(lock.fileno())
-        yield
-
-
-def _wait_for(lock: int) -> None:
-    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
-    while time.monotonic() < deadline:
-        with suppress(BlockingIOError):
-            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        time.sleep(0.01)
-    return None
-
-
-def _remove(path: Path) -> None:
-    with suppress(OSError):
-        path.unlink()
 
 
 def _places(stem: str, identity: object) -> Iterator[Path]:
@@ -129,7 +101,7 @@ def _text_of(module: str) -> str:
 
 @cache
 def _revision(module: str) -> str:
-    """A hash of a module and of all of `core` that it imports, however indirectly."""
+    """Hash a module and all of `core` that it imports, however indirectly."""
     modules = [module]
     for each in modules:
         modules += sorted(set(_CORE_IMPORT.findall(_text_of(each))) - set(modules))

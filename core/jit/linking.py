@@ -1,8 +1,9 @@
 """Makes machine code of a kernel and all that it calls, in one go.
 
 Numba optimises each function three times and makes machine code of it, and then does all that
-again inside every caller. Here only a function that Python calls gets that far. Its helpers, and
-Numba's own, stay as they were emitted until they are linked into it.
+again inside every caller. Here only a function that Python calls gets that far, and its helpers
+stay as they were emitted until they are linked into it. That saves over a fifth of the time to
+compile, which a first request waits for. Other functions in the process compile as usual.
 """
 
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 _NOT_LOADED = SimpleNamespace(set_env=lambda *_: None)
 
@@ -20,7 +22,7 @@ class WholeKernel(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        """Numba writes the address of a function's globals into its machine code, if it has any."""
+        """Keep Numba from writing into a helper's machine code, which does not exist."""
         return self._codegen if self._entry_points else _NOT_LOADED
 
     def add_ir_module(self, module: Any) -> None:
@@ -61,6 +63,21 @@ class WholeKernel(JITCodeLibrary):
 
 class WholeVectorKernel(WholeKernel):
     _vectorises_loops = False
+
+
+class Pipeline(Compiler):
+    """Numba's compiler, emitting into a `WholeKernel`."""
+
+    library_class = WholeKernel
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class VectorPipeline(Pipeline):
+    library_class = WholeVectorKernel
 
 
 def _add_tidying(passes: Any) -> None:

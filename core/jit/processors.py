@@ -33,19 +33,19 @@ class Processor(NamedTuple):
 
     @classmethod
     def current(cls) -> "Processor":
-        """This machine's, unless NUMBA_CPU_NAME or NUMBA_CPU_FEATURES says otherwise."""
+        """Return this machine's, unless NUMBA_CPU_NAME or NUMBA_CPU_FEATURES says otherwise."""
         return cls(*cpu_target.target_context.codegen().magic_tuple())
 
     def relatives(self) -> list["Processor"]:
-        """Every class of the same architecture."""
+        """Return every class of the same architecture."""
         classes = _CLASSES.get(self.triple.split("-")[0], [])
         return [Processor(self.triple, *each) for each in classes]
 
     def classes(self) -> list["Processor"]:
-        """Those whose machine code runs here, the fastest first."""
+        """Return the classes whose machine code runs here, the fastest first."""
         own = set(self.features.split(","))
         return [each for each in self.relatives() if own.issuperset(each.features.split(","))]
 
     def environment(self) -> dict[str, str]:
-        """What makes a new process compile for this processor."""
+        """Return the variables that make a new process compile for this processor."""
         return {"NUMBA_CPU_NAME": self.name, "NUMBA_CPU_FEATURES": self.features}

@@ -12,8 +12,6 @@ import traceback
 from queue import SimpleQueue
 from typing import Any
 
-from core.stack_room import with_stack_room
-
 
 def _read_tasks(tasks: SimpleQueue[bytes]) -> None:
     try:
@@ -45,4 +43,4 @@ def main(niceness: int) -> None:
 
 
 if __name__ == "__main__":
-    with_stack_room(main, int(sys.argv[1]))
+    main(int(sys.argv[1]))

@@ -15,20 +15,24 @@ from codes.operations.compress import compress
 from codes.operations.decompress import restore_file
 from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Options
 from codes.rbp.construction import build_matrix
+from codes.rbp.default_parameters import default_parameters
 from codes.registry import Registry
 from codes.vector.entry import encoder_of, example_entries
 from codes.vector.fitting import fit
 from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from core.bits import Bits
+from core.code import StopFlag
 from core.container import read_frames
 from core.jobs import run_inline
+from core.rbp.code import RbpCode
+from core.rbp.encoder import RbpEncoder
 from core.rbp.field import POLYNOMIALS
+from core.rbp.matrix import Matrix
 from core.shaped.model import estimate
 from core.source import open_source
 from core.source.flat_array import FlatArray
 from service.precompile.compilers import Sample
-from service.precompile.head_start import rbp_search
 
 _registry = cache(Registry)
 
@@ -88,6 +92,13 @@ def _vector_codes() -> None:
         for each in coded, stored:  # Numba tells read-only arrays from others.
             code.decode_rows(each)
             code.scorer(rows)(each)
+
+
+def rbp_search(q: int) -> None:
+    """Search a code of a single check, since none ships for some fields."""
+    code = RbpCode("sample", Matrix(q, 3, np.array([3]), np.arange(3), np.ones(3, np.int64)))
+    encoder = RbpEncoder(code, default_parameters(q, code.k / code.n, code.n, Effort.FAST))
+    encoder.encode(Bits.pack(_coins(code.n)), None, 0, StopFlag())
 
 
 def _default_without_its_search() -> None:

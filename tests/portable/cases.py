@@ -16,7 +16,6 @@ from codes.adaptive.plans import AdaptivePlan
 from codes.options import Effort
 from codes.registry import Registry
 from codes.running.plan import write_container
-from core.jit.garbage import short_collections
 from core.jobs import run_inline
 from core.source import Source
 from tests.portable.permutation import permutations
@@ -106,6 +105,5 @@ def lines(names):
 
 
 if __name__ == "__main__":
-    with short_collections():
-        for line in lines(sys.argv[1:] or CASES):
-            print(line, flush=True)
+    for line in lines(sys.argv[1:] or CASES):
+        print(line, flush=True)

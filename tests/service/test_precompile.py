@@ -3,23 +3,18 @@
 import importlib
 import itertools
 import os
-import subprocess
-import sys
 from contextlib import suppress
 from functools import partial
 
-import numba
 import numpy as np
 import psutil
 import pytest
 
 from benchmarks.drawn import blobs, markov_chain, related_columns
-from codes.options import DEFAULT_Q
 from core.entropy import fixed_length
-from core.jit import cache_folders, inventory, kernel_cache
+from core.jit import cache_folders, inventory
 from core.jit.decorators import hot_kernel
 from core.jit.processors import Processor
-from core.jit.vector_types import Lanes
 from service.precompile.compilers import CompilerError, Compilers
 from service.precompile.filling import cached_variants, fill_portable
 from service.precompile.samples import EVERY
@@ -28,7 +23,6 @@ from tests.local_server import local_server, wait_until
 from tests.support import (
     BINARY,
     GOLDEN,
-    ROOT,
     assert_fails,
     b64,
     clustered_vectors,
@@ -40,16 +34,6 @@ from tests.support import (
 from tests.test_layout import MODULES
 
 EFFORTS = ["fast", "balanced", "best"]
-HEAD_START = """
-import sys, threading
-from service.precompile import head_start
-head_start.available_cpus = lambda: 2
-with head_start.head_start():
-    started = [each for each in threading.enumerate() if each.name == "head start"]
-    print(len(started), "numba" in sys.modules)
-    for each in started:
-        each.join()
-"""
 
 
 @pytest.fixture(scope="module")
@@ -130,20 +114,6 @@ def test_no_request_compiles_anything_afterwards(variants, tmp_path):
 
 def test_the_command_needs_a_folder_that_it_can_write():
     assert_fails(nearcode("compile", env={"NUMBA_CACHE_DIR": "/dev/null/cache"}), "NUMBA_CACHE_DIR")
-
-
-def test_only_a_cold_start_gets_a_head_start_and_that_loads_no_numba(variants, tmp_path):
-    command = [sys.executable, "-c", HEAD_START]
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    outputs = [subprocess.check_output(command, env=env, cwd=ROOT).split() for _ in range(2)]
-    assert outputs == [[b"1", b"False"], [b"0", b"False"]]
-    (search,) = tmp_path.rglob("core.rbp.search.*")
-    (wanted,) = (
-        each
-        for each in variants
-        if each.name == "search_blocks" and each.signature[0] == numba.typeof(Lanes(DEFAULT_Q))
-    )
-    assert search.name == kernel_cache.file_name(*wanted.cache_key, Processor.current())
 
 
 def has_ended(process):

@@ -17,7 +17,6 @@ from codes.registry import Registry
 from codes.registry.families import definition_of, planner_for
 from core.bits import Bits
 from core.jit.cache_folders import writable_folder
-from core.jit.garbage import short_collections
 from core.source import Source
 from service.precompile.compilers import CompilerError, Compilers, Sample
 from service.precompile.filling import cached_variants, fill
@@ -41,13 +40,12 @@ class WarmUp:
     @contextmanager
     def running(self) -> Iterator[None]:
         thread = threading.Thread(target=self._run, name="warm-up")
-        with short_collections():
-            thread.start()
-            try:
-                yield
-            finally:
-                self._compilers.stop()
-                thread.join()
+        thread.start()
+        try:
+            yield
+        finally:
+            self._compilers.stop()
+            thread.join()
 
     def _run(self) -> None:
         try:

@@ -1,8 +1,14 @@
 """The shortcuts in compiling must not change what a kernel means, or reach other users of Numba."""
 
+import multiprocessing
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numba
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 from core.jit.decorators import hot_kernel, inline, kernel, unsigned
 
@@ -52,3 +58,27 @@ def test_a_kernel_can_be_called_by_python_and_by_kernels():
 def test_other_numba_functions_still_compile():
     multiples(1)
     assert numba.njit(lambda size: np.zeros(size, np.int64))(3).tolist() == [0, 0, 0]
+
+
+def test_a_fork_while_another_thread_compiles_leaves_the_child_able_to():
+    is_compiling = threading.Event()
+
+    def compile_slowly():
+        with global_compiler_lock:
+            is_compiling.set()
+            time.sleep(0.2)
+
+    threading.Thread(target=compile_slowly).start()
+    is_compiling.wait(10)
+    fresh = kernel(multiples.py_func)
+    child = multiprocessing.get_context("fork").Process(target=fresh, args=[1], daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+
+
+def test_many_threads_can_make_the_first_call_at_once():
+    fresh = kernel(multiples.py_func)
+    with ThreadPoolExecutor(8) as threads:
+        assert [each[1] for each in threads.map(fresh, range(8))] == list(range(0, 24, 3))
+    assert len(fresh.signatures) == 1

@@ -1,9 +1,7 @@
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor, wait
 
-from core.jit import kernel_cache
 from tests.support import ROOT
 
 PROGRAM = """
@@ -35,20 +33,3 @@ def test_a_cache_that_stops_being_writable_is_just_a_miss(tmp_path):
         b"18",
         b"0",
     ]
-
-
-def test_one_compiles_at_a_time_but_nobody_waits_for_ever(tmp_path, monkeypatch):
-    def take_a_turn():
-        with kernel_cache.turn_to_compile("kernel", 1):
-            return kernel_cache.read("kernel", 1)
-
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    with ThreadPoolExecutor() as other:
-        with kernel_cache.turn_to_compile("kernel", 1):
-            waiting = other.submit(take_a_turn)
-            assert not wait([waiting], 0.2).done
-            monkeypatch.setattr(kernel_cache, "_LONGEST_WAIT_SECONDS", 0.05)
-            assert other.submit(take_a_turn).result(60) is None
-            kernel_cache.write("kernel", 1, "machine code")
-        assert waiting.result(60) == "machine code"
-    assert not list(tmp_path.rglob("*.lock"))
