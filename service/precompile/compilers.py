@@ -1,22 +1,18 @@
-"""Child processes that compile. Threads could not: Numba has one lock, and mostly holds the GIL.
-
-Python's own pools of processes need /dev/shm, and leave their workers behind when they are killed.
-"""
+"""Child processes that compile. Threads could not: Numba has one lock, and mostly holds the GIL."""
 
 import os
-import pickle
-import subprocess
-import sys
+import signal
 import threading
-from collections import deque
+import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import as_completed
 from typing import TYPE_CHECKING
+
+from loky import ProcessPoolExecutor
 
 from core.errors import NearcodeError
 
-if TYPE_CHECKING:  # It would import Numba.
+if TYPE_CHECKING:  # A child lowers its priority before it imports Numba.
     from core.jit.inventory import Variant
 
 Sample = Callable[[], object]
@@ -27,81 +23,68 @@ class CompilerError(NearcodeError):
 
 
 class Compilers:
+    """Runs tasks in up to `count` new processes, which end with this one."""
+
     def __init__(self, count: int, on_task_done: Callable[[], object] = lambda: None) -> None:
         self._count, self._on_task_done = count, on_task_done
         self._lock = threading.Lock()
-        self._children: list[subprocess.Popen[bytes]] = []
+        self._pool: ProcessPoolExecutor | None = None
         self.is_stopped = False
 
     def run(
         self, tasks: Sequence[Sample], niceness: int = 0, environment: Mapping[str, str] = {}
     ) -> set["Variant"]:
-        """Start the tasks in order. Returns the kernels that they called."""
-        waiting, count = deque(tasks), min(self._count, len(tasks))
-        with ThreadPoolExecutor(count, "compiler") as threads:
-            shares = [
-                threads.submit(self._work, waiting, niceness, environment) for _ in range(count)
-            ]
-            try:
-                return {variant for share in shares for variant in share.result()}
-            except (KeyboardInterrupt, SystemExit):
-                self.stop()
-                raise
-
-    def stop(self) -> None:
-        """From any thread, for good."""
-        with self._lock:
-            self.is_stopped = True
-            for child in self._children:
-                child.kill()
-
-    def _work(
-        self, waiting: deque[Sample], niceness: int, environment: Mapping[str, str]
-    ) -> set["Variant"]:
+        """Start the tasks in order, and return the kernels that they called."""
         variants: set[Variant] = set()
-        child = self._start(niceness, environment)
         try:
-            with suppress(IndexError):  # No task is left.
-                while True:
-                    variants = _ask(child, waiting.popleft())
-                    self._on_task_done()
+            with self._lock:
+                if self.is_stopped:
+                    raise CompilerError("compiling was stopped")
+                self._pool = ProcessPoolExecutor(
+                    min(self._count, len(tasks)),
+                    initializer=_start_child,
+                    initargs=(os.getpid(), niceness),
+                    env={"OPENBLAS_NUM_THREADS": "1", **environment},
+                )
+                futures = [self._pool.submit(_kernels_called_by, task) for task in tasks]
+            for future in as_completed(futures):
+                if error := future.exception():
+                    raise CompilerError(f"a compiling process failed: {error!r}") from error
+                variants |= future.result()
+                self._on_task_done()
         finally:
-            waiting.clear()
-            child.kill()
-            child.communicate()
+            self._end_children()
         return variants
 
-    def _start(self, niceness: int, environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+    def stop(self) -> None:
+        """End the children, and refuse further tasks. Any thread may call this."""
+        self.is_stopped = True
+        self._end_children()
+
+    def _end_children(self) -> None:
         with self._lock:
-            if self.is_stopped:
-                raise CompilerError("compiling was stopped")
-            child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "service.precompile.child", str(niceness)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env={
-                    **os.environ,
-                    "PYTHONPATH": os.pathsep.join(sys.path),
-                    "OPENBLAS_NUM_THREADS": "1",
-                    **environment,
-                },
-            )
-            self._children.append(child)
-            return child
+            if self._pool:
+                self._pool.shutdown(kill_workers=True)
+                self._pool = None
 
 
-def _ask(child: subprocess.Popen[bytes], task: Sample) -> set["Variant"]:
-    assert child.stdin and child.stdout
-    try:
-        # Pickled twice, so that the thread that reads it there need not import anything.
-        pickle.dump(pickle.dumps(task), child.stdin)
-        child.stdin.flush()
-        answer: set[Variant] | str = pickle.load(child.stdout)
-    except (EOFError, OSError, pickle.UnpicklingError):
-        raise CompilerError(
-            f"a compiling process ended with status {child.wait()}; it may have run out of memory"
-        ) from None
-    if isinstance(answer, str):
-        raise CompilerError(f"a compiling process failed:\n{answer}")
-    return answer
+def _start_child(parent: int, niceness: int) -> None:
+    for number in signal.SIGINT, signal.SIGTERM:  # Sent to the whole group, they are the parent's.
+        signal.signal(number, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(niceness)
+    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    """Wait for the parent to die, since loky would leave its workers behind if it were killed."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(0)
+
+
+def _kernels_called_by(task: Sample) -> set["Variant"]:
+    from core.jit.inventory import variants_in_use
+
+    task()
+    return variants_in_use()

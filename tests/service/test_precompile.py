@@ -134,7 +134,7 @@ def test_compilers_give_way_and_end_with_the_server(end, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("task", "cause"), [(partial(int, "x"), "ValueError"), (partial(os._exit, 9), "status 9")]
+    ("task", "cause"), [(partial(int, "x"), "ValueError"), (partial(os._exit, 9), r"EXIT\(9\)")]
 )
 def test_a_compiler_that_fails_says_why(task, cause):
     with pytest.raises(CompilerError, match=cause):
