@@ -5,8 +5,9 @@ import io
 import json
 import os
 import re
+import subprocess
+import sys
 import threading
-import time
 
 import numpy as np
 import psutil
@@ -18,11 +19,12 @@ from core.container import ContainerWriter, Notes, read_frames
 from core.errors import InvalidInputError, StoppedError
 from core.source import open_source
 from core.stopping import StoppableFile, stopped_by
-from service.api.reading.aside import INLINE_BYTES, aside
 from service.api.reading.body import gunzip
+from service.api.reading.offload import INLINE_BYTES, offload
 from service.api.reading.submission import from_json
 from service.text_forms import parse_base64
-from tests.support import BINARY, JSON, assert_problem, b64, npy, random_bytes
+from tests.local_server import wait_until
+from tests.support import BINARY, JSON, ROOT, assert_problem, b64, in_own_mounts, npy, random_bytes
 
 LARGE = INLINE_BYTES + 1
 
@@ -62,28 +64,42 @@ def test_every_reading_stops_midway(kind):
         READINGS[kind]()
 
 
-def test_a_side_process_answers_is_kept_and_is_killed_when_called_off():
-    assert aside(INLINE_BYTES, os.getpid) == os.getpid()
-    first = aside(LARGE, os.getpid)
+def test_a_child_process_answers_is_kept_and_is_killed_when_called_off():
+    assert offload(INLINE_BYTES, os.getpid) == os.getpid()
+    first = offload(LARGE, os.getpid)
     values = np.arange(500_000.0).reshape(-1, 4)
-    assert np.array_equal(aside(LARGE, np.negative, values), -values)
+    assert np.array_equal(offload(LARGE, np.negative, values), -values)
     with pytest.raises(InvalidInputError, match="data is not base64"):
-        aside(LARGE, parse_base64, "!", "data")
-    with pytest.raises(RuntimeError, match="ZeroDivisionError"):
-        aside(LARGE, divmod, 1, 0)
-    assert aside(LARGE, os.getpid) == first != os.getpid()
+        offload(LARGE, parse_base64, "!", "data")
+    with pytest.raises(ZeroDivisionError):
+        offload(LARGE, divmod, 1, 0)
+    assert offload(LARGE, os.getpid) == first != os.getpid()
 
     stop = StopFlag()
     threading.Timer(0.1, stop.set).start()
     with stopped_by(stop), pytest.raises(StoppedError):
-        aside(LARGE, re.match, "(a+)+b", "a" * 99)
+        offload(LARGE, re.match, "(a+)+b", "a" * 99)
     assert not psutil.pid_exists(first)
 
-    second = psutil.Process(aside(LARGE, os.getpid))
+    second = psutil.Process(offload(LARGE, os.getpid))
     second.kill()
-    while second.status() != psutil.STATUS_ZOMBIE or second.num_threads() > 1:
-        time.sleep(0.01)
-    assert aside(LARGE, abs, -1) == 1
+    assert offload(LARGE, abs, -1) == 1
+
+
+def test_a_call_that_is_stopped_while_its_arguments_are_sent_leaves_no_thread():
+    child = psutil.Process(offload(LARGE, os.getpid))
+    threads, stop = set(threading.enumerate()), StopFlag()
+    child.suspend()
+    stop.set()
+    with stopped_by(stop), pytest.raises(StoppedError):
+        offload(LARGE, len, bytes(10_000_000))
+    wait_until(lambda: len(threads - set(threading.enumerate())) == 2, 20)  # Manager and feeder.
+
+
+def test_large_text_is_parsed_without_shared_memory():
+    program = f"from {offload.__module__} import offload; print(offload({LARGE}, abs, -7))"
+    command = in_own_mounts("mount -t tmpfs -o ro none /dev/shm", sys.executable, "-c", program)
+    assert subprocess.check_output(command, cwd=ROOT) == b"7\n"
 
 
 def test_large_text_gives_what_small_text_gives(server):

@@ -22,7 +22,7 @@ _MAX_PARTS = 32
 _MAX_GZIP_LAYERS = 4
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 
-# It quotes what it cannot parse, and no payload may reach the log, from a side process either.
+# It quotes what it cannot parse, and no payload may reach the log, from a child process either.
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
 
 

@@ -16,9 +16,9 @@ from core.errors import InvalidInputError
 from core.source.flat_array import open_npy
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
-from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
 from service.api.reading.fit_request import FitAnswer, sample_in_json
+from service.api.reading.offload import offload
 from service.api.reading.query import without_conflicts
 from service.api.routes import examples, openapi
 from service.api.routes.codes import find_entry, id_in_path
@@ -66,7 +66,7 @@ async def fit_code(
     def work(body: bytes, ticket: Ticket) -> Response:
         if media == JSON:
             depth = service.settings.max_json_depth
-            sample, options = aside(len(body), sample_in_json, body, depth, query)
+            sample, options = offload(len(body), sample_in_json, body, depth, query)
         else:
             sample, options = open_npy(io.BytesIO(body)), query
         made = fit(Matrix(sample), options, limited_runner(service, ticket))

@@ -9,9 +9,9 @@ from codes.operations.compress import compress
 from codes.option_fields import FlatOptions
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
-from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type
 from service.api.reading.json_form import to_json
+from service.api.reading.offload import offload
 from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import CompressAnswer
 from service.api.reading.submission import Submission, from_json, from_multipart
@@ -44,9 +44,9 @@ async def compress_route(
 
     def read(body: bytes) -> Submission:
         if media == JSON:
-            return aside(len(body), from_json, body, service.settings.max_json_depth, query)
+            return offload(len(body), from_json, body, service.settings.max_json_depth, query)
         if media == MULTIPART:
-            return aside(len(body), from_multipart, body, request.headers["content-type"], query)
+            return offload(len(body), from_multipart, body, request.headers["content-type"], query)
         return Submission(body, query, must_be_npy=media == NPY)
 
     def work(body: bytes, ticket: Ticket) -> Response:
@@ -58,7 +58,7 @@ async def compress_route(
         service.metrics.count_compression(report)
         container = file.getvalue()
         if media == JSON:
-            return Response(aside(len(container), to_json, container, report), media_type=JSON)
+            return Response(offload(len(container), to_json, container, report), media_type=JSON)
         return download(container, "compressed.ncz", report_headers(report))
 
     return await service.compress_gate.run(request, work)

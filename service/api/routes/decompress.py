@@ -16,9 +16,9 @@ from core.errors import InvalidInputError
 from core.stopping import StoppableFile, checkpoint
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
-from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, MULTIPART, media_type, multipart_upload
 from service.api.reading.json_form import frames_in_json
+from service.api.reading.offload import offload
 from service.api.reading.query import without_conflicts
 from service.api.reading.schemas import RestoredBits, RestoredData
 from service.api.routes.download import download
@@ -53,10 +53,10 @@ async def decompress_route(
 
     def open_frames(body: bytes) -> Callable[[], Iterable[Frame]]:
         if media == JSON:
-            frames = aside(len(body), frames_in_json, body, settings.max_json_depth)
+            frames = offload(len(body), frames_in_json, body, settings.max_json_depth)
             return lambda: _while_wanted(frames)
         if media == MULTIPART:
-            body = aside(len(body), _only_part, request.headers["content-type"], body)
+            body = offload(len(body), _only_part, request.headers["content-type"], body)
         return lambda: read_frames(StoppableFile(body))
 
     def work(body: bytes, _: Ticket) -> Response:
@@ -67,10 +67,10 @@ async def decompress_route(
         if query.output == "bits":
             pieces = restore_bits(frames(), lookup)
             data = _joined(piece.data for piece in pieces if isinstance(piece, Bits))
-            answer = Response(aside(size, _bits_as_json, data, summary.length), media_type=JSON)
+            answer = Response(offload(size, _bits_as_json, data, summary.length), media_type=JSON)
         elif media == JSON or query.output:
             data = _joined(restore_file(frames(), lookup))
-            answer = Response(aside(size, _data_as_json, data, summary.length), media_type=JSON)
+            answer = Response(offload(size, _data_as_json, data, summary.length), media_type=JSON)
         else:
             data = _joined(restore_file(frames(), lookup))
             answer = download(data, "restored.npy" if summary.layout else "restored.bin")

@@ -9,8 +9,8 @@ from codes.options import DEFAULT_K
 from codes.vector.matrix import Matrix
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
-from service.api.reading.aside import aside
 from service.api.reading.body import JSON, MULTIPART, media_type
+from service.api.reading.offload import offload
 from service.api.reading.query import without_conflicts
 from service.api.reading.search_request import (
     Search,
@@ -53,9 +53,9 @@ async def search(
     def read(body: bytes) -> Search:
         if media == JSON:
             depth = service.settings.max_json_depth
-            return aside(len(body), search_in_json, body, depth, entry.dimensions, entry.size)
+            return offload(len(body), search_in_json, body, depth, entry.dimensions, entry.size)
         content_type = request.headers["content-type"]
-        return aside(len(body), search_in_multipart, body, content_type, entry.size)
+        return offload(len(body), search_in_multipart, body, content_type, entry.size)
 
     def work(body: bytes, _: Ticket) -> Response:
         given = read(body)

@@ -20,8 +20,8 @@ from core.vector.ectq.short_rows import MOST_BYTES
 from core.vector.row_code import FLOAT_BITS, Coded, Rows
 from service.api.admission.gate import Ticket
 from service.api.problems import CodeNotFoundError, documented
-from service.api.reading.aside import aside
 from service.api.reading.body import BYTES, JSON, NPY, media_type
+from service.api.reading.offload import offload
 from service.api.reading.query import refuse_conflicts
 from service.api.reading.schemas import WarningInfo
 from service.api.reading.vector_schemas import (
@@ -89,7 +89,7 @@ async def encode(
         choice = query
         if media == JSON:
             depth = service.settings.max_json_depth
-            array, effort = aside(len(body), _parse_vectors, body, depth, entry.dimensions)
+            array, effort = offload(len(body), _parse_vectors, body, depth, entry.dimensions)
             choice = query.merged({"effort": effort} if effort else {})
         else:
             array = open_npy(io.BytesIO(body))
@@ -101,7 +101,7 @@ async def encode(
         if media != JSON:
             return download(_npy(rows), "rows.npy", report_headers(report))
         cost = rows.nbytes + _JSON_BYTES_PER_FLOAT * len(rows)
-        text = aside(cost, _rows_as_json, rows, report.distortion, report.caveats)
+        text = offload(cost, _rows_as_json, rows, report.distortion, report.caveats)
         return Response(text, media_type=JSON)
 
     def at_once(body: bytes, ticket: Ticket) -> Response | None:
@@ -136,7 +136,7 @@ async def decode(
     def work(body: bytes, _: Ticket) -> Response:
         code = entry.code
         if media == JSON:
-            rows = aside(len(body), _parse_rows, body, service.settings.max_json_depth, code.size)
+            rows = offload(len(body), _parse_rows, body, service.settings.max_json_depth, code.size)
         else:
             check_coded(rows := open_npy(io.BytesIO(body)), code.size)
         floats = rows.size // code.size * code.dimensions
@@ -146,7 +146,7 @@ async def decode(
         vectors = decode_rows(code, rows)
         service.metrics.restored_bits.inc(FLOAT_BITS * floats)
         if media == JSON:
-            return Response(aside(vectors.nbytes, _vectors_as_json, vectors), media_type=JSON)
+            return Response(offload(vectors.nbytes, _vectors_as_json, vectors), media_type=JSON)
         return download(_npy(vectors), "vectors.npy")
 
     return await service.decompress_gate.run(request, metered(work, service.settings))
