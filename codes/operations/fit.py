@@ -5,8 +5,9 @@ from typing import Any
 from codes.option_fields import FitOptions
 from codes.vector.entry import entry_of
 from codes.vector.fit_job import run_fit
-from codes.vector.fitting import Fit, Progress
+from codes.vector.fitting import Fit
 from codes.vector.matrix import Matrix
+from codes.vector.staged import Progress
 from core.errors import InvalidInputError
 from core.jobs import Runner
 

@@ -26,7 +26,7 @@ def about_sample(tested: Rows, count: int, distinct: int, code: RowCode) -> Iter
 
 
 def about_sparseness(rows: Rows, size: int, distortion: float) -> Iterator[Caveat]:
-    """If each row's largest values, as a byte and a position each, would be nearer."""
+    """Warn if each row's largest values, as a byte and a position each, would be nearer."""
     if not 0 < np.count_nonzero(rows) <= _SPARSE_SHARE * rows.size:
         return
     squares = np.sort(np.square(rows, dtype=np.float64))

@@ -1,4 +1,4 @@
-"""Learns stages of centroids whose sums lie near to the rows of a sample.
+"""Learns an additive quantiser: stages of centroids whose sums lie near to a sample's rows.
 
 Each round finds several near sums for every row, and then solves for all centroids at once, by
 least squares with a ridge. Fitting to the several, and not to the nearest alone, is what makes the
@@ -22,7 +22,7 @@ _ROWS_AT_ONCE = 512
 def learn_centroids(
     rows: NDArray[np.int16], stages: int, rng: np.random.Generator, report: Callable[[float], None]
 ) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
-    """Each stage's unit, and its centroids in that unit. `report` is told what share is done."""
+    """Return each stage's unit, and its centroids in that unit. `report` gets the share done."""
     drawn = rows[rng.integers(len(rows), size=(stages, CENTROIDS))]
     centroids: NDArray[np.floating] = drawn / np.float32(stages + 1)
     for done in range(ROUNDS):

@@ -22,6 +22,7 @@ from codes.vector.matrix import Matrix
 from codes.vector.outliers import NormHistogram, without_huge_rows
 from codes.vector.plan import VectorPlan
 from codes.vector.sizes import code_without_fit, sizes_for
+from codes.vector.staged import MOST_ERROR_RATIO
 from core.errors import Caveat, InvalidInputError, TooLargeError
 from core.jobs import Runner
 from core.source.flat_array import FlatArray
@@ -29,7 +30,6 @@ from core.stopping import checkpoint
 from core.vector.row_code import RowCode, batches, row_norms
 
 _TRIAL_VALUES, _LEAST_TRIAL_ROWS = 1 << 17, 64
-_WORTH_IT = 0.98
 
 
 @dataclass(frozen=True)
@@ -41,18 +41,15 @@ class Chosen:
 def choose_code(matrix: Matrix, options: Options, catalogue: Catalogue, runner: Runner) -> Chosen:
     if options.max_distortion is not None:
         options.refuse(["bytes", "code"], "max_distortion chooses the size of a row")
-    elif options.code is not None:
+        return _Choice(matrix, options, runner).within(options.max_distortion)
+    if options.code is not None:
         return Chosen(_named_code(catalogue, options.code, options.bytes))
-    elif options.bytes is None:
+    if options.bytes is None:
         raise InvalidInputError(
             "family=vector needs bytes, the size of each row; or max_distortion; or code, the id"
             " of a code"
         )
-    choice = _Choice(matrix, options, runner)
-    if options.bytes is not None:
-        return choice.at_size(options.bytes)
-    assert options.max_distortion is not None
-    return choice.within(options.max_distortion)
+    return _Choice(matrix, options, runner).at_size(options.bytes)
 
 
 def _named_code(catalogue: Catalogue, code_id: str, size: int | None) -> RowCode:
@@ -109,9 +106,9 @@ class _Choice:
         return self._chosen(code_for(size))
 
     def _least_size(self, measure: Callable[[int], float], bound: float, start: int | None) -> int:
-        """Or the greatest, if none will do. A bit more for each dimension quarters the distortion.
+        """Return the least size that meets the bound, or else the greatest size.
 
-        Where that is far from true, the steps grow, and then halve what is left.
+        Steps assume that a bit for each dimension quarters the distortion, and end in bisection.
         """
         missed, met = self._sizes[0] - 1, self._sizes[-1] + 1
         size, least_step = start or met // 2, 1 / 8
@@ -134,14 +131,14 @@ class _Choice:
         spent = size + len(fitted.file) / len(self._matrix)
         rival = self._plain(min(math.floor(spent), self._sizes[-1]))
         beyond = 4 ** (-8 * (spent - rival.size) / rival.dimensions)
-        is_better = self._on_trial(fitted) < _WORTH_IT * beyond * self._on_trial(rival)
+        is_better = self._on_trial(fitted) < MOST_ERROR_RATIO * beyond * self._on_trial(rival)
         return fitted if is_better else plain
 
     def _plain(self, size: int) -> RowCode:
         return code_without_fit(self._matrix.dimensions, size)
 
     def _fitted(self, size: int, is_quick: bool) -> RowCode | None:
-        """A fit is optional, so neither too few rows nor a limit on work refuses the request."""
+        """Return a code fitted to the matrix, or None if there are too few rows or seconds."""
         has_rows = np.count_nonzero(row_norms(self._trial_rows)) >= LEAST_ROWS
         if not has_rows or self._options.effort == Effort.FAST:
             return None

@@ -20,7 +20,7 @@ _ROUNDING = 1e-12
 
 
 def distinct_rows(sample: Rows, rng: np.random.Generator, pause: Pause) -> NDArray[np.intp]:
-    """One row for each direction, in random order. Rows of zeros have none."""
+    """Return the number of one row for each direction, shuffled. Rows of zeros are left out."""
     norms = row_norms(sample)
     kept = np.flatnonzero(norms)
     if not len(kept):

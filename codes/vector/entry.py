@@ -117,7 +117,7 @@ def _read_code(path: Path) -> RowCode:
 
 @lru_cache(16)
 def spelt_entry(code_id: str) -> VectorEntry | None:
-    """Of a code that needs no fit."""
+    """Return the entry for an id such as vector-d384-b192, or None for any other form of id."""
     if not (spelt := _SPELT_ID.fullmatch(code_id)):
         return None
     try:
@@ -127,5 +127,5 @@ def spelt_entry(code_id: str) -> VectorEntry | None:
 
 
 def example_entries() -> Iterator[VectorEntry]:
-    """A toy for the examples in /docs. It suits nobody's data, so it is not listed."""
+    """Yield the toy code of the examples in /docs. It suits nobody's data, so it is not listed."""
     return (entry_of(_read_code(path), False) for path in (DATA / "vector").glob(f"*{SUFFIX}"))

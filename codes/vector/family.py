@@ -14,12 +14,9 @@ from codes.vector.entry import (
     read_entry,
     spelt_entry,
 )
-from codes.vector.fit_job import FitJob
 from codes.vector.matrix import Matrix
 from codes.vector.plan import VectorPlan
 from core.errors import InvalidInputError
-
-__all__ = ["DEFINITION", "FitJob"]
 
 
 def _compress(options: Options, catalogue: Catalogue, attempts: Attempts) -> Report:

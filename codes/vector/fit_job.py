@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from codes.options import Family
-from codes.vector.fitting import Carrying, Fit, Methods, Progress, fit_code
+from codes.vector.fitting import Carrying, Fit, Methods, fit_code
 from codes.vector.matrix import Matrix
 from codes.vector.sizes import check_key
+from codes.vector.staged import Progress
 from core.bits import NO_BITS, Bits
 from core.code import StopFlag
 from core.jobs import Outcome, Runner, Tally, Workload

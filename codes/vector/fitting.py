@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from codes.options import Effort
 from codes.vector import graded, staged
+from codes.vector.blas import one_blas_thread
 from codes.vector.caveats import about_sample
 from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of
@@ -29,16 +29,11 @@ from core.vector.centroid.tables import DIMENSIONS, Tables
 from core.vector.ectq.fitted import FittedTables
 from core.vector.row_code import RowCode, Rows, row_norms
 
-__all__ = ["LEAST_ROWS", "Fit", "Progress", "check_key", "fit", "fit_code", "fitting_seconds"]
-
 LEAST_ROWS = 32
-_MOST_TESTED = 500
-_WORTH_IT = 0.98  # A larger code must leave no more than this share of a simpler one's error.
+_MOST_HELD_OUT = 500
 _MOST_CARRIED_BITS = 2  # For each value. No fit is hoped to gain more.
 _MEASURING_SECONDS = 0.1
-_PLAIN_FILE_BITS, _CLEAR_GAIN = 128, 0.85  # The former for each dimension.
-
-Candidate = FittedTables | Tables
+_FILE_BITS, _CLEAR_GAIN = 128, 0.85  # For each dimension, of a trellis with no centroids.
 
 
 @dataclass(frozen=True)
@@ -51,7 +46,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Carrying:
-    """For a code that goes with its rows. Its file counts as if its bytes were taken from them."""
+    """Says that a code is stored with this many rows, so that its file counts as their bytes."""
 
     rows: int
     is_quick: bool = False
@@ -60,7 +55,7 @@ class Carrying:
 
 @dataclass(frozen=True)
 class Methods:
-    """Those that are tried, besides the mean alone."""
+    """The methods that a fit tries besides the mean alone: how many axes, and which stages."""
 
     axes: int
     parts: staged.Parts | None
@@ -81,25 +76,21 @@ class Methods:
         return spectrum + (self.parts.seconds(rows, dimensions) if self.parts else 0)
 
 
-def fitting_seconds(rows: int, dimensions: int) -> float:
-    """At most, whatever the size."""
-    return Methods.of(rows, dimensions, dimensions // 2, None).seconds(rows, dimensions)
-
-
 def fit(sample: Rows, size: int, seed: int, progress: Progress) -> bytes:
-    """The file of a code that takes `size` bytes a row."""
+    """Return the file of a fitted code that takes `size` bytes a row."""
     return fit_code(sample, size, seed, progress).code.file
 
 
+@one_blas_thread()
 def fit_code(
     sample: Rows, size: int, seed: int, progress: Progress, carrying: Carrying | None = None
 ) -> Fit:
+    """Fit a code of `size` bytes a row that minimises the squared error of rows like these."""
     dimensions = sample.shape[1]
     check_key(dimensions, size)
-    threadpool_limits(1, "blas")  # Its sums would depend on the number of threads.
     rng = np.random.default_rng(seed)
 
-    def doing(step: str, share: float) -> Pause:
+    def pause_in(step: str, share: float) -> Pause:
         return lambda: progress(step, share)
 
     count, usable = len(sample), np.flatnonzero(row_norms(sample))
@@ -111,41 +102,41 @@ def fit_code(
         )
     sample = without_huge_rows(sample)
     usable = np.flatnonzero(row_norms(sample))
-    distinct = distinct_rows(sample, rng, doing("Looking for copies", 0))
+    distinct = distinct_rows(sample, rng, pause_in("Looking for copies", 0))
     is_measurable = len(distinct) >= LEAST_ROWS
     rows = sample[distinct if is_measurable else rng.permutation(usable)]
-    tested, trained = np.split(rows, [min(len(rows) // 10, _MOST_TESTED)])
-    methods = Methods.of(len(trained), dimensions, size, carrying)
-    spectrum = Spectrum.of(trained, methods.axes, rng, doing("Finding axes", 0.02))
+    held_out, training = np.split(rows, [min(len(rows) // 10, _MOST_HELD_OUT)])
+    methods = Methods.of(len(training), dimensions, size, carrying)
+    spectrum = Spectrum.of(training, methods.axes, rng, pause_in("Finding axes", 0.02))
 
-    def candidates() -> Iterator[Candidate]:
+    def candidates() -> Iterator[FittedTables | Tables]:
         if size >= graded.LEAST_SIZE:
             yield graded.with_mean_alone(spectrum, size)
             if methods.axes:
                 yield graded.with_axes(spectrum, size)
-        if (parts := methods.parts) and _may_pay(parts, trained, size, carrying):
-            yield staged.fit_stages(trained, size, rng, progress, parts)
+        if (parts := methods.parts) and _may_pay(parts, training, size, carrying):
+            yield staged.fit_stages(training, size, rng, progress, parts)
 
     best, least = None, np.inf
     for tables in candidates():
-        measuring = doing("Measuring", 0.95 if isinstance(tables, Tables) else 0.08)
+        measuring = pause_in("Measuring", 0.95 if isinstance(tables, Tables) else 0.08)
         measuring()
         code = load_code(tables.to_file())
-        error = _distortion(code, tested, measuring)
+        error = _distortion(code, held_out, measuring)
         carried_bits = 8 * len(code.file) / (carrying.rows * dimensions) if carrying else 0
-        if (cost := error * 4**carried_bits) < _WORTH_IT * least:
+        if (cost := error * 4**carried_bits) < staged.MOST_ERROR_RATIO * least:
             best, least = replace(tables, expected_distortion=error), cost
     assert best
     expected = best.expected_distortion
     if isinstance(best, FittedTables) and len(best.axes):
         # A small sample cannot spare the rows that were held out.
-        spectrum = spectrum.refined(rows, rng, doing("Finding axes", 0.97))
+        spectrum = spectrum.refined(rows, rng, pause_in("Finding axes", 0.97))
         best = graded.with_axes(spectrum, size)
     if not is_measurable:
         expected = max(expected, code_without_fit(dimensions, size).expected_distortion)
     progress("Saving", 0.99)
     code = load_code(replace(best, expected_distortion=expected).to_file())
-    caveats = about_sample(tested, len(usable), len(distinct), code)
+    caveats = about_sample(held_out, len(usable), len(distinct), code)
     return Fit(code, count, len(distinct), tuple(caveats))
 
 
@@ -154,7 +145,7 @@ def _may_pay(parts: staged.Parts, rows: Rows, size: int, carrying: Carrying | No
     if not carrying or parts.stages or size < graded.LEAST_SIZE:
         return True
     variances = rows[:1000].var(axis=0, dtype=np.float64).clip(1e-300)
-    error = Axes(None, variances).error_with(8 * size) * 4 ** (_PLAIN_FILE_BITS / carrying.rows)
+    error = Axes(None, variances).error_with(8 * size) * 4 ** (_FILE_BITS / carrying.rows)
     return bool(error < _CLEAR_GAIN * variances.sum() * 4 ** (-8 * size / len(variances)))
 
 

@@ -1,4 +1,4 @@
-"""Makes a code of any size from a sample's spectrum, by giving each axis its grade."""
+"""Transform coding: shares a row's bits among principal axes, by reverse water-filling."""
 
 import math
 from dataclasses import replace
@@ -28,6 +28,7 @@ def with_mean_alone(spectrum: Spectrum, size: int) -> FittedTables:
 
 
 def with_axes(spectrum: Spectrum, size: int) -> FittedTables:
+    """Return a code of `size` bytes along the spectrum's axes, each as long as its step."""
     low, typical, high = np.log2(np.quantile(spectrum.norms, [0.002, 0.5, 0.998]).clip(1e-38))
     exponent_bits = min(math.ceil(math.log2(2 * max(typical - low, high - typical) + 5)), 7)
     form = HeaderForm(exponent_bits, 0, 0, False)
@@ -45,19 +46,16 @@ def with_axes(spectrum: Spectrum, size: int) -> FittedTables:
         0.99 * GREATEST_AXIS_NORM / steps.max(),
         2**31 / (_HEADROOM * deviation),
     )
-    integers = np.vstack(
-        [
-            np.rint(axes[part] * (unit * steps[part, None])).astype(np.int16)
-            for part in batches(*axes.shape)
-        ]
-    )
+    integers = np.empty(axes.shape, np.int16)
+    for part in batches(*axes.shape):
+        integers[part] = np.rint(axes[part] * (unit * steps[part, None]))
     bias = round((1 << exponent_bits - 1) + 0.5 - typical - math.log2(ONE / unit))
     form = replace(form, bias=min(max(bias, BIASES[0]), BIASES[-1]))
     return FittedTables(size, form, 0, spectrum.mean, grades, integers)
 
 
 def _graded(ratios: Reals) -> tuple[NDArray[np.intp], NDArray[np.uint8]]:
-    """The axes that get bits, and their grades, for their variances over the error."""
+    """Return the axes that get bits, and their grades, for their variances over the error."""
     coded = np.flatnonzero(ratios >= min(_LEAST_VARIANCE, ratios.max()))
     suited = design().variances[_LEAST_GRADE:]
     grades = _LEAST_GRADE + np.searchsorted(np.sqrt(suited[1:] * suited[:-1]), ratios[coded])
@@ -65,7 +63,7 @@ def _graded(ratios: Reals) -> tuple[NDArray[np.intp], NDArray[np.uint8]]:
 
 
 def _water_level(variances: Reals, bits: int) -> float:
-    """The error on each axis at which they take these bits, or the highest grade is reached."""
+    """Return the error on each axis at which all take these bits, or the top grade is reached."""
     low, high = variances.max() / design().variances[-1], variances.max()
     for _ in range(30):
         middle = math.sqrt(low * high)

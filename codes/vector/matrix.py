@@ -18,13 +18,13 @@ _ROWS_WORTH_SKIPPING = 8
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
-    """An array with no values can still have axes too long for NumPy to make it as float32."""
+    """Refuse a shape too large for NumPy, which even an array with no values can have."""
     if 4 * math.prod(filter(None, shape)) >= 2**63:
         raise InvalidInputError(f"no array of float32 can have the shape {shape}")
 
 
 class FaintRows:
-    """Those read so far that are too small for float32."""
+    """Counts the rows read so far that underflow float32."""
 
     def __init__(self) -> None:
         self.clear()
@@ -33,7 +33,7 @@ class FaintRows:
         self.count, self.first, self.lost = 0, 0, 0.0
 
     def note(self, numbers: NDArray[np.intp], values: NDArray[Any], rows: Rows) -> None:
-        """`lost` sums the squares that rounding took. It is above 0 even if they underflow."""
+        """Add rows. `lost` sums the squares that rounding took, and never underflows to 0."""
         if len(numbers := numbers[values.any(axis=1)]):
             self.first = self.first if self.count else int(numbers[0])
             self.count += len(numbers)
@@ -85,12 +85,12 @@ class Matrix:
         return rows
 
     def sample(self, values: int, seed: int) -> Rows:
-        """Random rows for a fit, of about this many values together."""
+        """Return random rows for a fit, of about this many values together."""
         count = min(max(values // self.dimensions, _LEAST_SAMPLE_ROWS), _MOST_SAMPLE_ROWS)
         return self.random_rows(count, seed)
 
     def random_rows(self, count: int, seed: int) -> Rows:
-        """In the matrix's order, and all of them if there are no more."""
+        """Return `count` random rows in the matrix's order, or all rows if there are no more."""
         count = min(count, len(self))
         chosen = np.sort(np.random.default_rng(seed).choice(len(self), count, replace=False))
         rows = np.empty((count, self.dimensions), np.float32)

@@ -42,7 +42,7 @@ class VectorPlan(Plan):
     encoder: RowEncoder
     carries_code: bool = False
     caveats: tuple[Caveat, ...] = ()
-    """That choosing the code has raised."""
+    """The warnings from choosing the code."""
     _faint: FaintRows = field(default_factory=FaintRows)
     _norms: NormHistogram = field(default_factory=NormHistogram)
     family = Family.VECTOR
@@ -77,7 +77,7 @@ class VectorPlan(Plan):
         return replace(report, caveats=(*self.caveats, *self._caveats(report)))
 
     def bare_rows(self, runner: Runner) -> tuple[Coded, Report]:
-        """In the shape of the matrix, with a row's bytes along the last axis."""
+        """Encode the matrix into an array of its shape, with a row's bytes along the last axis."""
         data, tally = bytearray(), Tally()
         with closing(runner(self.jobs(), self.workload())) as outcomes:
             for outcome in outcomes:
@@ -87,7 +87,7 @@ class VectorPlan(Plan):
         return np.frombuffer(data, np.uint8).reshape(shape), self.report(None, tally)
 
     def distortion(self, runner: Runner) -> float:
-        """Encodes every row, and keeps none."""
+        """Encode every row, and return only the distortion."""
         with closing(runner(self.jobs(), self.workload())) as outcomes:
             return self.report(None, sum((each.tally for each in outcomes), Tally())).distortion
 

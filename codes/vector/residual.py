@@ -6,18 +6,16 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from codes.vector.spectrum import Pause, leading_axes, scatter_of
+from codes.vector.spectrum import Pause, Reals, leading_axes, scatter_of
 from core.vector.centroid.tables import AXIS_BITS, LEVEL_BITS
 from core.vector.products import products
-
-Reals = NDArray[np.float64]
 
 LEVELS = np.rint(
     [NormalDist().inv_cdf((label + 0.5) / 256) * (1 << LEVEL_BITS) for label in range(256)]
 )
 _LEAST_BITS, _MOST_BITS = 1 / 32, 6
 _LEAST_VARIANCE = 1e-2
-_ROWS_AT_ONCE = 4096
+_MOST_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -32,20 +30,20 @@ class Axes:
         return products(rows, self.basis) / (1 << AXIS_BITS)
 
     def error_with(self, bits: int) -> float:
-        """That of an ideal code, were the residual normal."""
+        """Return the squared error at Shannon's bound for a Gaussian residual and these bits."""
         return float(self.variances @ 4 ** -water_filling(self.variances, bits))
 
 
 def plain_axes(seen: NDArray[np.int16], unseen: NDArray[np.int16], is_fitted: bool) -> Axes:
-    """`seen` and `unseen` are residuals. Those of rows that were fitted to are too small."""
-    return Axes(
-        None, _variances(unseen if is_fitted else np.vstack([seen[:_ROWS_AT_ONCE], unseen]))
-    )
+    """Take the dimensions as axes. After a fit, only held-out residuals have true variances."""
+    residuals = unseen if is_fitted else np.vstack([seen[:_MOST_ROWS], unseen])
+    return Axes(None, _variances(residuals))
 
 
 def principal_axes(
     seen: NDArray[np.int16], unseen: NDArray[np.int16], pause: Pause = lambda: None
 ) -> Axes:
+    """Return the principal axes of the training residuals, with held-out ones' variances."""
     scatter, rng = scatter_of(seen, pause), np.random.default_rng(0)
     sums, vectors = leading_axes(scatter, len(scatter), rng, pause)
     basis = np.rint(vectors * (1 << AXIS_BITS)).astype(np.int16)
@@ -55,14 +53,13 @@ def principal_axes(
 
 
 def water_filling(needs: Reals, bits: int) -> Reals:
-    """The bits of each axis, such that every axis that has some is left with the same need."""
+    """Share bits among axes of these weighted variances, by reverse water-filling."""
     octaves = np.log2(needs) / 2
     low, high = octaves.min() - _MOST_BITS, octaves.max()
     for _ in range(40):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if (octaves - middle).clip(0, _MOST_BITS).sum() > bits else (low, middle)
-        )
+        taken = (octaves - middle).clip(0, _MOST_BITS).sum()
+        low, high = (middle, high) if taken > bits else (low, middle)
     shares: Reals = (octaves - low).clip(0, _MOST_BITS)
     return np.where(shares >= min(_LEAST_BITS, shares.max()), shares, 0)
 

@@ -28,15 +28,15 @@ _SMOOTHING = 16  # An axis's variance is compared with those within its rank ove
 class Spectrum:
     mean: NDArray[np.float32]
     norms: Reals
-    """Of the rows less the mean."""
+    """Each row's distance from the mean."""
     axes: Rows
     variances: Reals
-    """Of rows that the axes were not fitted to, less the mean and normalised."""
+    """Along each axis, by cross-validation, of rows that are centred and then normalised."""
 
     @classmethod
     def of(cls, sample: Rows, count: int, rng: np.random.Generator, pause: Pause) -> Self:
-        """With the leading `count` axes. The rows must be in random order."""
-        mean, dimensions = _typical_mean(sample), sample.shape[1]
+        """Find the spectrum with the leading `count` axes. The rows must be shuffled."""
+        mean, dimensions = _robust_mean(sample), sample.shape[1]
         norms, directions = _directions(sample, mean, pause)
         if not count:
             return cls(mean, norms, directions[:0].copy(), np.zeros(0))
@@ -44,17 +44,17 @@ class Spectrum:
         folds, parts = (_FOLDS, _FOLDS) if dimensions <= WHOLE_DIMENSIONS else (1, 2 * _FOLDS)
         scatter, held = scatter_of(directions, pause), min(len(sample) // parts, _MOST_HELD_OUT)
         squares = np.zeros(count)
-        for unseen in np.split(directions[: folds * held], folds):
-            axes = leading_axes(scatter - scatter_of(unseen, pause), count, rng, pause)[1]
-            for batch in batches(len(unseen), dimensions):
+        for held_out in np.split(directions[: folds * held], folds):
+            axes = leading_axes(scatter - scatter_of(held_out, pause), count, rng, pause)[1]
+            for batch in batches(len(held_out), dimensions):
                 pause()
-                squares += np.square(unseen[batch] @ axes.T).sum(axis=0)
+                squares += np.square(held_out[batch] @ axes.T).sum(axis=0)
         if folds > 1:
             axes = leading_axes(scatter, count, rng, pause)[1]
         return cls(mean, norms, axes, _smoothed(squares / (folds * held)))
 
     def refined(self, sample: Rows, rng: np.random.Generator, pause: Pause) -> Self:
-        """On all rows, once none need be held out. Many axes keep the variances of their ranks."""
+        """Fit again on more rows. Above `WHOLE_DIMENSIONS`, the variances are kept."""
         if sample.shape[1] <= WHOLE_DIMENSIONS:
             return self.of(sample, len(self.axes), rng, pause)
         scatter = scatter_of(_directions(sample, self.mean, pause)[1], pause)
@@ -84,9 +84,9 @@ def scatter_of(rows: NDArray[np.number], pause: Pause) -> Rows:
 def leading_axes(
     scatter: Rows, count: int, rng: np.random.Generator, pause: Pause
 ) -> tuple[Reals, Rows]:
-    """Eigenvalues, and orthonormal rows that are near to their eigenvectors.
+    """Return the leading eigenvalues, and orthonormal rows near to their eigenvectors.
 
-    A large matrix has them peeled off a panel at a time, by the power method. Coding needs axes
+    A large matrix is deflated a panel at a time, by subspace iteration. Coding needs axes
     only to tell large variances from small ones, so a few powers do.
     """
     pause()
@@ -111,7 +111,7 @@ def leading_axes(
 
 
 def _orthonormal(panel: Rows, found: Rows, pause: Pause) -> Rows:
-    """And at right angles to those found. NumPy's QR would hold the interpreter's lock."""
+    """Orthonormalise the panel, also against `found`. NumPy's QR would hold the GIL."""
     rest = (panel - panel @ found.T @ found).astype(np.float64)
     pause()
     squares, vectors = np.linalg.eigh(rest @ rest.T)
@@ -119,7 +119,7 @@ def _orthonormal(panel: Rows, found: Rows, pause: Pause) -> Rows:
 
 
 def _directions(sample: Rows, mean: NDArray[np.float32], pause: Pause) -> tuple[Reals, Rows]:
-    """From the mean, with their norms. A row has a scale of its own, so only these matter."""
+    """Return the rows' distances and directions from the mean. Each row codes its own scale."""
     norms, directions = np.empty(len(sample)), np.empty_like(sample)
     for batch in batches(len(sample), len(mean)):
         pause()
@@ -128,8 +128,8 @@ def _directions(sample: Rows, mean: NDArray[np.float32], pause: Pause) -> tuple[
     return norms, directions
 
 
-def _typical_mean(sample: Rows) -> NDArray[np.float32]:
-    """Rows far longer than most count less, so that a few cannot pull it away from the rest."""
+def _robust_mean(sample: Rows) -> NDArray[np.float32]:
+    """Return a robust mean, in which no row counts as longer than four times the median."""
     norms = row_norms(sample)
     weights = np.minimum(4 * np.median(norms) / norms, 1)
     total = sum(weights[batch] @ sample[batch] for batch in batches(*sample.shape))
@@ -137,7 +137,7 @@ def _typical_mean(sample: Rows) -> NDArray[np.float32]:
 
 
 def _smoothed(variances: Reals) -> Reals:
-    """By medians, which keep a cliff where it is."""
+    """Smooth the variances by a running median, which keeps a cliff where it is."""
     ranks = np.arange(len(variances))
     radii = np.minimum(ranks // _SMOOTHING, ranks[::-1])
     windows = zip(ranks - radii, ranks + radii + 1, radii, strict=True)

@@ -18,13 +18,13 @@ Parsed = TypeVar("Parsed")
 
 
 def sealed(head: bytes, *arrays: NDArray[Any]) -> bytes:
-    """A code's file of either kind ends in the hash of its content."""
+    """Join the parts of a code's file, and append their SHA-256."""
     content = b"".join([head, *(array.tobytes() for array in arrays)])
     return content + hashlib.sha256(content).digest()
 
 
 def unsealed(file: bytes, parse: Callable[[bytes], Parsed | None]) -> Parsed:
-    """From a file that may hold anything. `parse` gives None for what it cannot use."""
+    """Check the hash of any file, and parse the rest. `parse` returns None if it is malformed."""
     content = file[:-_DIGEST_BYTES]
     if hashlib.sha256(content).digest() != file[-_DIGEST_BYTES:]:
         raise DamagedDataError("the vector code is damaged or cut short: it fails its hash")

@@ -1,5 +1,8 @@
+import threading
+
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from codes.options import Effort
 from codes.vector import spectrum
@@ -187,3 +190,30 @@ def test_many_small_codes_stay_unfolded(monkeypatch):
     monkeypatch.setattr(encoder, "Stages", None)
     assert np.array_equal([each.encode_rows(rows[:1]) for each in encoders], first)
     assert all(load_code(file) is each.code for file, each in zip(files, encoders, strict=True))
+
+
+def test_fits_leave_the_threads_of_blas_as_they_were_even_if_they_overlap():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    def set_threads(count):
+        """As a variable of the environment would: no living thread owns the setting."""
+        (setter := threading.Thread(target=threadpool_limits, args=(count, "blas"))).start()
+        setter.join()
+
+    def fit_while(*calls):
+        waiting = list(calls)
+        fit_code(np.float32(normal(50, 8)), 2, 0, lambda *_: waiting and waiting.pop(0)())
+
+    second_began, first_ended, seen = threading.Event(), threading.Event(), []
+    steps = second_began.set, lambda: first_ended.wait(60), lambda: seen.append(threads())
+    second = threading.Thread(target=fit_while, args=steps)
+    (usual,) = threads()
+    set_threads(2)
+    try:
+        fit_while(second.start, lambda: second_began.wait(60))
+        first_ended.set()
+        second.join()
+        assert (seen, threads()) == ([{1}], {2})
+    finally:
+        set_threads(usual)
