@@ -22,7 +22,7 @@ services:
       - NEARCODE_WORKERS
       - FORWARDED_ALLOW_IPS=* # Only the proxy can reach a replica.
     read_only: true
-    tmpfs: ["/tmp:size=256m"]
+    tmpfs: ["/tmp:size=512m"] # Large JSON passes through here to be parsed.
     volumes:
       - type: bind
         source: ${NEARCODE_CODES_DIR:-./deploy/codes}

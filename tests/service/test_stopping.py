@@ -23,7 +23,6 @@ from service.api.reading.body import gunzip
 from service.api.reading.offload import INLINE_BYTES, offload
 from service.api.reading.submission import from_json
 from service.text_forms import parse_base64
-from tests.local_server import wait_until
 from tests.support import BINARY, JSON, ROOT, assert_problem, b64, in_own_mounts, npy, random_bytes
 
 LARGE = INLINE_BYTES + 1
@@ -84,16 +83,6 @@ def test_a_child_process_answers_is_kept_and_is_killed_when_called_off():
     second = psutil.Process(offload(LARGE, os.getpid))
     second.kill()
     assert offload(LARGE, abs, -1) == 1
-
-
-def test_a_call_that_is_stopped_while_its_arguments_are_sent_leaves_no_thread():
-    child = psutil.Process(offload(LARGE, os.getpid))
-    threads, stop = set(threading.enumerate()), StopFlag()
-    child.suspend()
-    stop.set()
-    with stopped_by(stop), pytest.raises(StoppedError):
-        offload(LARGE, len, bytes(10_000_000))
-    wait_until(lambda: len(threads - set(threading.enumerate())) == 2, 20)  # Manager and feeder.
 
 
 def test_large_text_is_parsed_without_shared_memory():

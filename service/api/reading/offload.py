@@ -8,11 +8,15 @@ process it does neither harm. The children start at first need, and are kept.
 b'FEW'
 """
 
+import pickle
 import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, wait
 from contextlib import suppress
-from typing import TypeVar, TypeVarTuple
+from pathlib import Path
+from queue import Empty, LifoQueue
+from tempfile import NamedTemporaryFile
+from typing import TypeVar, TypeVarTuple, cast
 
 from loky import ProcessPoolExecutor
 
@@ -28,7 +32,7 @@ _MOST_PROCESSES = 2
 _POLL_SECONDS = 0.05
 
 _slots = threading.Semaphore(_MOST_PROCESSES)
-_idle: list[ProcessPoolExecutor] = []
+_idle: LifoQueue[ProcessPoolExecutor] = LifoQueue()
 """Pools of one process each, since to kill a process is to break its whole pool."""
 
 
@@ -42,41 +46,42 @@ def offload(size: int, function: Callable[[*Arguments], Result], *arguments: *Ar
     while not _slots.acquire(timeout=_POLL_SECONDS):
         checkpoint()
     try:
-        if pool := _idle_pool():
-            with suppress(BrokenExecutor):  # Its process may have died while it was idle.
-                return _call(pool, function, arguments)
-        try:
-            pool = process_pool(1)
-        except OSError:  # loky needs /dev/shm, which some platforms lack.
-            return function(*arguments)
-        return _call(pool, function, arguments)
+        # loky would copy large arguments several times, with the GIL held. A file needs neither.
+        with NamedTemporaryFile(prefix="nearcode-") as file:
+            _dump((function, arguments), path := Path(file.name))
+            _run_in_child(path)
+            return cast(Result, pickle.load(file))
+    except OSError:  # There is no room in /tmp, or no /dev/shm for loky's locks.
+        return function(*arguments)
     finally:
         _slots.release()
 
 
-def _idle_pool() -> ProcessPoolExecutor | None:
-    with suppress(IndexError):
-        return _idle.pop()
-    return None
+def _run_in_child(path: Path) -> None:
+    with suppress(Empty, BrokenExecutor):  # None is idle, or it has died since its last use.
+        return _run_in(_idle.get_nowait(), path)
+    return _run_in(process_pool(1), path)
 
 
-def _call(
-    pool: ProcessPoolExecutor, function: Callable[..., Result], arguments: tuple[object, ...]
-) -> Result:
-    future: Future[Result] = pool.submit(function, *arguments)
+def _run_in(pool: ProcessPoolExecutor, path: Path) -> None:
+    future: Future[None] = pool.submit(_replace_call_by_result, path)
     try:
         while not wait([future], _POLL_SECONDS).done:
             checkpoint()
-        return future.result()
+        future.result()
     finally:
         if future.done() and not isinstance(future.exception(), BrokenExecutor):
-            _idle.append(pool)
+            _idle.put(pool)
         else:
-            _kill(pool)
+            pool.shutdown(kill_workers=True)
         del future  # An error's traceback would otherwise hold the arguments in a cycle.
 
 
-def _kill(pool: ProcessPoolExecutor) -> None:
-    unread = pool._call_queue._reader
-    pool.shutdown(kill_workers=True)
-    unread.close()  # Or the thread that still sends the arguments would wait, and hold them.
+def _replace_call_by_result(path: Path) -> None:
+    function, arguments = pickle.loads(path.read_bytes())
+    _dump(function(*arguments), path)
+
+
+def _dump(value: object, path: Path) -> None:
+    with path.open("wb") as file:
+        pickle.dump(value, file, protocol=5)
