@@ -11,11 +11,13 @@ from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 from core.moved import MOVED
 
+_ROOT = Path(__file__).parents[1]
 _MODULES_THAT_LOST_NAMES = {old.partition(":")[0] for old in MOVED if ":" in old}
 
 
@@ -25,10 +27,17 @@ def keep_importable() -> None:
 
 class _Finder:
     def find_spec(self, name: str, path: Sequence[str] | None, _: Any = None) -> ModuleSpec | None:
+        if name not in MOVED and name not in _MODULES_THAT_LOST_NAMES:
+            return None
+        place = _ROOT.joinpath(*name.split("."))
+        if str(place.parent) not in (path or ()):  # A user's own package can have one of our names.
+            return None
         if name in MOVED:
-            is_package = any(old.startswith(f"{name}.") for old in MOVED)
-            return ModuleSpec(name, _StandInLoader(name, ""), is_package=is_package)
-        spec = PathFinder.find_spec(name, path) if name in _MODULES_THAT_LOST_NAMES else None
+            stand_in = ModuleSpec(name, _StandInLoader(name, ""))
+            if any(old.startswith(f"{name}.") for old in MOVED):
+                stand_in.submodule_search_locations = [str(place)]
+            return stand_in
+        spec = PathFinder.find_spec(name, path)
         if spec and spec.origin:
             spec.loader = _ForwardingLoader(name, spec.origin)
         return spec
