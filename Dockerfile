@@ -3,6 +3,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY core core
 COPY codes codes
+COPY nearcode nearcode
 COPY service service
 RUN python -m venv /opt/nearcode \
     && /opt/nearcode/bin/pip install --no-cache-dir --constraint constraints.txt .

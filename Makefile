@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The tests start a hundred processes, which must not each compile every module anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-EXTRAS := cluster,plot,dev
+EXTRAS := cluster,plot,zarr,dev
 PINNED := --quiet --constraint constraints.txt
 
 # For the many packages that developers need, uv takes a tenth of pip's time. It knows nothing of

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from codes.options import Effort, Family, Options
+from codes.options import Effort, Family, Metric, Options
 from codes.validation import ANY_CASE, NUMBER, Closed, Rate
 
 Share = Annotated[float, Field(ge=0, le=1), NUMBER]
@@ -82,3 +82,20 @@ class FitOptions(Closed):
     max_rows: Annotated[int, Field(ge=32, le=65_536), NUMBER] | None = None
     """The most rows to draw from the sample. The default is 2^22 / dimensions, or at least 8,192.
     More take longer, and help most at few bits."""
+
+
+class EffortChoice(Closed):
+    effort: Annotated[Effort, ANY_CASE] | None = None
+    """More effort searches longer. The bytes mean the same. The default is balanced."""
+
+
+class SearchOptions(Closed):
+    k: Size | None = None
+    """How many rows to give for each query, or all if there are fewer. The default is 10."""
+    metric: Annotated[Metric, ANY_CASE] | None = None
+    """The default is cosine. l2 is the Euclidean distance, of which less is better."""
+
+
+class RowShape(Closed):
+    dimensions: Size
+    bytes: Size

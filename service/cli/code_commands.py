@@ -105,9 +105,9 @@ def fit(
     from service.cli import code_work
 
     if url:
-        code_work.fit_remotely(
-            sample, options, folder, as_json, column, code_work.Remote(url, timeout)
-        )
+        from service.cli.remote import Remote
+
+        code_work.fit_remotely(sample, options, folder, as_json, column, Remote(url, timeout))
     else:
         code_work.fit(sample, options, folder or Path(), as_json, column)
 

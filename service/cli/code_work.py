@@ -1,15 +1,11 @@
 """Lists codes, and writes new ones to a folder."""
 
-import io
-import json
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import typer
-from pydantic import ValidationError
 
 from codes.operations import fit as fitting
 from codes.operations.listing import CodeList
@@ -21,7 +17,6 @@ from codes.registry import Registry
 from codes.running.pool import local_runner
 from codes.validation import without_none
 from codes.vector.entry import SUFFIX as VECTOR_SUFFIX
-from codes.vector.fit_job import draw_sample
 from core.errors import Caveat
 from service.cli.files import open_output
 from service.cli.progress import named_steps, progress_bar
@@ -29,19 +24,12 @@ from service.cli.remote import Remote
 from service.cli.report import print_report
 from service.cli.vector_files import open_matrix
 
-__all__ = ["Remote"]
-
 
 def list_codes(
     key: dict[str, Any], url: str | None, timeout: float, codes_dir: Path | None, as_json: bool
 ) -> None:
     if url:
-        remote, answer = Remote(url, timeout), io.BytesIO()
-        remote.call("/codes", key, answer)
-        try:
-            listing = CodeList.model_validate_json(answer.getvalue())
-        except ValidationError:
-            raise remote.wrong_answer("a list of codes") from None
+        listing = Remote(url, timeout).codes(key)
     else:
         listing = CodeList(codes=[entry.describe() for entry in Registry(codes_dir).find(**key)])
     if as_json:
@@ -92,16 +80,14 @@ def fit_remotely(
     column: str | None,
     remote: Remote,
 ) -> None:
-    with open_matrix(sample, column) as matrix:
-        np.save(body := io.BytesIO(), draw_sample(matrix, options.seed or 0, options.max_rows))
-    with progress_bar() as bar:
+    with open_matrix(sample, column) as matrix, progress_bar() as bar:
         bar.add_task("Fitting", total=None)
-        remote.call("/codes", options.given(), text := io.BytesIO(), body)
-    answer, path = json.loads(text.getvalue()), None
+        entry, caveats = remote.fit(matrix, options)
+    path = None
     if folder:
-        code = remote.fitted_code(answer["id"])
+        code = remote.fitted_code(entry["id"])
         path = _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample)
-    _print_fit(answer, [Caveat(**each) for each in answer.get("warnings", ())], path, as_json)
+    _print_fit(entry, caveats, path, as_json)
 
 
 def _print_fit(

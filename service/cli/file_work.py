@@ -11,15 +11,13 @@ from rich.progress import Progress
 
 from codes.operations import compress as compression
 from codes.operations.compress import source_in
-from codes.operations.decompress import is_restored_file, restore_file
+from codes.operations.decompress import restore_file
 from codes.option_fields import FlatOptions
 from codes.options import Family
 from codes.registry import Registry
 from codes.running.pool import local_runner, with_progress
 from core.container import read_frames
-from core.container.summary import summarise
-from core.errors import Caveat, DamagedDataError, InvalidInputError
-from core.source import Source
+from core.errors import Caveat, InvalidInputError
 from service.cli.files import is_standard_output, open_input, open_output
 from service.cli.flags import asks_for_vectors
 from service.cli.progress import progress_bar, share_of
@@ -77,34 +75,13 @@ def _to_container(
     container: IO[bytes],
 ) -> Sequence[Caveat]:
     if where.url:
-        from service.cli.remote import caveats_in
-
         bar.add_task("Compressing", total=None)
-        remote = where.remote()
-        headers = remote.call("/compress", options.given(), container, file, weights)
-        if not _is_container_for(source_in(file, options), container):
-            raise remote.wrong_answer("a container of this source")
-        return caveats_in(headers)
-    source = source_in(file, options, weights)
+        return where.remote().compress(file, weights, options, container)
+    source, registry = source_in(file, options, weights), Registry(where.codes_dir)
     with where.runner() as runner:
-        registry, shown = (
-            Registry(where.codes_dir),
-            with_progress(runner, share_of(bar, "Compressing")),
-        )
-        return compression.compress(
-            source, options.to_options(), registry, shown, container
-        ).caveats
-
-
-def _is_container_for(source: Source, container: IO[bytes]) -> bool:
-    container.seek(0)
-    try:
-        summary = summarise(read_frames(container))
-    except DamagedDataError:
-        return False
-    if summary.layout and source.layout:
-        return summary.layout.shape == source.layout.shape
-    return (summary.layout, summary.length) == (source.layout, source.length)
+        shown = with_progress(runner, share_of(bar, "Compressing"))
+        report = compression.compress(source, options.to_options(), registry, shown, container)
+    return report.caveats
 
 
 def decompress(
@@ -135,11 +112,7 @@ def _from_container(
 ) -> None:
     if where.url:
         bar.add_task("Restoring", total=None)
-        remote = where.remote()
-        remote.call("/decompress", {}, restored, container)
-        container.seek(0)
-        if not is_restored_file(read_frames(container), restored):
-            raise remote.wrong_answer("the data that the container's digest stands for")
+        where.remote().decompress(container, restored)
         return
     show = share_of(bar, "Restoring")
     with local_runner() as runner:

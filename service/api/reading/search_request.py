@@ -7,21 +7,14 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from codes.operations.rows import coded_rows_of
-from codes.options import Metric
-from codes.validation import ANY_CASE, NUMBER, Closed, without_none
+from codes.option_fields import SearchOptions
+from codes.validation import without_none
 from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray, open_npy
 from core.vector.row_code import Coded
 from service.api.reading.body import multipart_parts
 from service.api.reading.vector_schemas import JsonVectors, read_coded_rows, read_vectors
 from service.text_forms import parse_json
-
-
-class SearchOptions(Closed):
-    k: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = None
-    """How many rows to give for each query, or all if there are fewer. The default is 10."""
-    metric: Annotated[Metric, ANY_CASE] | None = None
-    """The default is cosine. l2 is the Euclidean distance, of which less is better."""
 
 
 class SearchRequest(SearchOptions):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
 
-from codes.options import Effort
-from codes.validation import ANY_CASE, Checked, Closed
+from codes.option_fields import EffortChoice
+from codes.validation import Checked
 from core.errors import InvalidInputError
 from core.vector.row_code import Coded
 from service.api.reading.schemas import WarningInfo
@@ -88,11 +88,6 @@ def read_coded_rows(texts: list[str], size: int) -> Coded:
             raise InvalidInputError(f"{place} has {len(row)} bytes, but the code takes {size}")
         data += row
     return np.frombuffer(data, np.uint8).reshape(-1, size)
-
-
-class EffortChoice(Closed):
-    effort: Annotated[Effort, ANY_CASE] | None = None
-    """More effort searches longer. The bytes mean the same. The default is balanced."""
 
 
 class EncodeRequest(EffortChoice):

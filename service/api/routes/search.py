@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from codes.operations import search as searching
+from codes.option_fields import SearchOptions
 from codes.options import DEFAULT_K
 from codes.vector.matrix import Matrix
 from service.api.admission.gate import Ticket
@@ -15,7 +16,6 @@ from service.api.reading.query import without_conflicts
 from service.api.reading.search_request import (
     Search,
     SearchAnswer,
-    SearchOptions,
     search_in_json,
     search_in_multipart,
 )

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from numpy.typing import NDArray
 
 from codes.operations.rows import check_coded, decode_rows, plan_encoding
+from codes.option_fields import EffortChoice
 from codes.options import Effort
 from codes.validation import Closed
 from codes.vector.entry import VectorEntry
@@ -27,7 +28,6 @@ from service.api.reading.schemas import WarningInfo
 from service.api.reading.vector_schemas import (
     DecodeAnswer,
     DecodeRequest,
-    EffortChoice,
     EncodeAnswer,
     EncodeRequest,
 )

@@ -6,11 +6,13 @@ from contextlib import suppress
 
 import httpx
 
-from core.errors import InvalidInputError
+from nearcode._errors import InvalidInputError
+
+_USUAL_PORTS = {"http": 80, "https": 443}
 
 
 def proxy_for(url: httpx.URL) -> tuple[httpx.Proxy, str] | None:
-    """The proxy, and the name of its variable."""
+    """Return the proxy, and the name of its variable."""
     proxies = urllib.request.getproxies()
     kind = url.scheme if url.scheme in proxies else "all"
     exempt = [entry.strip().rpartition("://")[2] for entry in proxies.get("no", "").split(",")]
@@ -36,7 +38,8 @@ def _covers(entry: str, url: httpx.URL) -> bool:
         return ipaddress.ip_address(url.host) in ipaddress.ip_network(
             entry.strip("[]"), strict=False
         )
-    name, host = entry.lower().lstrip("*."), url.netloc.decode()
+    name, port = entry.lower().lstrip("*."), url.port or _USUAL_PORTS[url.scheme]
+    host = f"[{url.host}]:{port}" if ":" in url.host else f"{url.host}:{port}"
     return entry == "*" or any(
         name and f".{each}".endswith(f".{name}") for each in (url.host, host)
     )

@@ -1,0 +1,135 @@
+"""The same calls as in process, made to a running service."""
+
+import io
+import os
+from contextlib import nullcontext
+from typing import Any, Self, Unpack
+from urllib.parse import quote
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nearcode._arrays import as_array, as_file, npy_file
+from nearcode._errors import InvalidInputError, NearcodeWarning, TooLargeError, warn
+from nearcode._options import Array, CompressOptions, Data, File, FitOptions, as_text
+from nearcode._remote_code import RemoteCode
+from nearcode._results import Compressed
+from nearcode._vector_code import VectorCode
+
+_USUAL_BODY_VALUES = 8_000_000  # So many float32 fit into a service's usual limit on a body.
+
+
+class Client:
+    """Calls a nearcode service. It compiles nothing, and threads may share it.
+
+    A busy service is tried five times. Proxies come from `HTTP_PROXY` and its like.
+
+    Args:
+        url: Such as `http://localhost:8000`.
+        api_key: The service's bearer token. The default is `NEARCODE_API_KEY`.
+        timeout: Seconds to wait for an answer, as long as the service says that it is healthy.
+    """
+
+    def __init__(self, url: str, api_key: str | None = None, *, timeout: float = 3600) -> None:
+        from nearcode._connection import Connection  # Only now, as httpx is slow to import.
+
+        key = os.environ.get("NEARCODE_API_KEY", "") if api_key is None else api_key
+        self._connection = Connection(str(url), key.strip(), timeout)
+        self.url = self._connection.name
+        """Without any password."""
+        self.warnings = tuple(self._connection.warnings())
+        """Those about the URL and the key."""
+        warn(self.warnings)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client {self.url}>"
+
+    def close(self) -> None:
+        """Close the connections. A later call opens new ones."""
+        self._connection.close()
+
+    def compress(
+        self, data: Data, *, weights: Data | None = None, **options: Unpack[CompressOptions]
+    ) -> Compressed:
+        """Do as `nearcode.compress`. The data must be within the service's limit on a body."""
+        with (
+            as_file(data, "data") as file,
+            nullcontext() if weights is None else as_file(weights, "weights") as weights_file,
+        ):
+            body = {"file": file, "weights": weights_file} if weights_file else file
+            result = self._connection.call("/compress", as_text(options), body).compressed()
+        warn(result.warnings)
+        return result
+
+    def decompress(self, container: File | Compressed, *, raw: bool = False) -> Any:
+        """Do as `nearcode.decompress`."""
+        data = container.data if isinstance(container, Compressed) else container
+        with as_file(data, "the container") as file:
+            return self._connection.call("/decompress", {}, file).restored(raw)
+
+    def code(self, id: str) -> RemoteCode:
+        """Return the service's vector code with this id, such as `vector-d384-b192`."""
+        entry = self._connection.call(f"/codes/{quote(id, safe='')}").json("a code", "id")
+        if "dimensions" not in entry:
+            raise InvalidInputError("only vector codes take bare rows, such as vector-d384-b192")
+        return RemoteCode(self._connection, entry)
+
+    def codes(self, **filters: object) -> list[dict[str, Any]]:
+        """Return the entries of the codes that match each of `family`, `q`, `rate` and `n`."""
+        answer = self._connection.call("/codes", as_text(filters))
+        return list(answer.json("a list of codes", "codes")["codes"])
+
+    def add(self, code: VectorCode) -> RemoteCode:
+        """Give the service a code that was fitted elsewhere. Adding one twice is harmless."""
+        if code.is_fitted:
+            file = io.BytesIO(code.to_bytes())
+            self._connection.call(f"/codes/{code.id}/file", {}, file, "PUT")
+        return self.code(code.id)
+
+    def fit(self, sample: Array, **options: Unpack[FitOptions]) -> RemoteCode:
+        """Do as `VectorCode.fit`. The service keeps the code, if its operator allows that.
+
+        Of a large sample, only the rows that the fit would draw are sent.
+        """
+        rows, found = _drawn(as_array(sample, "sample"), options), []
+        try:
+            answer = self._connection.call("/codes", as_text(options), npy_file(rows))
+        except TooLargeError:
+            if rows.size <= _USUAL_BODY_VALUES:
+                raise
+            fewer = _drawn(rows, options | {"max_rows": _USUAL_BODY_VALUES // rows.shape[-1]})
+            answer = self._connection.call("/codes", as_text(options), npy_file(fewer))
+            message = (
+                f"the service refused {len(rows)} rows of the sample, so the code was fitted to"
+                f" {len(fewer)}. Raise its NEARCODE_MAX_BODY_BYTES, or fit in process"
+            )
+            found.append(NearcodeWarning("sample_cut", message))
+        entry = answer.json("a fitted code", "id")
+        found += [
+            NearcodeWarning(each["code"], each["message"]) for each in entry.get("warnings", ())
+        ]
+        warn(found)
+        return RemoteCode(self._connection, entry, found)
+
+
+def _drawn(sample: NDArray[Any], options: FitOptions) -> NDArray[Any]:
+    """Draw the rows that `codes.vector.fit_job.draw_sample` would, which a client cannot import."""
+    count, seed = options.get("max_rows"), options.get("seed") or 0
+    is_usable = all(isinstance(each, int | np.integer) and each >= 0 for each in (count or 0, seed))
+    if sample.ndim < 2 or not sample.size or not is_usable:
+        return sample  # The service says what is wrong.
+    dimensions = sample.shape[-1]
+    count, total = (
+        count or min(max((1 << 22) // dimensions, 8192), 65_536),
+        sample.size // dimensions,
+    )
+    chosen = np.sort(np.random.default_rng(seed).choice(total, min(count, total), replace=False))
+    rows = sample[np.unravel_index(chosen, sample.shape[:-1])]
+    with np.errstate(over="ignore", under="ignore"):
+        return rows.astype(np.float32) if rows.dtype.kind in "fiu" and rows.itemsize > 4 else rows
