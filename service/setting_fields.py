@@ -33,7 +33,7 @@ class SettingFields(BaseModel):
         128 * MIB, ge=1, description="Largest data that /decompress returns."
     )
     max_unsent_bytes: int = Field(
-        16 * MIB, ge=0, description="Answers held for slow readers before they take up places."
+        16 * MIB, ge=0, description="Answers held for slow readers before they take up slots."
     )
     max_rbp_iterations: int = Field(
         10_000, ge=1, description="Largest rbp.max_iterations times rbp.max_trials."

@@ -15,7 +15,7 @@ from codes.running.attempts import Attempts
 from codes.running.plan import Report
 
 MEASURED_BITS = 1_200_000
-"""For the `expected_distortion` of a shipped code."""
+"""How many bits a shipped code's `expected_distortion` is measured on."""
 MEASURING_SEED = 2**40  # No search draws this one.
 
 
@@ -31,18 +31,18 @@ class Tuning:
 @dataclass(frozen=True, kw_only=True)
 class Definition:
     planner: Callable[[Options, Catalogue], Planner] | None = None
-    """Of a family that takes bits."""
+    """Makes the planner, if the family takes bits."""
     compress: Callable[[Options, Catalogue, Attempts], Report] | None = None
-    """Of a family that takes something else."""
+    """Compresses a whole source, if the family takes something other than bits."""
     own_options: tuple[str, ...] = ()
     """Fields of `Options` that no other family takes."""
     description: type[CodeInfo] | None = None
     shipped: Callable[[], Iterable[Entry]] = tuple
-    own_files: Mapping[str, Callable[[Path], Entry]] = field(default_factory=dict)
-    """How to read a user's own code, by the suffix of its file."""
-    spelt_by_id: Callable[[str], Entry | None] = lambda _: None
-    """The code, if its id alone says all about it."""
+    file_readers: Mapping[str, Callable[[Path], Entry]] = field(default_factory=dict)
+    """For each suffix of a file, the function that reads a user's own code."""
+    entry_from_id: Callable[[str], Entry | None] = lambda _: None
+    """Returns the entry of a code that its id defines in full, or None for any other id."""
     build_missing: Callable[[Catalogue, Executor], Iterable[tuple[str, Row]]] = lambda *_: ()
-    """The id and the table row of each code that should ship and does not yet."""
+    """Builds each code that should ship and does not yet, and yields its id and table row."""
     tune: Callable[[Any, Tuning], Row] | None = None
-    """A shipped entry's row in the table of tuned values."""
+    """Tunes a shipped entry's encoder, and returns its row in the table of tuned values."""

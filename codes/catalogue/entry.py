@@ -19,7 +19,7 @@ class CodeInfo(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     id: str
-    """Means this code for ever."""
+    """Names this code, and no other, for ever."""
     rate: float
     n: int
     """Source bits in a block."""
@@ -33,6 +33,8 @@ class CodeInfo(BaseModel):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Entry(ABC):
+    """A code of `n` source bits and `k` information bits a block, over GF(`q`) if that is set."""
+
     family: ClassVar[Family]
     id: str
     rate: Fraction
@@ -48,18 +50,18 @@ class Entry(ABC):
     @property
     @abstractmethod
     def key(self) -> Hashable:
-        """What the family's planner looks the code up by."""
+        """The value by which the family's planner looks the code up."""
 
     @property
     @abstractmethod
     def code(self) -> Code:
-        """Loaded at first use, and checked against the hash in its id."""
+        """The code itself. It is loaded when needed, and checked against the hash in its id."""
 
     @abstractmethod
     def describe(self) -> CodeInfo: ...
 
     def alist(self) -> str | None:
-        """The parity-check matrix, if the code is defined by one."""
+        """Return the parity-check matrix in the alist format, or None if the code has none."""
         return None
 
     def _common_info(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ _ID = re.compile(r"[a-z]{1,12}(-[a-z][0-9.e-]{1,12}){1,3}-[0-9a-f]{8,16}")
 
 
 def looks_like_id(text: str) -> bool:
-    """Only such text is safe in a message, or as the name of a file."""
+    """Return whether text has the form of an id, and so is safe in a message or a file's name."""
     return bool(_ID.fullmatch(text))
 
 
@@ -24,7 +24,7 @@ class Catalogue:
         self._index(entries)
 
     def _index(self, entries: Iterable[Entry]) -> None:
-        """The tables are replaced and never changed, so other threads may go on reading them."""
+        """Build new tables, so that other threads may go on reading the old ones."""
         by_id: dict[str, Entry] = {}
         for entry in entries:
             by_id.setdefault(entry.id, entry)
@@ -34,7 +34,7 @@ class Catalogue:
         }
 
     def __getattr__(self, family: str) -> dict[Any, Any]:
-        """A family's entries by their keys, as in `registry.trellis[memory, rate]`."""
+        """Return a family's entries by their keys, as in `registry.trellis[memory, rate]`."""
         if family not in list(Family):
             raise AttributeError(family)
         return self._by_key[Family(family)]
@@ -49,6 +49,7 @@ class Catalogue:
         rate: Fraction | None = None,
         n: int | None = None,
     ) -> list[Entry]:
+        """Return the listed entries that match every argument that is given."""
         wanted = {
             name: value
             for name, value in {"family": family, "q": q, "rate": rate, "n": n}.items()

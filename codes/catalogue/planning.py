@@ -15,19 +15,19 @@ class Planner(ABC):
 
     @abstractmethod
     def plan(self, rate: Fraction, length: int) -> StretchPlan:
-        """A plan whose information bits exceed rate * length by at most 256."""
+        """Return a plan whose information bits exceed rate * length by at most 256."""
 
     def rivals(self, rate: Fraction, source: Source) -> list[StretchPlan]:
-        """The plans to run, of which the best is kept."""
+        """Return the plans to run, of which the best result is kept."""
         return [self.plan(rate, source.length)]
 
 
 def split_between(
     rates: list[Fraction], rate: Fraction, length: int, unit: int = 8
 ) -> list[tuple[Fraction, int]]:
-    """Shares a source between the two nearest of `rates`, so that the mean is `rate`.
+    """Time-share a source between the two nearest of `rates`, so that the mean is `rate`.
 
-    The share of the higher rate is a multiple of `unit`.
+    Return each rate with its number of bits, which for the higher rate is a multiple of `unit`.
 
     >>> split_between([Fraction(1, 4), Fraction(1, 2)], Fraction(3, 10), 800)
     [(Fraction(1, 2), 160), (Fraction(1, 4), 640)]

@@ -29,6 +29,8 @@ class CannotWriteError(NearcodeError):
 
 @dataclass(frozen=True)
 class Quota:
+    """The most code files that a folder may hold, and their greatest size together."""
+
     codes: int
     bytes: int
 
@@ -47,9 +49,9 @@ class Quota:
 
 
 def add_file(target: Path, content: bytes, suffixes: list[str], quota: Quota) -> bool:
-    """Returns whether the file is new. Those with these `suffixes` count towards the quota."""
+    """Write the file, and return whether it is new. Files with `suffixes` count for the quota."""
     try:
-        with _only_writer(target.parent):
+        with _write_lock(target.parent):
             if os.path.lexists(target):
                 _check_same(target, content)
                 return False
@@ -83,7 +85,7 @@ def _write_whole(target: Path, content: bytes) -> None:
 
 
 @contextmanager
-def _only_writer(folder: Path) -> Iterator[None]:
+def _write_lock(folder: Path) -> Iterator[None]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         _lock(descriptor)

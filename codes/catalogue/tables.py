@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 
 def shipped_rows(family: str) -> Iterator[Row]:
-    """Each code's id, its row, and its tuned values."""
+    """Yield the row of each shipped code, with its id and its tuned values added."""
     tuned = _parsed((DATA / "tuned.json").read_text())
     for code_id, row in read_table(family).items():
         yield row | {"id": code_id, "rate": Fraction(row["rate"])} | tuned.get(code_id, {})
@@ -25,7 +25,7 @@ def shipped_rows(family: str) -> Iterator[Row]:
 
 @lru_cache(1)
 def _parsed(text: str) -> dict[str, Row]:
-    """Every family reads the large table of tuned values, and each start would wait for that."""
+    """Parse the large table of tuned values once, though every family reads it."""
     table: dict[str, Row] = json.loads(text)
     return table
 
@@ -36,6 +36,7 @@ def read_table(name: str) -> dict[str, Row]:
 
 
 def update_table(name: str, code_id: str, row: Row) -> None:
+    """Add or replace one row of a table on disk."""
     lines = (
         f"{json.dumps(key)}: {json.dumps(value)}"
         for key, value in (read_table(name) | {code_id: row}).items()

@@ -38,7 +38,7 @@ DEFINITION = Definition(
     own_options=("q", "rbp"),
     description=RbpCodeInfo,
     shipped=shipped_entries,
-    own_files={SUFFIX: read_entry},
+    file_readers={SUFFIX: read_entry},
     build_missing=_build_missing,
     tune=tuned_row,
 )

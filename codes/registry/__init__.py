@@ -22,16 +22,16 @@ class Registry(Catalogue):
     def __init__(self, codes_dir: Path | None = None) -> None:
         definitions = [definition_of(family) for family in Family]
         self._shipped = {entry.id: entry for each in definitions for entry in each.shipped()}
-        self._readers = {key: read for each in definitions for key, read in each.own_files.items()}
+        self._readers = dict(item for each in definitions for item in each.file_readers.items())
         self._folder = CodeFolder(codes_dir, self._readers) if codes_dir else None
         self._lock = threading.Lock()
         super().__init__(self._shipped.values())
         self.refresh()
 
     def built_in_entry(self, code_id: str) -> Entry | None:
-        """Return the entry of a code that needs no file in the folder. This never waits for it."""
-        spelt = (definition_of(family).spelt_by_id(code_id) for family in Family)
-        return next(filter(None, spelt), None) or self._shipped.get(code_id)
+        """Return the entry of a code that needs no file in the folder. This reads no disk."""
+        derived = (definition_of(family).entry_from_id(code_id) for family in Family)
+        return next(filter(None, derived), None) or self._shipped.get(code_id)
 
     def entry(self, code_id: str) -> Entry:
         """Return the entry of a code that may encode: it is shipped, or its file is there now."""

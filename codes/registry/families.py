@@ -18,7 +18,7 @@ from core.shaped.code import ShapedCode
 BUILT_IN: dict[str, Code] = {
     code.id: code for code in (Stored(), Zstd(), Lzma(), ShapedCode(), AdaptiveCode(), PassesCode())
 }
-"""Codes that the format spells out in full, and that have no rate to be listed by."""
+"""Codes that the format itself defines. They have no fixed rate, so they are not listed."""
 
 
 def definition_of(family: Family | None) -> Definition:
@@ -26,6 +26,7 @@ def definition_of(family: Family | None) -> Definition:
 
 
 def refuse_foreign_options(options: Options) -> None:
+    """Raise if an option is given that belongs to another family than the chosen one."""
     for family in Family:
         if family != (options.family or DEFAULT_FAMILY):
             own = definition_of(family).own_options

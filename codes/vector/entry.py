@@ -26,7 +26,7 @@ from core.vector.ectq.rotated import RotatedCode
 from core.vector.row_code import RowCode, RowEncoder
 
 SUFFIX = ".ncv"
-_SPELT_ID = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
+_ID_WITHOUT_FIT = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
 # Which trellis, how many gains are tried, and what is near enough to stop at.
 _SEARCHES = {
     Effort.FAST: GainSearch(0, 1),
@@ -116,12 +116,12 @@ def _read_code(path: Path) -> RowCode:
 
 
 @lru_cache(16)
-def spelt_entry(code_id: str) -> VectorEntry | None:
+def entry_without_fit(code_id: str) -> VectorEntry | None:
     """Return the entry for an id such as vector-d384-b192, or None for any other form of id."""
-    if not (spelt := _SPELT_ID.fullmatch(code_id)):
+    if not (match := _ID_WITHOUT_FIT.fullmatch(code_id)):
         return None
     try:
-        return entry_of(code_without_fit(*map(int, spelt.groups())), is_listed=False)
+        return entry_of(code_without_fit(*map(int, match.groups())), is_listed=False)
     except InvalidInputError as error:
         raise UnknownCodeError(f"there is no code {code_id}: {error}") from None
 

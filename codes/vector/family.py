@@ -10,9 +10,9 @@ from codes.vector.entry import (
     SUFFIX,
     VectorCodeInfo,
     encoder_of,
+    entry_without_fit,
     example_entries,
     read_entry,
-    spelt_entry,
 )
 from codes.vector.matrix import Matrix
 from codes.vector.plan import VectorPlan
@@ -37,6 +37,6 @@ DEFINITION = Definition(
     own_options=("code", "bytes"),
     description=VectorCodeInfo,
     shipped=example_entries,
-    own_files={SUFFIX: read_entry},
-    spelt_by_id=spelt_entry,
+    file_readers={SUFFIX: read_entry},
+    entry_from_id=entry_without_fit,
 )

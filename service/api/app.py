@@ -4,7 +4,7 @@ import signal
 import sys
 from functools import partial
 from importlib.metadata import version
-from typing import cast
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
@@ -40,6 +40,7 @@ For bits, send `family=auto`. For embeddings, send `family=vector` and `bytes`, 
 
 
 def create_app(settings: Settings) -> FastAPI:
+    """Return the ASGI application. Its lifespan starts the workers and loads the kernels."""
     service = Service(settings)
     app = FastAPI(
         title="nearcode",
@@ -64,25 +65,27 @@ def create_app(settings: Settings) -> FastAPI:
 
 
 def serve(settings: Settings) -> None:
+    """Run the service until a signal ends it. Running requests finish first."""
     log_as_json(settings.log_level)
     app = create_app(settings)
     # uvicorn lets requests finish and then raises the signal again, which should end in success.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
-    # The event loop waits for the interpreter's lock several times in each request. Busy threads
-    # should hand it over soon.
+    # The event loop waits for the GIL several times in a request, so threads must yield it soon.
     sys.setswitchinterval(0.001)
-    grace = int(settings.deadline_seconds) + 5
-    uvicorn.run(
-        app,
-        host=settings.host,
-        port=settings.port,
-        workers=1,  # Or uvicorn would take WEB_CONCURRENCY. Threads do the work here.
-        http=cast(type[Connection], partial(Connection, patience=settings.deadline_seconds)),
-        h11_max_incomplete_event_size=MOST_HEAD_BYTES,
-        ws="none",
-        log_config=None,
-        access_log=False,
-        timeout_graceful_shutdown=grace,
-    )
+    uvicorn.run(app, **uvicorn_options(settings))
+
+
+def uvicorn_options(settings: Settings) -> dict[str, Any]:
+    return {
+        "host": settings.host,
+        "port": settings.port,
+        "workers": 1,  # Or uvicorn would take WEB_CONCURRENCY. Threads do the work here.
+        "http": partial(Connection, timeout=settings.deadline_seconds),
+        "h11_max_incomplete_event_size": MOST_HEAD_BYTES,
+        "ws": "none",
+        "log_config": None,
+        "access_log": False,
+        "timeout_graceful_shutdown": int(settings.deadline_seconds) + 5,
+    }

@@ -1,4 +1,4 @@
-"""/docs. It needs no internet, and its links are relative, so it works under any path prefix."""
+"""Swagger UI at /docs. It needs no internet, and works under any path prefix."""
 
 from fastapi import FastAPI
 from fastapi.responses import HTMLResponse, RedirectResponse

@@ -1,4 +1,4 @@
-"""Gives each request an id, one line of JSON in the log, and its place in the metrics."""
+"""Gives each request an id, one line of JSON in the log, and a count in the metrics."""
 
 import json
 import logging
@@ -34,6 +34,7 @@ class _JsonFormatter(logging.Formatter):
 
 
 def log_as_json(level: str) -> None:
+    """Write every record and warning of this process to standard error as a line of JSON."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(handlers=[handler], force=True)

@@ -6,20 +6,27 @@ import socket
 import time
 import urllib.error
 import urllib.request
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 
 import psutil
 import pytest
+import uvicorn
+from fastapi import FastAPI, Request, Response
 
 from core.bits import Bits
+from service.api.admission import response_buffer
+from service.api.admission.gate import Gate
 from service.api.admission.long_queries import MOST_NAMES
-from tests.local_server import local_server, wait_until
+from service.api.app import uvicorn_options
+from service.settings import Settings
+from tests.local_server import free_port, local_server, wait_until
 from tests.support import BINARY, assert_problem, pack, random_bytes, start_post
 
 SIZE = 30_000_000  # Far more than the kernel's buffers take.
 CONTAINER = pack(Bits.from_bytes(bytes(SIZE)), max_distortion=0, q=64)[0]
 POST = b"POST /compress HTTP/1.1\r\nHost: x\r\nContent-Type: application/octet-stream\r\n"
-ONE_PLACE = "--workers", 1, "--max-queue", 0
+ONE_SLOT = "--workers", 1, "--max-queue", 0
 
 
 def connections(server):
@@ -27,34 +34,68 @@ def connections(server):
     return sum(each.status == psutil.CONN_ESTABLISHED for each in found)
 
 
-def test_unread_answers_fill_the_budget_and_the_places_until_a_stalled_one_is_dropped():
-    with local_server(*ONE_PLACE, "--max-unsent-bytes", SIZE) as server, ExitStack() as stack:
+@contextmanager
+def one_slot_in_this_process():
+    """A real server and gate, whose only route answers with `SIZE` bytes. Yields its settings."""
+    settings = Settings(port=free_port(), workers=1, max_queue=0, max_unsent_bytes=SIZE)
+    app, gate = FastAPI(), Gate(settings)
 
-        def start_restoring():
-            return stack.enter_context(start_post(server, "/decompress", CONTAINER)).getresponse()
+    @app.post("/")
+    async def answer(request: Request):
+        return await gate.run(request, lambda *_: Response(bytes(SIZE)))
 
-        def restore():
-            return server.client.post("/decompress", content=CONTAINER, headers=BINARY)
+    server = uvicorn.Server(uvicorn.Config(app, **uvicorn_options(settings)))
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(server.run)
+        try:
+            wait_until(lambda: server.started, 60)
+            yield settings
+        finally:
+            server.should_exit = True
+            gate.close()
 
-        within_budget = start_restoring()
-        assert restore().content == bytes(SIZE)
-        steady, received = start_restoring(), 0
-        for _ in range(28):  # Seven seconds at 100 kB/s, which is slow but not stalled.
-            received += len(steady.read(25_000))
-            time.sleep(0.25)
-            assert_problem(restore(), 503)
+
+class Clock:
+    now = last_read = 0
+
+    def __call__(self):
+        self.last_read = self.now
+        return self.now
+
+
+def test_unread_answers_fill_the_budget_and_the_slots_until_a_stalled_one_is_dropped(
+    monkeypatch, caplog
+):
+    monkeypatch.setattr(response_buffer, "monotonic", clock := Clock())
+    with one_slot_in_this_process() as server, ExitStack() as stack:
+
+        def ask():
+            return stack.enter_context(start_post(server, "/", b"x")).getresponse()
+
+        def is_admitted_after(seconds):
+            clock.now += seconds
+            return ask().status == 200
+
+        within_budget = ask()
+        assert ask().read() == bytes(SIZE)
+        steady, received = ask(), 0
+        for _ in range(5):  # At 100 kB/s, it is slow but not stalled.
+            clock.now += 4
+            received += len(steady.read(400_000))
+            wait_until(lambda: clock.last_read == clock.now, 20)  # The server has seen progress.
+            assert ask().status == 503
         assert received + len(steady.read()) == SIZE
-        holding_the_place = start_restoring()
-        assert_problem(restore(), 503, "queue is full")
-        wait_until(lambda: restore().is_success, 60)
+        holding_the_slot = ask()
+        assert not is_admitted_after(4)
+        wait_until(lambda: is_admitted_after(6), 20)
         with pytest.raises((http.client.IncompleteRead, ConnectionError)):
-            holding_the_place.read()
+            holding_the_slot.read()
         assert within_budget.read() == bytes(SIZE)
-        assert '"error"' not in server.log.read_text()
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]
 
 
 def test_an_unread_answer_and_a_refused_upload_are_dropped_at_the_deadline():
-    with local_server(*ONE_PLACE, "--deadline-seconds", 3) as server:
+    with local_server(*ONE_SLOT, "--deadline-seconds", 3) as server:
         server.client.close()
         with start_post(server, "/decompress", CONTAINER) as connection:
             assert connection.getresponse().status == 200

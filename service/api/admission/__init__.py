@@ -1,1 +1,1 @@
-"""Who gets in, how much work they may ask for, and how long they may hold a connection."""
+"""Admission control: authentication, the bounded queue, and the limits on a connection."""

@@ -1,9 +1,9 @@
-"""uvicorn's HTTP connection, made to end gently where it can and firmly where it must.
+"""uvicorn's HTTP connection, with a lingering close and with a timeout on every wait.
 
 Closing a socket that still has a body coming makes the kernel send a reset, and the caller then
-loses the refusal that it was sent. So the rest of a refused body is discarded, within limits. And
-closing waits for ever on a caller that does not read, so after a time the connection is dropped.
-uvicorn also waits for ever for a request's head, and gives no answer to a half-closed connection.
+loses the refusal that it was sent. So the rest of a refused body is drained, within limits. uvicorn
+alone would wait for ever for a request's head and for a caller that does not read, and would give
+no answer to a half-closed connection.
 """
 
 import asyncio
@@ -22,7 +22,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from service.api.problems import problem
 
 MOST_HEAD_BYTES = 1 << 17
-"""Of a request's line and headers. h11's own limit, 16 KiB, would hit heads that come in parts."""
+"""The limit on a request's line and headers, in place of h11's 16 KiB."""
 _HEAD_SECONDS = 30
 _DRAIN_SECONDS, _QUIET_SECONDS = 30, 5
 _DRAIN_BYTES = 1 << 30
@@ -35,7 +35,7 @@ _ABORT, _INPUT_CLOSED = "abort_connection", "input_closed"
 
 
 def abort_connection(scope: Scope) -> None:
-    """Under another server, this does nothing, and an unfinished answer closes the connection."""
+    """Drop the request's connection. Under another server this does nothing."""
     if abort := scope.get("state", {}).get(_ABORT):
         abort()
 
@@ -48,17 +48,17 @@ async def wait_for_disconnect(request: Request) -> None:
 
 @dataclass
 class _Drain:
-    """How much more is discarded of a body that has had its answer."""
+    """How much more of a body is discarded after its answer was sent."""
 
     until: float
     bytes_left: int = _DRAIN_BYTES
 
 
 class Connection(H11Protocol, asyncio.BufferedProtocol):
-    def __init__(self, *arguments: Any, patience: float, **named: Any) -> None:
-        """`patience` is how many seconds a caller may take to read, or to send a request's head."""
+    def __init__(self, *arguments: Any, timeout: float, **named: Any) -> None:
+        """`timeout` is how many seconds a caller may take to read, or to send a request's head."""
         super().__init__(*arguments, **named)
-        self._patience = patience
+        self._timeout = timeout
         self._timer: asyncio.TimerHandle | None = None
         self._head_timer: asyncio.TimerHandle | None = None
         self._input_closed = asyncio.Event()
@@ -66,7 +66,7 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
         self._is_lingering = False
         self._buffer = bytearray()
         self._plain_bytes = 0
-        """Of the body, how many are sure to come that need no parsing."""
+        """How many bytes of the body are sure to come and need no parsing."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._socket = transport
@@ -131,7 +131,7 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
 
     def pause_writing(self) -> None:
         super().pause_writing()
-        self._abort_in(self._patience)
+        self._abort_in(self._timeout)
 
     def resume_writing(self) -> None:
         super().resume_writing()
@@ -153,7 +153,7 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
             with suppress(OSError):  # The caller may have gone.
                 self._socket.write_eof()
         else:
-            self._abort_in(self._patience)
+            self._abort_in(self._timeout)
             self._socket.close()
 
     def _owes_answer(self) -> bool:
@@ -172,7 +172,7 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
         """Keep a timer running for as long as a request's line and headers are awaited."""
         is_awaited = self.conn.their_state is h11.IDLE and not self.is_closing()
         if is_awaited and not self._head_timer:
-            seconds = min(max(self._patience, 1), _HEAD_SECONDS)
+            seconds = min(max(self._timeout, 1), _HEAD_SECONDS)
             self._head_timer = self.loop.call_later(seconds, self._head_timed_out, seconds)
         elif self._head_timer and not is_awaited:
             self._head_timer.cancel()
@@ -184,11 +184,11 @@ class Connection(H11Protocol, asyncio.BufferedProtocol):
         self.close()
 
     def _watch_drain(self) -> None:
-        """Drops a caller that has its answer and still sends, once it is over a limit or silent."""
+        """Drop a caller that has its answer and still sends, once it is over a limit or silent."""
         is_sending = self.conn.their_state is h11.SEND_BODY and self.cycle.response_complete
         if self._is_lingering or is_sending:
             now = self.loop.time()
-            drain = self._drain = self._drain or _Drain(now + min(_DRAIN_SECONDS, self._patience))
+            drain = self._drain = self._drain or _Drain(now + min(_DRAIN_SECONDS, self._timeout))
             if drain.bytes_left < 0 or now > drain.until:
                 self._socket.abort()
             else:

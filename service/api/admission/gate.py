@@ -1,4 +1,4 @@
-"""A bounded queue before the work: who gets in, and when their work is called off."""
+"""A bounded queue before the work: it admits requests, and stops their work when it is unwanted."""
 
 import asyncio
 import time
@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from core.code import StopFlag
 from core.stopping import stopped_by
 from service.api.admission.connection import wait_for_disconnect
-from service.api.admission.outbox import Outbox
+from service.api.admission.response_buffer import ResponseBuffer
 from service.api.problems import CLIENT_CLOSED, RETRY_SOON
 from service.api.reading.body import body_too_large, gunzip, gzip_layers
 from service.settings import Settings
@@ -21,6 +21,8 @@ from service.settings import Settings
 
 @dataclass(frozen=True)
 class Ticket:
+    """An admitted request's deadline, by `time.monotonic`, and the flag that stops its work."""
+
     deadline: float
     stop: StopFlag = field(default_factory=StopFlag)
 
@@ -30,14 +32,14 @@ class Ticket:
 
 
 class Gate:
-    """Used only from the event loop, so its counters need no lock."""
+    """Has a slot for each request that may run or wait. Only the event loop may use it."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._places = settings.workers + settings.max_queue
-        self._threads = ThreadPoolExecutor(self._places, "request")
+        self._slots = settings.workers + settings.max_queue
+        self._threads = ThreadPoolExecutor(self._slots, "request")
         self._uploading_bytes = 0
-        self._outbox = Outbox(settings.max_unsent_bytes, settings.deadline_seconds)
+        self._unsent = ResponseBuffer(settings.max_unsent_bytes, settings.deadline_seconds)
         self.admitted = 0
 
     def close(self) -> None:
@@ -47,18 +49,18 @@ class Gate:
         self,
         request: Request,
         work: Callable[[bytes, Ticket], Response],
-        at_once: Callable[[bytes, Ticket], Response | None] = lambda *_: None,
+        inline: Callable[[bytes, Ticket], Response | None] = lambda *_: None,
     ) -> Response:
         """Run `work` on the request's body, off the event loop, for as long as it is wanted.
 
-        `at_once` is asked first, on the loop. It may answer where a change of thread takes longer.
+        `inline` is called first, on the loop. It may answer if a change of thread would cost more.
         """
         ticket = Ticket(time.monotonic() + self._settings.deadline_seconds)
         layers = gzip_layers(request)
         body = await self._read_body(request, ticket)
         self._refuse_if(self._is_full())
-        if not layers and (response := at_once(body, ticket)):
-            return self._outbox.send(response)
+        if not layers and (response := inline(body, ticket)):
+            return self._unsent.send(response)
 
         def unwrap_and_work() -> Response:
             with stopped_by(ticket.stop):
@@ -74,7 +76,7 @@ class Gate:
                 return_when=asyncio.FIRST_COMPLETED,
             )
             if answer.done():
-                return self._outbox.send(answer.result())
+                return self._unsent.send(answer.result())
             if disconnect.done():
                 raise HTTPException(
                     CLIENT_CLOSED,
@@ -88,7 +90,7 @@ class Gate:
             )
         finally:
             ticket.stop.set()
-            if answer.done():  # At once, so that the place passes to the outbox with no gap.
+            if answer.done():  # At once, so that the slot passes to the response with no gap.
                 self._release(answer)
             else:
                 answer.add_done_callback(self._release)
@@ -96,16 +98,16 @@ class Gate:
             del answer  # An error's traceback would otherwise hold the body in a cycle.
 
     def _is_full(self) -> bool:
-        if self.admitted + self._outbox.places_held >= self._places:
-            self._outbox.drop_a_stalled_reader()
-        return self.admitted + self._outbox.places_held >= self._places
+        if self.admitted + self._unsent.slots_held >= self._slots:
+            self._unsent.evict_stalled()
+        return self.admitted + self._unsent.slots_held >= self._slots
 
     def _release(self, answer: asyncio.Future[Response]) -> None:
         self.admitted -= 1
         answer.exception()  # Abandoned work ends in an error, which is of no interest.
 
     async def _read_body(self, request: Request, ticket: Ticket) -> bytes:
-        """An upload holds no place, only its bytes, so slow ones cannot fill the queue."""
+        """Return the whole body. An upload takes no slot, so slow ones cannot fill the queue."""
         limit, chunks, size = self._settings.max_body_bytes, [], 0
         if float(request.headers.get("content-length", 0)) > limit:
             raise body_too_large(limit)
@@ -118,7 +120,7 @@ class Gate:
                     self._uploading_bytes += len(chunk)
                     if size > limit:
                         raise body_too_large(limit)
-                    self._refuse_if(self._uploading_bytes > self._places * limit)
+                    self._refuse_if(self._uploading_bytes > self._slots * limit)
         except TimeoutError:
             raise HTTPException(
                 408, f"{self._deadline_passed} during the upload", {"Connection": "close"}

@@ -25,7 +25,7 @@ class TrimLongQueries:
 
 
 def _trimmed(query: bytes) -> bytes:
-    """Without repeats, and without the later names.
+    """Return the query without repeated pairs, and with only its first `MOST_NAMES` names.
 
     >>> _trimmed(b"q=4&rate=1%2F2&%71=4&q=")
     b'q=4&rate=1%2F2&q='

@@ -51,7 +51,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
 
 
 def _allowed_methods(request: Request) -> str:
-    """Starlette names those of one route alone, and does not know that HEAD follows GET."""
+    """Return the path's methods. Starlette names those of one route alone, and never HEAD."""
     route = getattr(request.scope.get("route"), "path", None)
     methods = set(map(str.upper, request.app.openapi()["paths"].get(route, ["get"])))
     return ", ".join(sorted(methods | ({"HEAD"} if "GET" in methods else set())))

@@ -27,6 +27,7 @@ logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
 
 
 def media_type(request: Request, accepted: Collection[str]) -> str:
+    """Return the body's media type, or refuse it with 415. Any `+json` type counts as JSON."""
     found = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     found = JSON if found.startswith("application/") and found.endswith("+json") else found
     if found not in accepted:
@@ -38,7 +39,7 @@ def media_type(request: Request, accepted: Collection[str]) -> str:
 
 
 def gzip_layers(request: Request) -> int:
-    """Several lines of a header mean the same as one with commas."""
+    """Return how many times the body was gzipped, by all its Content-Encoding headers."""
     lines = ",".join(request.headers.getlist("content-encoding")).lower()
     layers = [name for name in map(str.strip, lines.split(",")) if name not in ("", "identity")]
     if len(layers) > _MAX_GZIP_LAYERS or not set(layers) <= {"gzip", "x-gzip"}:
@@ -58,6 +59,7 @@ def body_too_large(limit: int) -> TooLargeError:
 
 
 def gunzip(body: bytes, layers: int, limit: int) -> bytes:
+    """Undo up to `layers` of gzip, and refuse a result of over `limit` bytes."""
     for layer in range(layers):
         # A client and a library may each have added the header for one layer.
         if not layer or body.startswith(_GZIP_MAGIC):
@@ -78,7 +80,7 @@ def _gunzip_once(body: bytes, limit: int) -> bytes:
 
 
 def multipart_upload(content_type: str, body: bytes) -> tuple[bytes, dict[str, bytes]]:
-    """The uploaded file, and the other parts by name. An only file may have any name."""
+    """Return the uploaded file, and the other parts by name. An only file may have any name."""
     parts, files = multipart_parts(content_type, body)
     uploads = ["file"] if "file" in parts else [name for name in files if name != "weights"]
     if len(uploads) != 1:
@@ -87,7 +89,7 @@ def multipart_upload(content_type: str, body: bytes) -> tuple[bytes, dict[str, b
 
 
 def multipart_parts(content_type: str, body: bytes) -> tuple[dict[str, bytes], list[str]]:
-    """Every part by its name, and the names of those that are files."""
+    """Return every part by its name, and the names of those that are files."""
     parts: dict[str, bytes] = {}
     files: list[str] = []
     ended: list[bool] = []

@@ -10,14 +10,14 @@ from codes.validation import Closed
 
 
 async def refuse_conflicts(request: Request, model: type[Closed]) -> None:
-    """For a route whose query is `model`. FastAPI alone would take the last value."""
+    """Raise if a field of `model` has two different values. FastAPI would take the last."""
     query = request.query_params
     if len(query.multi_items()) > len(query):  # There may be thousands of repeats.
         await run_in_threadpool(_compare_repeats, query, model)
 
 
 def without_conflicts(model: type[Closed]) -> Any:
-    """The same as a dependency."""
+    """Return `refuse_conflicts` as a dependency of FastAPI."""
 
     async def check(request: Request) -> None:
         await refuse_conflicts(request, model)

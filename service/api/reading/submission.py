@@ -17,10 +17,10 @@ from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_jso
 
 @dataclass(frozen=True)
 class Submission:
-    """Unlike a `Source`, it can be passed from one process to another."""
+    """A source with its options. Unlike a `Source`, it can be passed between processes."""
 
     content: bytes | Bits
-    """A file, or bits that were spelt out."""
+    """A file, or the bits of the JSON field `bits`."""
     options: FlatOptions
     weights: FlatArray | None = None
     caveats: tuple[Caveat, ...] = ()

@@ -16,6 +16,8 @@ from service.settings import Settings
 
 
 class Service:
+    """The codes, workers, queues and metrics of one application."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.registry = Registry(settings.codes_dir)
@@ -48,7 +50,7 @@ def service_of(request: Request) -> Service:
 
 
 async def _service_of(request: Request) -> Service:
-    """FastAPI would send a plain function to another thread."""
+    """The same as a coroutine, since FastAPI would send a plain function to another thread."""
     return service_of(request)
 
 

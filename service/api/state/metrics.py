@@ -22,8 +22,8 @@ _DISTORTIONS = (0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3
 
 
 @dataclass
-class _Labelled(Collector):
-    """For scrapes that reach now one replica and now another.
+class _ReplicaCollector(Collector):
+    """Labels and timestamps each sample, for scrapes that reach any one of several replicas.
 
     Prometheus drops a series that a scrape lacks, unless its samples carry their own time.
     """
@@ -84,8 +84,10 @@ class Metrics:
         )
 
     def text(self, replica: str | None) -> bytes:
-        """With the name of a replica, every sample gets it as a label, and a timestamp."""
-        return generate_latest(_Labelled(self.registry, replica) if replica else self.registry)
+        """Return the metrics in Prometheus's text format, labelled with `replica` if given."""
+        return generate_latest(
+            _ReplicaCollector(self.registry, replica) if replica else self.registry
+        )
 
     def count_request(self, route: str, status: int, seconds: float) -> None:
         self._requests.labels(route, status).inc()

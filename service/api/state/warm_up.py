@@ -49,9 +49,9 @@ class WarmUp:
 
     def _run(self) -> None:
         try:
-            self._compile_aside(USUAL, _BEFORE_READY)
+            self._compile_in_children(USUAL, _BEFORE_READY)
             for sample in USUAL:  # Loads them, or compiles them where no child could.
-                self._give_way()
+                self._yield_to_requests()
                 if self._compilers.is_stopped:
                     return
                 sample()
@@ -61,18 +61,18 @@ class WarmUp:
             return
         self.is_ready = True
         log.info("ready")
-        if self._compile_aside(EVERY, _AFTER_READY):
+        if self._compile_in_children(EVERY, _AFTER_READY):
             log.info("every kernel is compiled")
 
-    def _give_way(self) -> None:
-        """To requests, which need the same interpreter. A busy service must still become ready."""
+    def _yield_to_requests(self) -> None:
+        """Let requests have the GIL, but only briefly: a busy service must still become ready."""
         for _ in range(_MOST_WAITS):
             time.sleep(_WAIT_SECONDS)
             if not self._is_busy():
                 return
 
-    def _compile_aside(self, samples: Sequence[Sample], niceness: int) -> bool:
-        """Whether the cache now holds what they need."""
+    def _compile_in_children(self, samples: Sequence[Sample], niceness: int) -> bool:
+        """Compile the kernels that these samples call, and return whether the cache holds them."""
         if cached_variants(samples):
             return True
         try:
@@ -87,7 +87,7 @@ class WarmUp:
 
 
 def slowness(registry: Registry) -> float:
-    """This machine's time for a job, over the encoder's own estimate."""
+    """Return the ratio of this machine's CPU time for a job to the encoder's own estimate."""
     source = Source.of_bits(Bits.from_bytes(np.random.default_rng(0).bytes(16_000)))
 
     def ratios(family: Family) -> Iterator[float]:
