@@ -10,8 +10,7 @@ grows with the queries and with the answer, and not with the rows.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +18,9 @@ from pydantic_core import to_json
 
 from codes.options import Metric
 from core.errors import InvalidInputError
+from core.simd.lanes import LANES
 from core.stopping import checkpoint
-from core.vector import pair_costs
-from core.vector.pair_costs import PairCosts, Reals
+from core.vector.pair_costs import COSINE, DOT, L2, PairCosts, Reals, Scorable
 from core.vector.row_code import Coded, RowCode, Rows, Scores, row_norms, row_sums
 from core.vector.top_k import TopK
 
@@ -30,7 +29,7 @@ _PAIRS_AT_ONCE = 1 << 17
 _MOST_QUERIES_AT_ONCE = 512
 _BUFFERED_BYTES = 32 << 20
 _NUMBERS_AT_ONCE = 1 << 14
-_COSTS = {Metric.COSINE: pair_costs.COSINE, Metric.DOT: pair_costs.DOT, Metric.L2: pair_costs.L2}
+_COSTS = {Metric.COSINE: COSINE, Metric.DOT: DOT, Metric.L2: L2}
 
 
 @dataclass(frozen=True)
@@ -40,57 +39,90 @@ class Ranking:
     indices: NDArray[np.int64]
     scores: NDArray[np.float64]
 
+    @classmethod
+    def of(cls, heaps: list[TopK], metric: Metric) -> Self:
+        """Join the heaps of consecutive groups of queries, and turn their costs into scores."""
+        if not heaps:
+            return cls(np.empty((0, 0), np.int64), np.empty((0, 0)))
+        indices, costs = map(np.concatenate, zip(*(each.sorted() for each in heaps), strict=True))
+        return cls(indices, np.sqrt(costs) if metric == Metric.L2 else 0 - costs)
+
     def as_lists(self) -> dict[str, Any]:
         return {"indices": self.indices.tolist(), "scores": self.scores.tolist()}
 
     def as_json(self) -> bytes:
-        """Return `as_lists` as JSON, without ever holding all of the lists."""
+        """Return `as_lists` as JSON, without ever holding all of the lists. Infinity is null."""
         return b'{"indices":%b,"scores":%b}' % (_as_json(self.indices), _as_json(self.scores))
 
 
 def rank(code: RowCode, pieces: Iterable[Coded], queries: Rows, k: int, metric: Metric) -> Ranking:
     """Rank the rows of `code` in `pieces`, which are read once. With fewer than `k`, rank all."""
-    _check_dimensions(code, queries)
-    return _rank(partial(PairCosts, code.scorer, code.decode_rows), pieces, queries, k, metric)
+    return _rank(code, pieces, queries, k, metric)
 
 
 def rank_floats(rows: Rows, queries: Rows, k: int, metric: Metric) -> Ranking:
     """Rank rows that were never compressed."""
+    return _rank(_Floats(rows.shape[1]), [rows], queries, k, metric)
 
-    def scorer(directions: Rows) -> Callable[[Rows], Scores]:
-        wide = directions.astype(np.float64)
-        return lambda part: ((wide @ part.astype(np.float64).T).T, row_sums(part)[1])
 
-    return _rank(partial(PairCosts, scorer, np.asarray), [rows], queries, k, metric)
+def checked_norms(queries: Rows, dimensions: int, metric: Metric) -> Reals:
+    """Return the queries' norms, or raise if they cannot rank rows of these dimensions."""
+    if queries.shape[1] != dimensions:
+        raise InvalidInputError(
+            f"the queries have the shape {queries.shape}, but the rows have {dimensions}"
+            f" dimensions, so it should be ({len(queries)}, {dimensions})"
+        )
+    norms = row_norms(queries)
+    if metric == Metric.COSINE and not norms.all():
+        raise InvalidInputError(
+            f"query {norms.argmin()} (counting from 0) is all zeros, and so has no cosine"
+        )
+    return norms
+
+
+def pair_costs(code: Scorable, queries: Rows, norms: Reals, metric: Metric) -> PairCosts:
+    """Return the function from some rows of `code` to their costs by `metric`."""
+    return PairCosts(code, queries, norms, _COSTS[metric])
+
+
+def rows_at_once(queries: int, dimensions: int) -> int:
+    """Return a number of rows whose values and costs stay in the processor's cache."""
+    rows = min(_VALUES_AT_ONCE // dimensions, _PAIRS_AT_ONCE // queries)
+    return max(rows // LANES, 1) * LANES
+
+
+@dataclass(frozen=True)
+class _Floats:
+    """Stands in for the code of rows that were never compressed."""
+
+    dimensions: int
+
+    def decode_rows(self, rows: Rows) -> Rows:
+        return rows
+
+    def scorer(self, queries: Rows) -> Callable[[Rows], Scores]:
+        wide = queries.astype(np.float64)
+        return lambda rows: ((wide @ rows.astype(np.float64).T).T, row_sums(rows)[1])
 
 
 def _rank(
-    costs_for: Callable[[Rows, Reals, int], PairCosts],
-    pieces: Iterable[NDArray[Any]],
-    queries: Rows,
-    k: int,
-    metric: Metric,
+    code: Scorable, pieces: Iterable[NDArray[Any]], queries: Rows, k: int, metric: Metric
 ) -> Ranking:
-    norms, (count, dimensions) = _norms(queries, metric), queries.shape
-    together = max(min(_VALUES_AT_ONCE // dimensions, _MOST_QUERIES_AT_ONCE, count), 1)
-    groups = [slice(at, at + together) for at in range(0, count, together)]
+    norms = checked_norms(queries, code.dimensions, metric)
+    together = max(min(_VALUES_AT_ONCE // code.dimensions, _MOST_QUERIES_AT_ONCE, len(queries)), 1)
+    groups = [slice(at, at + together) for at in range(0, len(queries), together)]
     heaps = [TopK(len(norms[group]), k) for group in groups]
-    step = _rows_at_once(together, dimensions)
+    step = rows_at_once(together, code.dimensions)
     # A group's scorer can be far larger than its queries, so only one exists at a time.
     for buffered in _buffered(pieces) if len(groups) > 1 else [pieces]:
         for group, best in zip(groups, heaps, strict=True):
             checkpoint()
-            costs_of = costs_for(queries[group], norms[group], _COSTS[metric])
+            costs_of = pair_costs(code, queries[group], norms[group], metric)
             for piece in buffered:
                 for start in range(0, len(piece), step):
                     checkpoint()
                     best.offer(costs_of(piece[start : start + step]))
-    return _ranking(heaps, metric)
-
-
-def _rows_at_once(queries: int, dimensions: int) -> int:
-    """Return a number of rows whose values and costs stay in the processor's cache."""
-    return max(min(_VALUES_AT_ONCE // dimensions, _PAIRS_AT_ONCE // queries) // 32, 1) * 32
+    return Ranking.of(heaps, metric)
 
 
 def _buffered(pieces: Iterable[NDArray[Any]]) -> Iterator[list[NDArray[Any]]]:
@@ -105,34 +137,10 @@ def _buffered(pieces: Iterable[NDArray[Any]]) -> Iterator[list[NDArray[Any]]]:
         yield run
 
 
-def _ranking(heaps: list[TopK], metric: Metric) -> Ranking:
-    if not heaps:
-        return Ranking(np.empty((0, 0), np.int64), np.empty((0, 0)))
-    indices, costs = map(np.concatenate, zip(*(each.sorted() for each in heaps), strict=True))
-    return Ranking(indices, np.sqrt(costs) if metric == Metric.L2 else 0 - costs)
-
-
-def _check_dimensions(code: RowCode, queries: Rows) -> None:
-    if queries.shape[1] != code.dimensions:
-        raise InvalidInputError(
-            f"the queries have the shape {queries.shape}, but the rows have {code.dimensions}"
-            f" dimensions, so it should be ({len(queries)}, {code.dimensions})"
-        )
-
-
-def _norms(queries: Rows, metric: Metric) -> Reals:
-    norms = row_norms(queries)
-    if metric == Metric.COSINE and not norms.all():
-        raise InvalidInputError(
-            f"query {norms.argmin()} (counting from 0) is all zeros, and so has no cosine"
-        )
-    return norms
-
-
 def _as_json(numbers: NDArray[Any]) -> bytes:
     checkpoint()
     if numbers.size <= _NUMBERS_AT_ONCE:
-        return to_json(numbers.tolist())
+        return to_json(numbers.tolist(), inf_nan_mode="null")
     if step := _NUMBERS_AT_ONCE // numbers[0].size:
         parts = [_as_json(numbers[at : at + step])[1:-1] for at in range(0, len(numbers), step)]
     else:

@@ -10,7 +10,7 @@ cost is summed from the values, in float64.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,31 +27,33 @@ COSINE, DOT, L2 = range(3)
 _NEARLY_PARALLEL = 0.995  # A cosine.
 
 
+class Scorable(Protocol):
+    """What ranking needs of a `RowCode`."""
+
+    @property
+    def dimensions(self) -> int: ...
+
+    def decode_rows(self, rows: Any) -> Rows: ...
+
+    def scorer(self, queries: Rows) -> Callable[[Any], Scores]: ...
+
+
 class PairCosts:
-    """Called with some coded rows, it returns their costs, as queries x rows.
+    """Called with some rows of `code`, it returns their costs, as queries x rows."""
 
-    `scorer` and `restore` are those of the rows' code, and `norms` are those of the queries.
-    """
-
-    def __init__(
-        self,
-        scorer: Callable[[Rows], Callable[[Any], Scores]],
-        restore: Callable[[Any], Rows],
-        queries: Rows,
-        norms: Reals,
-        metric: int,
-    ) -> None:
-        self._restore, self._queries, self._norms, self._metric = restore, queries, norms, metric
+    def __init__(self, code: Scorable, queries: Rows, norms: Reals, metric: int) -> None:
+        self._code, self._queries, self._norms, self._metric = code, queries, norms, metric
         # At unit length, no query can make a product overflow.
-        self._score = scorer((queries / np.maximum(norms, 1e-300)[:, None]).astype(np.float32))
+        directions = queries / np.maximum(norms, 1e-300)[:, None]
+        self._score = code.scorer(directions.astype(np.float32))
 
     def __call__(self, rows: NDArray[Any]) -> Reals:
         dots, squares = self._score(rows)
         costs = np.ascontiguousarray(dots.T)
         if _to_costs(costs, squares, np.empty((3, len(rows))), self._norms, self._metric):
             unsure = np.flatnonzero(np.isnan(costs).any(axis=0))
-            restored, queries = read_only(self._restore(rows[unsure])), read_only(self._queries)
-            _sum_costs(costs, unsure, restored, queries, self._norms, self._metric)
+            restored = read_only(self._code.decode_rows(rows[unsure]))
+            _sum_costs(costs, unsure, restored, read_only(self._queries), self._norms, self._metric)
         return costs
 
 
