@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from core.vector.ectq.grades import GRADES, PRECISION, SYMBOLS, ZERO, codings, reach, tables
 from core.vector.ectq.header import Reals
-from core.vector.ectq.stream import WIDTH_BITS
+from core.vector.ectq.range_decoder import WIDTH_BITS
 
 EXCESS = 1.065
 """The error of a long row over the bound, with 64 states."""

@@ -9,11 +9,10 @@ the others are stored raw.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from core.simd.partitions import Partitions
 
 GRADES = 96
 PRECISION = 15
@@ -41,11 +40,20 @@ def frequencies(grade: int, parity: int) -> NDArray[np.int64]:
     return counts
 
 
+class SymbolTables(NamedTuple):
+    spans: NDArray[np.int32]
+    """In row 2 * grade + parity, each symbol's frequency times 2^16, plus its first slot."""
+    owners: NDArray[np.uint8]
+    """In row grade, at parity * 2^PRECISION + slot: parity * SYMBOLS + the slot's symbol."""
+
+
 @cache
-def tables() -> Partitions:
-    """A row for every tabled grade and parity, in the order 2 * grade + parity."""
-    rows = range(2 * _TABLED_GRADES)
-    return Partitions.of(np.array([frequencies(*divmod(row, 2)) for row in rows]))
+def tables() -> SymbolTables:
+    counts = np.array([frequencies(*divmod(row, 2)) for row in range(2 * _TABLED_GRADES)])
+    symbols = np.arange(2 * SYMBOLS, dtype=np.uint8)
+    owners = [symbols.repeat(both) for both in counts.reshape(_TABLED_GRADES, -1)]
+    spans = counts << 16 | counts.cumsum(axis=1) - counts
+    return SymbolTables(spans.astype(np.int32), np.array(owners))
 
 
 def codings(grades: NDArray[np.integer]) -> NDArray[np.int32]:

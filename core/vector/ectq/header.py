@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import vector_kernel
 from core.vector.ectq.trellises import STATES
 
 Integers = NDArray[np.int64]
@@ -84,20 +85,11 @@ class HeaderForm:
 
     def read(self, starts: Integers) -> Headers:
         """`starts` are the first 32 bits of each row."""
-        numbers = starts >> 32 - self.scale_bits
-        rest = starts >> 32 - self.scale_bits - MODE_BITS - OFFSET_BITS
-        modes, tails = rest >> OFFSET_BITS & 3 * self.has_mode, rest & (1 << OFFSET_BITS) - 1
+        count = len(starts)
         headers = Headers(
-            self.scales(numbers), modes, np.zeros(len(starts)), np.full(len(starts), self.length)
+            np.empty(count), np.empty(count, np.int64), np.zeros(count), np.empty(count, np.int64)
         )
-        if len(rows := np.flatnonzero(modes == _WITH_OFFSET)):
-            tails, octaves = tails[rows], self._octaves(numbers[rows] >> self.mantissa_bits)
-            headers.trellises[rows] = np.minimum(tails >> 8, len(STATES) - 1)
-            headers.offsets[rows] = np.ldexp(
-                (1 - (tails >> 6 & 2)) * (8 + (tails & 7)),
-                octaves + (tails >> 3 & 15) - _OFFSET_BIAS - 3,
-            )
-            headers.lengths[rows] += OFFSET_BITS
+        _read(starts, self.scale_bits, self.mantissa_bits, self.bias, self.has_mode, *headers)
         return headers
 
     def write(self, numbers: Integers, trellis: int, offsets: Reals) -> Integers:
@@ -118,3 +110,31 @@ class HeaderForm:
 
     def _octaves(self, exponents: Integers) -> Integers:
         return np.minimum(exponents - self.bias, _GREATEST_OCTAVE)
+
+
+@vector_kernel
+def _read(
+    starts: Integers,
+    scale_bits: int,
+    mantissa_bits: int,
+    bias: int,
+    has_mode: bool,
+    scales: Reals,
+    trellises: Integers,
+    offsets: Reals,
+    lengths: Integers,
+) -> None:
+    for row in range(len(starts)):
+        number = starts[row] >> 32 - scale_bits
+        exponent = max(number >> mantissa_bits, 1)
+        mantissa = number - (exponent - 1 << mantissa_bits)
+        scales[row] = mantissa * 2.0 ** (min(exponent - bias, _GREATEST_OCTAVE) - mantissa_bits)
+        tail = starts[row] >> 32 - scale_bits - MODE_BITS - OFFSET_BITS
+        trellises[row] = tail >> OFFSET_BITS & 3 * has_mode
+        lengths[row] = scale_bits + MODE_BITS * has_mode
+        if trellises[row] == _WITH_OFFSET:
+            octave = min((number >> mantissa_bits) - bias, _GREATEST_OCTAVE) + (tail >> 3 & 15)
+            sign = 1 - (tail >> 6 & 2)
+            offsets[row] = sign * (8 + (tail & 7)) * 2.0 ** (octave - _OFFSET_BIAS - 3)
+            trellises[row] = min(tail >> 8 & 3, len(STATES) - 1)
+            lengths[row] += OFFSET_BITS

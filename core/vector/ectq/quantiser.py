@@ -12,7 +12,8 @@ import numpy as np
 from core.simd.lanes import LANES
 from core.vector.ectq.design import BITS_PER_VARIANCE, EXCESS, design
 from core.vector.ectq.header import OFFSET_BITS, Integers, Reals
-from core.vector.ectq.stream import Multiples, Paths, Stream
+from core.vector.ectq.range_decoder import Multiples
+from core.vector.ectq.stream import Paths, Stream
 from core.vector.ectq.viterbi import Found, Values, Viterbi
 from core.vector.row_code import Coded
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from core.simd.lanes import LANES
 from core.vector.ectq.header import HeaderForm, Headers, Integers, Reals
+from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.rotation import ONE
-from core.vector.ectq.stream import Multiples, by_row
+from core.vector.ectq.stream import by_row
 from core.vector.row_code import Coded
 
 MOST_BYTES = 4

@@ -12,24 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import signed, unsigned, vector_kernel
-from core.simd.arithmetic import leading_zeros, minimum, quotient, swap_bytes, to_int16, to_int32
-from core.simd.lanes import LANES, lane_numbers, splat
-from core.simd.memory import aligned, gather, load, store
-from core.simd.partitions import SLOTS, Partitions, find_part
-from core.simd.reductions import has_negative
+from core.simd.arithmetic import leading_zeros
+from core.simd.lanes import LANES
 from core.vector.ectq.grades import PRECISION, ZERO, tables
 from core.vector.ectq.header import HeaderForm, Headers, Integers
-from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, TAPS
+from core.vector.ectq.range_decoder import PADDING, WIDTH_BITS, Multiples, read_multiples
 from core.vector.row_code import Coded
 
-Multiples = NDArray[np.int16]
-"""Blocks x axes x lanes. Row r is lane r % LANES of block r // LANES."""
-
 Number = TypeVar("Number", bound=np.integer)
-
-WIDTH_BITS = 30
-"""An interval is kept at least 2 to this power wide, and less than twice that."""
-_PADDING = 8
 
 
 def by_row(by_lane: NDArray[Number], count: int) -> NDArray[Number]:
@@ -54,17 +44,10 @@ class Stream:
 
     def read(self, rows: Coded) -> tuple[Headers, Multiples]:
         """Rows of zeros fill the last block."""
-        blocks = -(-len(rows) // LANES)
-        data = np.zeros((blocks * LANES, self.size + _PADDING), np.uint8)
+        data = np.zeros((len(rows) + -len(rows) % LANES + 1, self.size + PADDING), np.uint8)
         data[: len(rows), : self.size] = rows
-        starts = np.ascontiguousarray(data[:, :8]).view(">i8")[:, 0].astype(np.int64)
-        headers = self.form.read(starts >> 32 & 0xFFFFFFFF)
-        points = starts >> 64 - WIDTH_BITS - headers.lengths & (1 << WIDTH_BITS) - 1
-        trellises = FEEDBACKS[headers.trellises], TAPS[headers.trellises]
-        openings = np.array([points, headers.lengths + WIDTH_BITS, *trellises], np.int32)
-        multiples = aligned((blocks, len(self.grades), LANES), np.int16)
-        _read(data, openings, self.codings, tables(), multiples)
-        return headers, multiples
+        headers = self.form.read(data[:-1, :4].view(">u4")[:, 0].astype(np.int64))
+        return headers, read_multiples(data, headers, self.codings)
 
     def write(self, headers: Integers, lengths: Integers, paths: Paths) -> Coded:
         """The multiples must fit."""
@@ -74,48 +57,6 @@ class Stream:
         words[:, self.size // 4 + 1 :] = 0xFFFFFFFF
         _write(*paths, lengths, self.codings, tables().spans, words)
         return np.ascontiguousarray(words.astype(">u4").view(np.uint8)[:, : self.size])
-
-
-@vector_kernel
-def _read(
-    data: Coded,
-    openings: NDArray[np.int32],
-    codings: NDArray[np.int32],
-    partitions: Partitions,
-    multiples: Multiples,
-) -> None:
-    """Gathering is slow, so bits are fetched only once some lane runs out."""
-    blocks, axes, stride = len(multiples), len(codings), data.shape[1]
-    firsts = lane_numbers() * stride
-    end = splat(stride - _PADDING, firsts)
-    for block in range(blocks):
-        rows, width = data[block * LANES], splat(1 << WIDTH_BITS, firsts)
-        point, position = load(openings, block), load(openings, blocks + block)
-        feedback = to_int16(load(openings, 2 * blocks + block))
-        tap = to_int16(load(openings, 3 * blocks + block))
-        state, ahead, fetched = splat(FIRST_STATE, tap), position, position
-        for axis in range(axes):
-            even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
-            unit = width >> PRECISION + raw_bits
-            point = minimum(point, (unit << PRECISION + raw_bits) - 1)
-            slot = quotient(point, unit)
-            which, raw = (state & odd - even) + (even & 1), slot >> PRECISION
-            symbol, start, count = find_part(
-                partitions, odd >> 1, which, to_int16(slot) & SLOTS - 1
-            )
-
-            index, parity = (symbol - ZERO << raw_bits) + to_int16(raw), state & 1
-            store(multiples, block * axes + axis, index + index + parity)
-            state = (state ^ feedback & parity * -1 ^ tap & (index & 1) * -1) >> 1
-
-            point = point - unit * ((raw << PRECISION) + to_int32(start))
-            width = unit * to_int32(count)
-            shift = leading_zeros(width) - 1
-            if has_negative(fetched - position - shift):
-                ahead = swap_bytes(gather(rows, firsts + minimum(position >> 3, end)))
-                ahead, fetched = ahead << (position & 7), (position & -8) + 32
-            point = (point << shift) + ((ahead >> 1 & 0x7FFFFFFF) >> splat(31, shift) - shift)
-            width, position, ahead = width << shift, position + shift, ahead << shift
 
 
 @vector_kernel

@@ -27,8 +27,9 @@ from core.simd.reductions import less_mask
 from core.vector.ectq.design import BIT_UNITS, design, symbol_costs
 from core.vector.ectq.grades import SYMBOLS, ZERO
 from core.vector.ectq.header import Integers, Reals
+from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.rotation import ONE
-from core.vector.ectq.stream import Multiples, Stream
+from core.vector.ectq.stream import Stream
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, STATES, TAPS
 
 _POINT = 12  # Of a target.
