@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from codes.operations.compress import compress
 from codes.operations.decompress import restore_file
-from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Options
+from codes.options import DEFAULT_Q, DEFAULT_RATE, Effort, Family, Metric, Options
 from codes.rbp.construction import build_matrix
 from codes.rbp.default_parameters import default_parameters
 from codes.registry import Registry
+from codes.search.ranking import rank
 from codes.vector.entry import encoder_of, example_entries
 from codes.vector.fitting import fit
 from codes.vector.loading import load_code
@@ -90,8 +91,7 @@ def _vector_codes() -> None:
             coded = encoder_of(code, effort).encode_rows(rows)
         stored = np.frombuffer(coded.tobytes(), np.uint8).reshape(coded.shape)
         for each in coded, stored:  # Numba tells read-only arrays from others.
-            code.decode_rows(each)
-            code.scorer(rows)(each)
+            rank(code, [each], code.decode_rows(each), 1, Metric.L2)
 
 
 def rbp_search(q: int) -> None:
