@@ -1,40 +1,85 @@
 """Products of integer matrices. They are exact, so no processor or batch size can change them.
 
+As in BLAS, the right matrix is packed into panels of 16 rows, and the sums of a panel with six rows
+of the left one stay in registers. Floats take part in fixed point, as two int16 each.
+
 >>> products(np.int16([[1, 2], [3, 4]]), np.int16([[10, 1]])).tolist()
 [[12], [34]]
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import inline, kernel
+from core.jit.decorators import hot_kernel, inline, vector_kernel
 from core.simd.lanes import LANES, splat
-from core.simd.memory import load
-from core.simd.reductions import lane_sum, pair_products
-from core.vector.row_code import read_only, row_norms
+from core.simd.memory import aligned, load, store
+from core.simd.pairs import PAIRS, load_pair, pair_products
+from core.vector.row_code import Rows, read_only, row_sums
 
-_CACHED_ELEMENTS = 1 << 14
-_ROW_NORM = 16_000
-
-
-def products(left: NDArray[np.int16], right: NDArray[np.int16]) -> NDArray[np.int32]:
-    """Each row of `left` times each row of `right`, modulo 2^32."""
-    return _products(padded(left), padded(right))
-
-
-def projections(rows: NDArray[np.floating], axes: NDArray[np.int16]) -> NDArray[np.float64]:
-    """Rows of floats, kept to 22 bits, times axes whose norms are below 2^17."""
-    norms = row_norms(read_only(rows))[:, None]
-    units = np.where(norms, norms, 1) / _ROW_NORM
-    scaled = rows / units
-    high = np.rint(scaled)
-    sums = products(np.vstack([high, np.rint((scaled - high) * 256)]).astype(np.int16), axes)
-    projected: NDArray[np.float64] = (sums[: len(rows)] + sums[len(rows) :] / 256) * units
-    return projected
+Shorts = NDArray[np.int16]
+Reals = NDArray[np.float64]
+ROW_NORM = 16_000
+"""The norm that a row of floats is scaled to, before it is rounded to integers."""
+_TILE_ROWS = 6
+_CACHED_ELEMENTS = 1 << 16
+_LOW_UNITS = 256
 
 
-def padded(rows: NDArray[np.int16]) -> NDArray[np.int16]:
-    """To whole vectors. A matrix that is multiplied often is best kept in this form."""
+class Packed(NamedTuple):
+    """The right matrix of a product. One that is multiplied often is best kept in this form."""
+
+    panels: Shorts
+    """Panels x pairs of columns x 32: that pair of each of the panel's rows."""
+    rows: int
+
+    @classmethod
+    def of(cls, matrix: Shorts) -> Self:
+        rows, columns = matrix.shape
+        panels, pairs = -(-rows // PAIRS), -(-columns // 2)
+        whole = np.zeros((panels * PAIRS, 2 * pairs), np.int16)
+        whole[:rows, :columns] = matrix
+        packed = aligned((panels, pairs, PAIRS), np.int32)
+        packed[:] = whole.view(np.int32).reshape(panels, PAIRS, pairs).transpose(0, 2, 1)
+        return cls(packed.view(np.int16), rows)
+
+    def first(self, rows: int) -> "Packed":
+        return Packed(self.panels[: -(-rows // PAIRS)], rows)
+
+
+class FixedPoint:
+    """Rows of floats as the left matrix of a product, each kept to 22 bits of its norm.
+
+    If `is_coarse`, only 14 bits are kept, and a product takes half as long.
+    """
+
+    def __init__(self, rows: NDArray[np.floating], is_coarse: bool = False) -> None:
+        rows, (count, columns) = read_only(rows), rows.shape
+        self._digits = np.zeros(((2 - is_coarse) * count, columns + columns % 2), np.int16)
+        self._units = row_sums(rows)[1]
+        _split(rows, self._units, self._digits)
+
+    def times(self, right: Packed) -> Reals:
+        """Return each row times each row of `right`, whose norms must be below 2^17."""
+        joined = np.empty((len(self._units), right.rows))
+        _join(_sums(self._digits, right), self._units, joined)
+        return joined
+
+
+def products(left: Shorts, right: Shorts | Packed) -> NDArray[np.int32]:
+    """Return each row of `left` times each row of `right`, modulo 2^32."""
+    right = _packed(right)
+    return np.ascontiguousarray(_sums(left, right)[:, : right.rows])
+
+
+def projections(rows: NDArray[np.floating], axes: Shorts | Packed) -> Reals:
+    """Return each row of floats times each axis, as `FixedPoint.times` does."""
+    return FixedPoint(rows).times(_packed(axes))
+
+
+def padded(rows: Shorts) -> Shorts:
+    """Return the rows with zeros appended, up to a whole number of vectors."""
     if not rows.shape[1] % LANES:
         return np.ascontiguousarray(rows)
     wider = np.zeros((len(rows), rows.shape[1] + -rows.shape[1] % LANES), np.int16)
@@ -42,32 +87,71 @@ def padded(rows: NDArray[np.int16]) -> NDArray[np.int16]:
     return wider
 
 
-@kernel
-def _products(left: NDArray[np.int16], right: NDArray[np.int16]) -> NDArray[np.int32]:
-    sums = np.empty((len(left), len(right)), np.int32)
-    batch = 2 * max(_CACHED_ELEMENTS // max(2 * left.shape[1], 1), 1)
-    for first in range(0, len(left), batch):
-        for j in range(0, len(right), 4):
-            for i in range(first, min(first + batch, len(left)), 2):
-                _two_by_four(left, right, i, j, sums)
+def _packed(matrix: Shorts | Packed) -> Packed:
+    return matrix if isinstance(matrix, Packed) else Packed.of(matrix)
+
+
+def _sums(left: Shorts, right: Packed) -> NDArray[np.int32]:
+    """Return the products with whole panels."""
+    left = padded(left) if left.shape[1] % 2 else np.ascontiguousarray(left)
+    sums = np.empty((len(left), PAIRS * len(right.panels)), np.int32)
+    _multiply(left, right.panels, sums)
     return sums
 
 
+@vector_kernel
+def _multiply(left: Shorts, panels: Shorts, sums: NDArray[np.int32]) -> None:
+    batch = _TILE_ROWS * (_CACHED_ELEMENTS // (_TILE_ROWS * left.shape[1] + 1) + 1)
+    for first in range(0, len(left), batch):
+        for panel in range(len(panels)):
+            for row in range(first, min(first + batch, len(left)), _TILE_ROWS):
+                _multiply_tile(left, row, panels[panel], sums, panel)
+
+
 @inline
-def _two_by_four(
-    left: NDArray[np.int16], right: NDArray[np.int16], i: int, j: int, sums: NDArray[np.int32]
-) -> None:
-    """Each loaded element serves several sums. Past an edge, the last row is taken again."""
-    i1, last = min(i + 1, len(left) - 1), len(right) - 1
-    j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-    a, b, w, x, y, z = left[i], left[i1], right[j], right[j1], right[j2], right[j3]
-    aw = ax = ay = az = bw = bx = by = bz = pair_products(splat(0), splat(0))
-    for k in range(len(a) // LANES):
-        p, q = load(a, k), load(b, k)
-        r, s, t, u = load(w, k), load(x, k), load(y, k), load(z, k)
-        aw, ax = aw + pair_products(p, r), ax + pair_products(p, s)
-        ay, az = ay + pair_products(p, t), az + pair_products(p, u)
-        bw, bx = bw + pair_products(q, r), bx + pair_products(q, s)
-        by, bz = by + pair_products(q, t), bz + pair_products(q, u)
-    for column, upper, lower in ((j, aw, bw), (j1, ax, bx), (j2, ay, by), (j3, az, bz)):
-        sums[i, column], sums[i1, column] = lane_sum(upper), lane_sum(lower)
+def _multiply_tile(left: Shorts, i: int, panel: Shorts, sums: NDArray[np.int32], at: int) -> None:
+    """Multiply the rows from `i`. Past the end, the last row is taken again."""
+    end = len(left) - 1
+    j, k, m = min(i + 1, end), min(i + 2, end), min(i + 3, end)
+    n, o = min(i + 4, end), min(i + 5, end)
+    a, b, c, d, e, f = left[i], left[j], left[k], left[m], left[n], left[o]
+    u = v = w = x = y = z = pair_products(splat(0), splat(0))
+    for pair in range(len(panel)):
+        right = load(panel, pair)
+        u = u + pair_products(load_pair(a, pair), right)
+        v = v + pair_products(load_pair(b, pair), right)
+        w = w + pair_products(load_pair(c, pair), right)
+        x = x + pair_products(load_pair(d, pair), right)
+        y = y + pair_products(load_pair(e, pair), right)
+        z = z + pair_products(load_pair(f, pair), right)
+    panels = sums.shape[1] // PAIRS
+    store(sums, i * panels + at, u)
+    store(sums, j * panels + at, v)
+    store(sums, k * panels + at, w)
+    store(sums, m * panels + at, x)
+    store(sums, n * panels + at, y)
+    store(sums, o * panels + at, z)
+
+
+@hot_kernel
+def _split(rows: Rows, units: Reals, digits: Shorts) -> None:
+    """Write the high digits of all rows, and then any low ones. `units` start as squared norms."""
+    for i in range(len(rows)):
+        units[i] = np.sqrt(units[i]) / ROW_NORM
+        row, high, gain = rows[i], digits[i], 1 / units[i] if units[i] else 0.0
+        for k in range(len(row)):
+            high[k] = np.int32(np.rint(row[k] * gain))
+        if len(digits) > len(rows):
+            low = digits[len(rows) + i]
+            for k in range(len(row)):
+                low[k] = np.int32(np.rint((row[k] * gain - high[k]) * _LOW_UNITS))
+
+
+@hot_kernel
+def _join(sums: NDArray[np.int32], units: Reals, joined: Reals) -> None:
+    lows = len(sums) - len(joined)
+    low_unit = 1 / _LOW_UNITS if lows else 0.0
+    for i in range(len(joined)):
+        row, high, low, unit = joined[i], sums[i], sums[lows + i], units[i]
+        for k in range(len(row)):
+            row[k] = (high[k] + low[k] * low_unit) * unit

@@ -4,15 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.vector.centroid.tables import AXIS_BITS
-from core.vector.products import padded, products, projections
+from core.vector.products import Packed, products, projections
 
 
 class TurnedAxes:
     """Any directions, as a dense matrix of axes x dimensions."""
 
     def __init__(self, axes: NDArray[np.int16]) -> None:
-        self._axes, self._by_dimension = padded(axes), padded(axes.T)
-        self.nbytes = self._by_dimension.nbytes + self._axes.nbytes * (self._axes is not axes)
+        self._axes, self._by_dimension = Packed.of(axes), Packed.of(axes.T)
+        self.nbytes = self._axes.panels.nbytes + self._by_dimension.panels.nbytes
 
     def products(self, rows: NDArray[np.int16]) -> NDArray[np.int32]:
         """Return each row times each axis, exactly."""

@@ -94,13 +94,13 @@ class CentroidCode(RowCode):
         return restored
 
     def scorer(self, queries: NDArray[np.floating]) -> Scorer:
-        sums = CentroidSums.of(self.centroids, self.axes, self.tables, queries)
+        score_fields = _sums_of(self).scorer(queries)
 
         def score(rows: Coded) -> Scores:
             dots, squares = np.empty((len(rows), len(queries))), np.empty(len(rows))
             for places, (norms, choices, values) in self._fields(rows):
                 lengths = norms.astype(np.float64) * self.tables.spread
-                own_dots, own_squares = sums.scores(choices, values)
+                own_dots, own_squares = score_fields(choices, values)
                 dots[places] = own_dots * lengths[:, None]
                 squares[places] = own_squares * lengths**2
             return dots, squares
@@ -135,6 +135,11 @@ class CentroidCode(RowCode):
 def centroid_code(file: bytes) -> CentroidCode:
     """Unfold a `.ncv` file of version 1, which may hold anything."""
     return CentroidCode(file, read_tables(file))
+
+
+@cached_by_bytes(lambda sums: sums.nbytes, key=lambda code: code.id)
+def _sums_of(code: CentroidCode) -> CentroidSums:
+    return CentroidSums(code.centroids, code.axes, code.tables)
 
 
 def spell_norms(norms: NDArray[np.float64]) -> NDArray[np.uint8]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import hot_kernel, inline, kernel, signed
 from core.vector.centroid.tables import CENTROIDS
-from core.vector.products import padded, products
+from core.vector.products import Packed, products
 from core.vector.row_code import row_norms
 
 TYPICAL_NORM = 4096
@@ -33,13 +33,14 @@ def centred(
 
 class Stages:
     def __init__(self, centroids: NDArray[np.int16]) -> None:
-        self.centroids, self._flat = centroids, padded(centroids.reshape(-1, centroids.shape[2]))
-        self._overlaps = 2 * products(self._flat, self._flat).astype(np.float32)
-        self.nbytes = centroids.nbytes + self._flat.nbytes + self._overlaps.nbytes
+        flat = centroids.reshape(-1, centroids.shape[2])
+        self.centroids, self._packed = centroids, Packed.of(flat)
+        self._overlaps = 2 * products(flat, self._packed).astype(np.float32)
+        self.nbytes = centroids.nbytes + self._packed.panels.nbytes + self._overlaps.nbytes
 
     def nearest(self, rows: NDArray[np.int16], stages: int, beam: int) -> NDArray[np.uint8]:
         """For each row, `beam` choices from the first `stages`, the nearest first."""
-        return _search(products(rows, self._flat[: stages * CENTROIDS]), self._overlaps, beam)
+        return _search(products(rows, self._packed.first(stages * CENTROIDS)), self._overlaps, beam)
 
     def residuals(self, rows: NDArray[np.int16], choices: NDArray[np.uint8]) -> NDArray[np.int16]:
         residuals = rows.copy()

@@ -4,8 +4,7 @@ A row is c + A'v, for its centroids and the mean c, the axes A and its values v.
 q is c.q + v.Aq, and its squared norm is |c|^2 + v.(v + 2 Ac). Each c.q and Ac is found beforehand.
 """
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,55 +15,50 @@ from core.simd.lanes import LANES
 from core.simd.memory import load
 from core.simd.reductions import lane_sum
 from core.vector.centroid.axes import CoordinateAxes, TurnedAxes
-from core.vector.centroid.tables import AXIS_BITS, Tables
-from core.vector.products import padded, projections
+from core.vector.centroid.tables import AXIS_BITS, CENTROIDS, Tables
+from core.vector.products import Packed, padded, projections
 from core.vector.row_code import Scores
 
 Floats = NDArray[np.float32]
 
 
-@dataclass(frozen=True)
 class CentroidSums:
-    centroids: NDArray[np.int16]
-    turned: Floats
-    """Each centroid along the axes, twice."""
-    mean: Floats
-    turned_mean: Floats
-    dots: NDArray[np.float64]
-    """Of each centroid with each query."""
-    mean_dots: NDArray[np.float64]
-    turned_queries: Floats
+    """What scoring needs of a code, whatever the queries."""
 
-    @classmethod
-    def of(
-        cls,
-        centroids: NDArray[np.int16],
-        axes: TurnedAxes | CoordinateAxes,
-        tables: Tables,
-        queries: NDArray[np.floating],
-    ) -> Self:
-        stages, flat = centroids.shape[:2], padded(centroids.reshape(-1, centroids.shape[2]))
+    def __init__(
+        self, centroids: NDArray[np.int16], axes: TurnedAxes | CoordinateAxes, tables: Tables
+    ) -> None:
+        stages, flat = centroids.shape[:2], centroids.reshape(-1, centroids.shape[2])
         # The decoder rounds each dimension of A'v down, which takes a half from it on average.
         mean = tables.mean[None] / np.float64(tables.spread) - 0.5 * (tables.axes.ndim == 2)
-        turned = _whole_lanes(axes.products(flat) / (1 << AXIS_BITS - 1))
-        return cls(
-            flat.reshape(*stages, flat.shape[1]),
-            turned.reshape(*stages, turned.shape[1]),
+        wide, along = padded(flat), _whole_lanes(axes.products(flat) / (1 << AXIS_BITS - 1))
+        self._axes, self._packed, self._mean = axes, Packed.of(flat), mean[0]
+        self._terms = (
+            wide.reshape(*stages, wide.shape[1]),
             _whole_lanes(mean),
+            along.reshape(*stages, along.shape[1]),
             _whole_lanes(axes.projections(mean) / (1 << AXIS_BITS - 1)),
-            projections(queries, flat).T.reshape(*stages, len(queries)),
-            queries @ mean[0],
-            _whole_lanes(axes.projections(queries) / (1 << AXIS_BITS)),
         )
+        self.nbytes = axes.nbytes + 2 * wide.nbytes + along.nbytes + 16 * mean.size
 
-    def scores(self, choices: NDArray[np.uint8], values: NDArray[np.int16]) -> Scores:
-        values = padded(values)
-        squares = np.empty(len(values))
-        _squares(choices, values, self.centroids, self.mean, self.turned, self.turned_mean, squares)
-        dots = values.astype(np.float32) @ self.turned_queries.T + self.mean_dots
-        for stage, chosen in zip(self.dots, choices.T, strict=False):
-            dots += stage[chosen]
-        return dots, np.maximum(squares, 0)
+    def scorer(
+        self, queries: NDArray[np.floating]
+    ) -> Callable[[NDArray[np.uint8], NDArray[np.int16]], Scores]:
+        """Return the function from rows' centroids and values to their scores, at a norm of 1."""
+        centroid_dots = projections(queries, self._packed).T.copy()
+        stage_dots = centroid_dots.reshape(len(self._terms[0]), CENTROIDS, len(queries))
+        mean_dots = queries @ self._mean
+        along_axes = _whole_lanes(self._axes.projections(queries) / (1 << AXIS_BITS))
+
+        def score(choices: NDArray[np.uint8], values: NDArray[np.int16]) -> Scores:
+            values, squares = padded(values), np.empty(len(values))
+            _squares(choices, values, *self._terms, squares)
+            dots = values.astype(np.float32) @ along_axes.T + mean_dots
+            for stage, chosen in zip(stage_dots, choices.T, strict=False):
+                dots += stage[chosen]
+            return dots, np.maximum(squares, 0)
+
+        return score
 
 
 def _whole_lanes(rows: NDArray[np.float64]) -> Floats:

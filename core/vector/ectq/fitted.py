@@ -46,14 +46,15 @@ class FittedTables:
 
 
 class FittedCode(RowCode):
-    def __init__(self, file: bytes) -> None:
+    def __init__(self, file: bytes, duals: NDArray[np.int16] | None = None) -> None:
+        """`duals` are for slanted axes, as `PrincipalAxes` takes them."""
         self.file, self.tables = file, (tables := unsealed(file, _parse))
         self.dimensions, self.size = len(tables.mean), tables.size
         self.id = id_of(file, self.dimensions, self.size)
         self.expected_distortion = tables.expected_distortion
         stream = Stream(self.size, tables.form, tables.grades, codings(tables.grades))
         self._centred: PrincipalAxes | RotatedCode = (
-            PrincipalAxes(stream, tables.axes)
+            PrincipalAxes(stream, tables.axes, duals)
             if len(tables.axes)
             else RotatedCode(self.dimensions, self.size)
         )
@@ -74,9 +75,14 @@ class FittedCode(RowCode):
             restored[plain] = self._plain.decode_rows(rows[plain, 1:])
         return restored
 
-    def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
-        coded = self._centred.encode_rows(rows - self.tables.mean, search)
+    def encode_centred(self, rows_less_mean: Rows, search: GainSearch) -> Coded:
+        """Encode by the fit, even where no fit would do better."""
+        coded = self._centred.encode_rows(rows_less_mean, search)
         coded[:, 0] = coded[:, 0].clip(1)  # That changes only a scale of next to nothing.
+        return coded
+
+    def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
+        coded = self.encode_centred(rows - self.tables.mean, search)
         errors, squares = row_sums(self.decode_rows(coded) - rows)[1], row_sums(rows)[1]
         is_poor = errors > _WORTH_A_TRY * self._plain.expected_distortion * squares
         if len(poor := np.flatnonzero(is_poor)):
@@ -87,17 +93,17 @@ class FittedCode(RowCode):
 
     def scorer(self, queries: NDArray[np.floating]) -> Scorer:
         """The mean's share of a norm takes one more query."""
-        mean = self.tables.mean.astype(np.float64)
-        with_mean = np.vstack([queries, mean])
-        centred, plain = self._centred.scorer(with_mean), self._plain.scorer(queries)
-        mean_dots = with_mean @ mean
+        with_mean = np.concatenate([queries, self.tables.mean[None]], dtype=np.float64)
+        centred, mean_dots = self._centred.scorer(with_mean), with_mean @ with_mean[-1]
 
         def score(coded: Coded) -> Scores:
             dots, squares = centred(coded)
             squares = np.maximum(squares + 2 * dots[:, -1] + mean_dots[-1], 0)
-            dots = dots[:, :-1] + mean_dots[:-1]
-            if len(rows := np.flatnonzero(coded[:, 0] == 0)):
-                dots[rows], squares[rows] = plain(coded[rows, 1:])
+            dots = dots[:, :-1]
+            dots += mean_dots[:-1]
+            if not coded[:, 0].all():
+                rows = np.flatnonzero(coded[:, 0] == 0)
+                dots[rows], squares[rows] = self._plain.scorer(queries)(coded[rows, 1:])
             return dots, squares
 
         return score

@@ -19,14 +19,13 @@ from core.vector.ectq.header import OFFSET_BITS, HeaderForm, Reals
 from core.vector.ectq.long_rows import LongRows
 from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotation import ONE, Rotation
-from core.vector.ectq.scoring import sums_over_axes
+from core.vector.ectq.scoring import packed_with_squares
 from core.vector.ectq.short_rows import MOST_BYTES, ShortRows
-from core.vector.ectq.stream import by_row
-from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, batches, row_sums
+from core.vector.products import FixedPoint
+from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, batches, read_only, row_sums
 
 DIMENSIONS = range(8, 8193)
 _LEAST_SHARE_BESIDE_AN_OFFSET = 1 / 16
-_QUERY_NORM = 1 << 28  # As integers: precise, and yet no sum in the rotation overflows.
 
 
 def sizes_of(dimensions: int) -> range:
@@ -69,24 +68,26 @@ class RotatedCode(RowCode):
         return self._rows.encode(turned, deviations, offsets, search)
 
     def scorer(self, queries: NDArray[np.floating]) -> Scorer:
-        """The offset's share of a norm takes one more query, of all ones."""
-        count, axes = len(queries), self._rows.axes
-        rows = np.vstack([queries, np.ones(self.dimensions)], dtype=np.float32)
-        totals, squares = row_sums(rows)
-        units = np.sqrt(np.where(squares, squares, 1)) / _QUERY_NORM
-        turned = self._rotation.turn(rows, np.zeros(count + 1), 1 / units)
-        factors = np.vstack([np.ones(axes), by_row(turned[:, :axes], count + 1)], dtype=np.float32)
+        rotated, weights = self._rotated(queries), np.ones(self._rows.axes, np.float32)
 
         def score(coded: Coded) -> Scores:
             headers, multiples = self._rows.read(coded)
-            sums = sums_over_axes(multiples, factors)[: len(coded)]
-            steps = headers.scales[: len(coded), None] * 2.0**-self._rows.point
-            offsets, turned_dots = headers.offsets[: len(coded), None], sums[:, 1:] * units * steps
-            dots = turned_dots + offsets * totals
-            norms = sums[:, :1] * steps**2 + offsets * (turned_dots[:, -1:] + dots[:, -1:])
-            return dots[:, :-1], np.maximum(norms[:, 0], 0)
+            packed, sums = packed_with_squares(multiples, len(coded), weights)
+            steps = headers.scales[: len(coded)] * 2.0**-self._rows.point
+            dots, squares = rotated.times(packed), sums * steps**2
+            dots *= steps
+            if (offsets := headers.offsets[: len(coded)]).any():
+                # An offset adds a row of ones, and its share of a norm takes that as a query.
+                totals = self._rotated(np.ones((1, self.dimensions))).times(packed)[0] * steps
+                dots += np.outer(row_sums(read_only(queries))[0], offsets)
+                squares += offsets * (2 * totals + offsets * self.dimensions)
+                squares = np.maximum(squares, 0)
+            return dots.T, squares
 
         return score
+
+    def _rotated(self, queries: NDArray[np.floating]) -> FixedPoint:
+        return FixedPoint(self._rotation.rotate_floats(queries)[:, : self._rows.axes])
 
     def _offsets(self, means: Reals, squares: Reals) -> Reals:
         """Each row's mean where that gains more bits than it takes, and otherwise 0.

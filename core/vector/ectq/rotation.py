@@ -22,7 +22,7 @@ from core.simd.arithmetic import minimum, to_float32, to_int32
 from core.simd.lanes import LANES, lane_numbers, splat
 from core.simd.memory import aligned, gather, load, store
 from core.vector.ectq.header import Headers, Reals
-from core.vector.ectq.stream import Multiples
+from core.vector.ectq.range_decoder import Multiples
 from core.vector.row_code import Rows, read_only
 
 POINT = 20
@@ -51,6 +51,12 @@ class Rotation:
         floats[:, : len(rows)] = offsets, np.sqrt(gains)  # The gain itself may be out of range.
         _turn(read_only(rows), floats, self.fours, turned)
         return turned
+
+    def rotate_floats(self, rows: NDArray[np.floating]) -> Reals:
+        """Return the rows rotated, in float64. For a few rows that is faster than `turn`."""
+        rotated = np.array(rows, np.float64, order="C")
+        _rotate_floats(rotated, self.fours)
+        return rotated
 
     def restore(self, multiples: Multiples, point: int, headers: Headers, rows: Rows) -> None:
         """Fills `rows` with multiples / 2^point, turned back, times scale, plus offset."""
@@ -117,3 +123,15 @@ def _restore(
                 for at in range(tile * _TILE, min(tile * _TILE + _TILE, dimensions)):
                     value = restored[unsigned(at), unsigned(row - first)]
                     rows[unsigned(row), unsigned(at)] = value
+
+
+@vector_kernel
+def _rotate_floats(rows: Reals, fours: NDArray[np.uint16]) -> None:
+    for number in range(len(rows)):
+        row = rows[number]
+        for step in range(len(fours)):
+            at = unsigned(len(fours) - 1 - step)
+            i, j, k, m = fours[at, 0], fours[at, 1], fours[at, 2], fours[at, 3]
+            half = (row[i] + row[j] + row[k] - row[m]) / 2
+            row[i], row[j] = row[i] - half, row[j] - half
+            row[k], row[m] = row[k] - half, row[m] + half

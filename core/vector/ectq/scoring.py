@@ -1,32 +1,47 @@
-"""Dot products and squared norms, straight from the multiples of rows."""
+"""Dot products and squared norms, straight from the multiples of rows.
+
+The products are exact, so equal rows get equal scores, wherever they lie.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import vector_kernel
 from core.simd.arithmetic import to_float32
-from core.simd.lanes import LANES
-from core.simd.memory import load, store
-from core.vector.ectq.header import Reals
-from core.vector.ectq.stream import Multiples
+from core.simd.lanes import LANES, splat
+from core.simd.memory import aligned, load, store
+from core.simd.shuffles import interleave
+from core.vector.ectq.range_decoder import Multiples
+from core.vector.products import Packed
 
 
-def sums_over_axes(multiples: Multiples, factors: NDArray[np.float32]) -> Reals:
-    """For each row, the sum of factor * multiple^2 for the first factors, and of factor * multiple
-    for each of the others. Equal rows get equal sums, wherever they lie."""
-    sums = np.empty((len(factors), len(multiples) * LANES), np.float32)
-    _sum(multiples, factors, sums)
-    return sums.T.astype(np.float64)
+def packed_with_squares(
+    multiples: Multiples, count: int, weights: NDArray[np.float32]
+) -> tuple[Packed, NDArray[np.float64]]:
+    """Return the first `count` rows, ready for a product, and their sums of weight * multiple^2."""
+    blocks, axes, _ = multiples.shape
+    panels = aligned((2 * blocks, -(-axes // 2), LANES), np.int16)
+    squares = np.empty(blocks * LANES, np.float32)
+    _pack(multiples, weights, panels, squares)
+    return Packed(panels, count), squares[:count].astype(np.float64)
 
 
 @vector_kernel
-def _sum(multiples: Multiples, factors: NDArray[np.float32], sums: NDArray[np.float32]) -> None:
-    blocks, axes = len(multiples), multiples.shape[1]
-    for block in range(blocks):
-        for which in range(len(factors)):
-            total = to_float32(load(multiples, 0) & 0)
-            for axis in range(axes):
-                values = to_float32(load(multiples, block * axes + axis))
-                terms = values * factors[which, axis]
-                total = total + (terms if which else terms * values)
-            store(sums, which * blocks + block, total)
+def _pack(
+    multiples: Multiples,
+    weights: NDArray[np.float32],
+    panels: NDArray[np.int16],
+    squares: NDArray[np.float32],
+) -> None:
+    axes, pairs = len(weights), panels.shape[1]
+    for block in range(len(multiples)):
+        own, total = multiples[block], to_float32(splat(0))
+        for pair in range(pairs):
+            last = min(2 * pair + 1, axes - 1)
+            even, odd = load(own, 2 * pair), load(own, last) * (last & 1)
+            first_rows, last_rows = interleave(even, odd)
+            store(panels, 2 * block * pairs + pair, first_rows)
+            store(panels, (2 * block + 1) * pairs + pair, last_rows)
+            x, y = to_float32(even), to_float32(odd)
+            total = total + (x * x * weights[2 * pair] + y * y * weights[last])
+        store(squares, block, total)

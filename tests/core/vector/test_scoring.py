@@ -9,6 +9,10 @@ from codes.vector.entry import encoder_of
 from codes.vector.loading import load_code
 from core.container import Segment, read_frames
 from core.errors import InvalidInputError
+from core.vector.ectq.fitted import FittedCode, FittedTables
+from core.vector.ectq.header import HeaderForm
+from core.vector.ectq.quantiser import GainSearch
+from core.vector.products import FixedPoint, Packed
 from tests.core.vector.test_code import FILE, code_pair
 from tests.golden.vectors.add import FOLDER, NAMES
 from tests.support import REGISTRY, clustered_vectors, random_bits
@@ -47,3 +51,27 @@ def test_codes_with_centroids(key):
 def test_a_container_of_bits_has_no_rows():
     with pytest.raises(InvalidInputError, match="bits, not vectors"):
         list(coded_rows([Segment("stored", 8, random_bits(8))], REGISTRY.code))
+
+
+def test_slanted_axes_are_encoded_by_their_duals_and_scored_by_their_true_norms():
+    rng, dimensions = np.random.default_rng(0), 33
+    axes = np.rint(4000 * (np.eye(dimensions) + 0.3 * np.tri(dimensions, k=-1)))
+    duals = np.linalg.inv(axes).T
+    duals = np.rint(duals * 32_000 / np.abs(duals).max()).astype(np.int16)
+    form, mean = HeaderForm(6, 5, 31, False), np.ones(dimensions, np.float32)
+    grades = np.full(dimensions, 40, np.uint8)
+    code = FittedCode(FittedTables(23, form, 0, mean, grades, axes).to_file(), duals)
+    rows = (rng.normal(size=(50, dimensions)) @ axes / 4000).astype(np.float32)
+    restored = code.decode_rows(code.encode_centred(rows, GainSearch(0, 2))) - mean
+    assert np.square(restored - rows).sum() < 0.002 * np.square(rows).sum()
+    assert_scores_agree(code, 1e-5)
+
+
+@pytest.mark.parametrize(("is_coarse", "bits"), [(False, 22), (True, 14)])
+def test_floats_in_fixed_point_keep_their_bits(is_coarse, bits):
+    rng = np.random.default_rng(0)
+    rows = (rng.normal(size=(7, 45)) * np.logspace(-30, 30, 7)[:, None]).astype(np.float32)
+    axes = rng.integers(-30_000, 30_000, (19, 45), np.int16)
+    errors = FixedPoint(rows, is_coarse).times(Packed.of(axes)) - rows.astype(float) @ axes.T
+    norms = (np.linalg.norm(each.astype(float), axis=1) for each in (rows, axes))
+    assert np.abs(errors / np.outer(*norms)).max() < 2.0 ** (0.5 - bits)
