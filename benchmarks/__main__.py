@@ -14,6 +14,7 @@ from benchmarks import (
     encoders,
     hostile,
     ldgm,
+    library,
     neighbours,
     processors,
     scaling,
@@ -42,6 +43,7 @@ PARTS = {
         serving.serving,
         hostile.hostile,
         start.start,
+        library.library,
         processors.avx2,
         encoders.efforts,
     )
