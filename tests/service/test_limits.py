@@ -1,6 +1,7 @@
 """Limits, overload, the key, and how work ends early. Nothing here is timed."""
 
 import gzip
+import io
 import json
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -8,8 +9,19 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from core.container import ContainerWriter, End, Segment
 from tests.local_server import local_server, wait_until
-from tests.support import BINARY, JSON, assert_problem, b64, distortion, random_bytes, start_post
+from tests.support import (
+    BINARY,
+    JSON,
+    assert_problem,
+    b64,
+    distortion,
+    npy,
+    random_bits,
+    random_bytes,
+    start_post,
+)
 
 LONG = "/compress?q=64&effort=best"  # With LARGE, far longer than any test waits for it.
 LARGE = random_bytes(1_000_000)
@@ -146,8 +158,10 @@ def test_the_work_limit_refuses_no_request_for_what_is_optional_or_only_stored()
 
 def test_the_work_limit_holds_for_a_single_row():
     with local_server("--max-work-seconds", 1e-9) as server:
-        refused = server.client.post("/codes/vector-d64-b32/encode", json={"vectors": [1] * 64})
-        assert_problem(refused, 413, "NEARCODE_MAX_WORK_SECONDS")
+        for effort in ("", r'"\u0065ffort": "best",'):
+            body = f'{{{effort} "vectors": {[1] * 64}}}'
+            refused = server.client.post("/codes/vector-d64-b32/encode", content=body, headers=JSON)
+            assert_problem(refused, 413, "NEARCODE_MAX_WORK_SECONDS")
 
 
 def test_sigterm_lets_a_request_finish(client):
@@ -194,3 +208,22 @@ def test_it_starts_with_no_writable_cache(tmp_path):
         assert server.client.post(
             "/compress", content=json.dumps({"data": b64(SMALL)}), headers=JSON
         ).is_success
+
+
+def test_the_work_limit_stops_search_and_decoding_midway():
+    rng, code = np.random.default_rng(0), "/codes/vector-d16-b8"
+    rows = rng.integers(256, size=(2_000_000, 8), dtype=np.uint8)
+    parts = {"rows": npy(rows[:200_000]), "queries": npy(rng.normal(size=(8000, 16)))}
+    one_bit = Segment("stored", 1, random_bits(1))
+    writer = ContainerWriter(container := io.BytesIO())
+    for frame in [*[one_bit] * 100_000, End(100_000, bytes(16))]:
+        writer.write(frame)
+    with local_server("--max-work-seconds", 0.05) as server:
+        post = server.client.post
+        for refused in (
+            post(f"{code}/search", files=parts),
+            post(f"{code}/decode", content=npy(rows), headers=BINARY),
+            post("/decompress", content=container.getvalue(), headers=BINARY),
+        ):
+            assert_problem(refused, 413, "NEARCODE_MAX_WORK_SECONDS")
+        assert post(f"{code}/decode", content=npy(rows[:10]), headers=BINARY).is_success
