@@ -2,7 +2,6 @@
 
 import builtins
 import os
-import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -115,7 +114,7 @@ class BaseCode(ABC):
         In a folder, the file is named for the id, as a service's `NEARCODE_CODES_DIR` needs it.
         """
         target = Path(path, f"{self.id}.ncv") if Path(path).is_dir() else Path(path)
-        draft = target.with_name(f".nearcode-{secrets.token_hex(6)}.part")
+        draft = target.with_name(f".nearcode-{os.urandom(6).hex()}.part")
         try:
             with draft.open("xb") as file:
                 file.write(self.to_bytes())
