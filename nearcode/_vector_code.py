@@ -87,10 +87,10 @@ class VectorCode(BaseCode):
     def from_bytes(cls, data: builtins.bytes) -> Self:
         """Read a code from what `to_bytes` gave, as kept in a database beside the rows."""
         with in_process():
-            from codes.vector.entry import spelt_entry
+            from codes.vector.entry import entry_without_fit
             from codes.vector.loading import load_code
 
-            without_fit = spelt_entry(builtins.bytes(data[:100]).decode("latin-1"))
+            without_fit = entry_without_fit(builtins.bytes(data[:100]).decode("latin-1"))
             code = cls.__new__(cls)
             code._hold(without_fit.code if without_fit else load_code(builtins.bytes(data)))
         return code
