@@ -40,7 +40,7 @@ class SettingFields(BaseModel):
     )
     max_rbp_trials: int = Field(20, ge=1, description="Largest rbp.max_trials.")
     max_work_seconds: float | None = Field(
-        None, gt=0, description="Most CPU time, as estimated, that a request may ask for."
+        None, gt=0, description="Most CPU time that a request may take."
     )
     deadline_seconds: float = Field(
         120,
