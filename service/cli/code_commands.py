@@ -14,6 +14,7 @@ from service.cli.flags import (
     CodesDir,
     Column,
     Force,
+    Input,
     MetricFlag,
     Timeout,
     Url,
@@ -39,7 +40,7 @@ Sample = Annotated[
     Path,
     typer.Argument(
         metavar="SAMPLE",
-        help="Rows in a .npy or Parquet file; 10,000 or more do best.",
+        help="Rows in a .npy file, or a Parquet file or folder; 10,000 or more do best.",
         allow_dash=True,
     ),
 ]
@@ -110,6 +111,14 @@ def fit(
         code_work.fit_remotely(sample, options, folder, as_json, column, Remote(url, timeout))
     else:
         code_work.fit(sample, options, folder or Path(), as_json, column)
+
+
+@app.command()
+def extract(source: Input, folder: Folder = None, as_json: AsJson = False) -> None:
+    """Save the fitted codes that a container, or a Parquet file or folder, carries."""
+    from service.cli import code_work
+
+    code_work.extract(source, folder or Path(), as_json)
 
 
 @app.command()

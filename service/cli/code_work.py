@@ -1,14 +1,15 @@
 """Lists codes, and writes new ones to a folder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import typer
 
 from codes.operations import fit as fitting
 from codes.operations.listing import CodeList
+from codes.operations.search import rows_in_container
 from codes.option_fields import FitOptions
 from codes.rbp.code_file import SUFFIX
 from codes.rbp.construction import Construction
@@ -17,12 +18,16 @@ from codes.registry import Registry
 from codes.running.pool import local_runner
 from codes.validation import without_none
 from codes.vector.entry import SUFFIX as VECTOR_SUFFIX
-from core.errors import Caveat
+from core.container import read_frames
+from core.container.summary import summarise
+from core.errors import Caveat, InvalidInputError
+from core.vector.row_code import RowCode
 from service.cli.files import open_output
+from service.cli.folders import open_file_or_folder
 from service.cli.progress import named_steps, progress_bar
 from service.cli.remote import Remote
 from service.cli.report import print_report
-from service.cli.vector_files import open_matrix
+from service.cli.vector_files import dataset_of, is_parquet, open_matrix
 
 
 def list_codes(
@@ -68,7 +73,7 @@ def fit(sample: Path, options: FitOptions, folder: Path, as_json: bool, column: 
     folder.mkdir(parents=True, exist_ok=True)  # Better to fail now than after the fit.
     with open_matrix(sample, column) as matrix, local_runner(1) as run, named_steps() as progress:
         made = fitting.fit(matrix, options, run, progress)
-    path = _save(folder / f"{made.code.id}{VECTOR_SUFFIX}", made.code.file, sample)
+    path = _save_fitted(made.code, folder, sample)
     _print_fit(fitting.describe_fit(made), made.caveats, path, as_json)
 
 
@@ -86,8 +91,38 @@ def fit_remotely(
     path = None
     if folder:
         code = remote.fitted_code(entry["id"])
-        path = _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample)
+        path = _save_fitted(code, folder, sample)
     _print_fit(entry, caveats, path, as_json)
+
+
+def extract(source: Path, folder: Path, as_json: bool) -> None:
+    """Save the fitted codes that a container, or a Parquet file or folder, carries."""
+    with open_file_or_folder(source) as opened:
+        codes: Iterable[RowCode]
+        if isinstance(opened, Path) or is_parquet(opened):
+            from service.cli.parquet.code_columns import CarriedCodes
+
+            dataset = dataset_of(opened)
+            codes, model = CarriedCodes(dataset), source / dataset.names[0]
+        else:
+            codes, model = _carried_by(opened), source
+        paths = {each.id: _save_fitted(each, folder, model) for each in codes}
+    if not paths:
+        raise InvalidInputError(
+            f"{source} carries no fitted code. `nearcode inspect` names the codes that it uses"
+        )
+    print_report({"codes": list(paths), "paths": list(paths.values())}, as_json)
+
+
+def _carried_by(container: IO[bytes]) -> list[RowCode]:
+    if not summarise(read_frames(container)).code_bytes:
+        return []
+    container.seek(0)
+    return [rows_in_container(read_frames(container), Registry().code)[0]]
+
+
+def _save_fitted(code: RowCode, folder: Path, sample: Path) -> str:
+    return _save(folder / f"{code.id}{VECTOR_SUFFIX}", code.file, sample)
 
 
 def _print_fit(

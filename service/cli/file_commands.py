@@ -32,7 +32,7 @@ def compress(
             "--output",
             "-o",
             help="The container, or - for standard output. Default: IN.ncz, or for a"
-            " column of X.parquet, X.ncz.parquet.",
+            " column of X.parquet, X.ncz.parquet. A folder gives a folder.",
         ),
     ] = None,
     weights: Annotated[
@@ -61,8 +61,8 @@ def compress(
 ) -> None:
     """Compress a file. The result is LOSSY: some bits come back flipped.
 
-    That ruins formats such as ZIP or JPEG. A .npy file is read as an array. Of a Parquet
-    file, --bytes, --code or --family vector compresses a column of vectors. The source is kept.
+    That ruins formats such as ZIP or JPEG. A .npy file is read as an array. Of a Parquet file or
+    folder, --bytes, --code or --family vector compresses a column of vectors. The source is kept.
     """
     options = FlatOptions.check(fields)
     is_for_vectors = column is not None or asks_for_vectors(options)

@@ -1,7 +1,7 @@
 """Compresses, restores and inspects files: here, on a cluster, or through a service."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,11 +18,12 @@ from codes.registry import Registry
 from codes.running.pool import local_runner, with_progress
 from core.container import read_frames
 from core.errors import Caveat, InvalidInputError
-from service.cli.files import is_standard_output, open_input, open_output
+from service.cli.files import is_standard_output, open_input
 from service.cli.flags import asks_for_vectors
+from service.cli.folders import is_folder, open_file_or_folder, open_outputs
 from service.cli.progress import progress_bar, share_of
 from service.cli.report import describe_container, print_report
-from service.cli.vector_files import is_parquet, refuse_column
+from service.cli.vector_files import dataset_of, is_parquet, refuse_column
 from service.cli.where import Where
 
 __all__ = ["Output", "Where", "compress", "decompress", "inspect"]
@@ -43,20 +44,35 @@ def compress(
     output: Output,
     column: str | None = None,
 ) -> None:
-    with ExitStack() as stack:
-        result = stack.enter_context(open_output(output.path, output.force, source, weights))
-        file = stack.enter_context(open_input(source))
-        weights_file = stack.enter_context(open_input(weights)) if weights else None
-        bar = stack.enter_context(progress_bar())
-        if is_parquet(file) and (column is not None or asks_for_vectors(options)):
-            from service.cli.parquet import work
+    is_for_column = column is not None or asks_for_vectors(options)
+    if is_folder(source) and not is_for_column:
+        raise InvalidInputError(
+            f"{source} is a folder. To compress the vectors in its Parquet files, give --bytes,"
+            " --code or --family vector"
+        )
+    with (
+        open_outputs(output.path, output.force, source, weights) as create,
+        open_file_or_folder(source) as opened,
+        open_input(weights) if weights else nullcontext() as weights_file,
+        progress_bar() as bar,
+    ):
+        if isinstance(opened, Path) or (is_parquet(opened) and is_for_column):
+            from service.cli.parquet.work import compress_column
 
             to_container = partial(_to_container, _for_column(options), weights_file, where, bar)
-            report, caveats = work.compress(file, column, to_container, where.lookup(), result)
+            report, caveats = compress_column(
+                dataset_of(opened), column, to_container, where.lookup(), create
+            )
         else:
             refuse_column(column)
-            caveats = _to_container(options, weights_file, where, bar, file, result)
-            report = describe_container(result)
+            with create("") as container:
+                caveats = list(_to_container(options, weights_file, where, bar, opened, container))
+                report = describe_container(container)
+    if report.get("code_bytes") and not options.code:
+        report["note"] = (
+            f"the output holds the only copy of the code {report['codes'][0]}. To use it for other"
+            " rows, save it with `nearcode codes extract`"
+        )
     print_report(report, output.as_json, is_standard_output(output.path), caveats)
 
 
@@ -92,18 +108,23 @@ def decompress(
     code_id: str | None = None,
 ) -> None:
     with (
-        open_output(output.path, output.force, source) as restored,
-        open_input(source) as file,
+        open_outputs(output.path, output.force, source) as create,
+        open_file_or_folder(source) as opened,
         progress_bar() as bar,
     ):
-        if is_parquet(file):
-            from service.cli.parquet import work
+        if isinstance(opened, Path) or is_parquet(opened):
+            from service.cli.parquet.work import restore_columns
 
-            report, caveats = work.decompress(file, column, code_id, where.lookup(), restored, bar)
+            dataset, show = dataset_of(opened), share_of(bar, "Restoring")
+            with local_runner() as runner:
+                report, caveats = restore_columns(
+                    dataset, column, code_id, where.lookup(), create, runner, show
+                )
         else:
             refuse_column(column, code_id)
-            report, caveats = describe_container(file), ()
-            _from_container(file, report["bytes"], where, bar, restored)
+            report, caveats = describe_container(opened), []
+            with create("") as restored:
+                _from_container(opened, report["bytes"], where, bar, restored)
     print_report(report, output.as_json, is_standard_output(output.path), caveats)
 
 
@@ -122,10 +143,10 @@ def _from_container(
 
 
 def inspect(source: Path, as_json: bool) -> None:
-    with open_input(source) as file:
-        if is_parquet(file):
-            from service.cli.parquet import work
+    with open_file_or_folder(source) as opened:
+        if isinstance(opened, Path) or is_parquet(opened):
+            from service.cli.parquet.work import describe_dataset
 
-            print_report(work.describe(file), as_json)
+            print_report(describe_dataset(dataset_of(opened)), as_json)
         else:
-            print_report(describe_container(file), as_json)
+            print_report(describe_container(opened), as_json)

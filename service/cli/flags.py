@@ -13,7 +13,12 @@ from codes.option_fields import OptionFields
 from codes.options import Family, Metric
 
 Input = Annotated[
-    Path, typer.Argument(metavar="IN", help="A file, or - for standard input.", allow_dash=True)
+    Path,
+    typer.Argument(
+        metavar="IN",
+        help="A file, a folder of Parquet files, or - for standard input.",
+        allow_dash=True,
+    ),
 ]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Overwrite the output if it exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
@@ -34,7 +39,7 @@ Column = Annotated[
 ]
 ColumnCode = Annotated[
     str | None,
-    typer.Option(help="The id of the column's code, if another tool has dropped the metadata."),
+    typer.Option(help="The id of the column's code, if the Parquet file no longer names it."),
 ]
 MetricFlag = Annotated[
     Metric, typer.Option(case_sensitive=False, help="l2 is the Euclidean distance.")

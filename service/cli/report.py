@@ -44,17 +44,18 @@ def print_report(
         typer.echo(json.dumps(report | warnings), err=to_stderr)
     else:
         for name, value in report.items():
-            typer.echo(f"{name.replace('_', ' '):<20}{_readable(value)}", err=to_stderr)
+            typer.echo(f"{name.replace('_', ' '):<20}{readable(value)}", err=to_stderr)
     if not (as_json and to_stderr):  # There, the warnings are in the JSON, which must stay valid.
         for each in caveats:
             typer.echo(
-                f"nearcode: warning: {_readable(each.message)} [{_readable(each.code)}]", err=True
+                f"nearcode: warning: {readable(each.message)} [{readable(each.code)}]", err=True
             )
 
 
-def _readable(value: object) -> str:
+def readable(value: object) -> str:
+    """Return a value of a report as one line of text."""
     if isinstance(value, dict | list):
-        return " ".join(map(_readable, value.values() if isinstance(value, dict) else value))
-    # A container's text is untrusted, and could hold escape sequences.
+        return " ".join(map(readable, value.values() if isinstance(value, dict) else value))
+    # A file's text is untrusted, and could hold escape sequences.
     text = f"{value:.5g}" if isinstance(value, float) else str(value)
-    return text.encode("unicode_escape").decode()
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

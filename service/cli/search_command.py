@@ -13,7 +13,9 @@ def search(
     rows: Annotated[
         Path,
         typer.Argument(
-            metavar="ROWS", help="Compressed vectors: a .ncz or a Parquet file.", allow_dash=True
+            metavar="ROWS",
+            help="Compressed vectors: a .ncz, or a Parquet file or folder.",
+            allow_dash=True,
         ),
     ],
     queries: Annotated[
@@ -28,9 +30,12 @@ def search(
     code: ColumnCode = None,
     codes_dir: CodesDir = None,
     as_json: AsJson = False,
+    id_column: Annotated[
+        str | None, typer.Option(help="A Parquet column to print in place of the rows' numbers.")
+    ] = None,
 ) -> None:
     """Find the rows that are nearest to each query. There is no index: every row is scored."""
     from service.cli import search_work
 
-    ranking = search_work.search(rows, queries, k, metric, column, code, codes_dir)
-    search_work.print_ranking(ranking, metric, as_json)
+    found = search_work.search(rows, queries, k, metric, column, code, codes_dir, id_column)
+    search_work.print_found(found, metric, as_json)

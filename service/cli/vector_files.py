@@ -1,14 +1,17 @@
-"""Opens vectors from either kind of file that holds them: `.npy` or Parquet."""
+"""Opens vectors from whatever holds them: a `.npy` file, or Parquet in a file or a folder."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from codes.vector.matrix import Matrix
 from core.errors import InvalidInputError
 from core.source.flat_array import is_npy, open_npy
-from service.cli.files import open_input
+from service.cli.folders import open_file_or_folder
+
+if TYPE_CHECKING:
+    from service.cli.parquet.dataset import Dataset
 
 _PARQUET_MAGIC = b"PAR1"
 
@@ -20,6 +23,15 @@ def is_parquet(file: IO[bytes]) -> bool:
     return start == _PARQUET_MAGIC
 
 
+def dataset_of(parquet: IO[bytes] | Path) -> "Dataset":
+    """Return an open Parquet file, or a folder of them, as a dataset. This needs pyarrow."""
+    from service.cli.parquet.dataset import Dataset
+
+    if isinstance(parquet, Path):
+        return Dataset.of_folder(parquet, is_parquet)
+    return Dataset.of_file(parquet)
+
+
 def refuse_column(column: str | None, code_id: str | None = None) -> None:
     if (column, code_id) != (None, None):
         flag = "--code" if column is None else "--column"
@@ -28,17 +40,15 @@ def refuse_column(column: str | None, code_id: str | None = None) -> None:
 
 @contextmanager
 def open_matrix(path: Path, column: str | None) -> Iterator[Matrix]:
-    """Of a Parquet file, the rows that are not null."""
-    with open_input(path) as file:
-        if is_parquet(file):
-            from service.cli.parquet import floats
-            from service.cli.parquet.table import Table
+    """Open the rows of a `.npy` file, or those of a Parquet column that are not null."""
+    with open_file_or_folder(path) as opened:
+        if isinstance(opened, Path) or is_parquet(opened):
+            from service.cli.parquet.vectors import VectorColumn
 
-            table = Table(file)
-            with floats.as_npy(table, floats.choose_vectors(table, column)) as npy:
+            with VectorColumn(dataset_of(opened), column).as_npy() as npy:
                 yield Matrix(open_npy(npy))
-        elif is_npy(file):
+        elif is_npy(opened):
             refuse_column(column)
-            yield Matrix(open_npy(file))
+            yield Matrix(open_npy(opened))
         else:
             raise InvalidInputError(f"{path} is not a .npy file, nor a Parquet file")

@@ -80,7 +80,9 @@ def test_the_round_trip_as_each_tool_reads_it(tmp_path, writer):
     packed, back = tmp_path / "a.ncz.parquet", tmp_path / "back.parquet"
     report = report_of("compress", source, "--code", CODE.id)
     assert pq.read_schema(packed).field("v").type == pa.binary(8)
-    assert as_each_reads(packed) == 3 * [OTHERS | {"v": with_nulls(list(map(bytes, CODED)))}]
+    beside = {"v_nearcode_id": [CODE.id] * len(VECTORS), "v_nearcode_file": [None] * len(VECTORS)}
+    rows = {"v": with_nulls(list(map(bytes, CODED)))}
+    assert as_each_reads(packed) == 3 * [OTHERS | rows | beside]
 
     run("decompress", packed, "-o", back)
     restored = CODE.decode_rows(CODED)
@@ -135,7 +137,7 @@ def test_a_copy_without_the_metadata_opens_by_the_id_of_its_code(tmp_path):
         "compress", write(tmp_path / "a.parquet"), "--code", CODE.id, "-o", packed := tmp_path / "b"
     )
     part, back = tmp_path / "part.parquet", tmp_path / "back"
-    duckdb.sql(f"copy (from read_parquet('{packed}') where id = 2) to '{part}'")
+    duckdb.sql(f"copy (select v from read_parquet('{packed}') where id = 2) to '{part}'")
     with pytest.raises(NearcodeError, match="--code"):
         run("decompress", part, "-o", back)
     with pytest.raises(NearcodeError, match="a row of 8 bytes"):
@@ -225,14 +227,15 @@ def test_other_options_still_mean_the_bytes_of_the_file(tmp_path):
 def test_without_pyarrow_the_extra_is_named(tmp_path, monkeypatch):
     source = write(tmp_path / "a.parquet")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.delitem(sys.modules, "service.cli.parquet")
+    for module in [each for each in sys.modules if each.startswith("service.cli.parquet")]:
+        monkeypatch.delitem(sys.modules, module)
     with pytest.raises(NearcodeError, match="extra `parquet`"):
         run("compress", source, "--bytes", 8)
 
 
 def test_a_file_of_the_first_format_opens_for_ever(tmp_path):
     """Never write this file again."""
-    run("decompress", Path(__file__).with_name("format-1.ncz.parquet"), "-o", tmp_path / "back")
+    run("decompress", Path(__file__).parents[1] / "format-1.ncz.parquet", "-o", tmp_path / "back")
     column = pq.read_table(tmp_path / "back")["v"].combine_chunks()
     assert (column.type, column.null_count) == (pa.large_list(pa.float64()), 1)
     assert hashlib.sha256(column.flatten().to_numpy()).hexdigest()[:16] == "7044cdf719f27ce3"
