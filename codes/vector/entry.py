@@ -1,11 +1,12 @@
 """A vector code in the registry, and its encoder for each effort."""
 
 import re
+import threading
 import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Literal
 
@@ -26,6 +27,7 @@ from core.vector.ectq.rotated import RotatedCode
 from core.vector.row_code import RowCode, RowEncoder
 
 SUFFIX = ".ncv"
+_reloading = threading.Lock()  # Reading a file takes several times its size in memory.
 _ID_WITHOUT_FIT = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
 # Which trellis, how many gains are tried, and what is near enough to stop at.
 _SEARCHES = {
@@ -93,17 +95,21 @@ def read_entry(path: Path, is_listed: bool = True) -> VectorEntry:
 
 
 class _FileLoader:
-    """Gets a code from the cache, or from its file again once the cache has dropped it."""
+    """Returns a code while the cache or a request keeps it alive, and else reads it again."""
 
     def __init__(self, path: Path, code: RowCode) -> None:
         self._path, self._id, self._last = path, code.id, weakref.ref(code)
 
     def __call__(self) -> RowCode:
-        last = self._last()
-        code = load_code(last.file) if last else _read_code(self._path)
-        if code.id != self._id:
-            raise InvalidInputError(f"the code file {self._path.name} no longer holds {self._id}")
-        self._last = weakref.ref(code)
+        if code := self._last():
+            return code
+        with _reloading:
+            code = self._last() or _read_code(self._path)
+            if code.id != self._id:
+                raise InvalidInputError(
+                    f"the code file {self._path.name} no longer holds {self._id}"
+                )
+            self._last = weakref.ref(code)
         return code
 
 
@@ -120,8 +126,9 @@ def entry_without_fit(code_id: str) -> VectorEntry | None:
     """Return the entry for an id such as vector-d384-b192, or None for any other form of id."""
     if not (match := _ID_WITHOUT_FIT.fullmatch(code_id)):
         return None
+    load = partial(code_without_fit, *map(int, match.groups()))
     try:
-        return entry_of(code_without_fit(*map(int, match.groups())), is_listed=False)
+        return replace(entry_of(load(), is_listed=False), load=load)  # Only the cache keeps it.
     except InvalidInputError as error:
         raise UnknownCodeError(f"there is no code {code_id}: {error}") from None
 
