@@ -71,7 +71,7 @@ class _Cluster:
         return int(sum(workers.values()))
 
     def wait_for_threads(self) -> int:
-        """A lost worker may be starting again."""
+        """Return the number of worker threads, once there are any: a worker may be restarting."""
         deadline = time.monotonic() + _WORKER_WAIT_SECONDS
         while not (threads := self.threads()):
             if time.monotonic() > deadline:
@@ -82,7 +82,7 @@ class _Cluster:
         return threads
 
     def submit(self, batch: list[Work]) -> "_Task":
-        """A task carries its own input, so the scheduler can rerun it when a worker is lost."""
+        """Start a task that carries its own input, so that it can be rerun on another worker."""
         return _Task(self, self.client.submit(run_batch, batch, pure=False))
 
 

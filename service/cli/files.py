@@ -19,7 +19,7 @@ PIPE = Path("-")
 
 @contextmanager
 def open_input(path: Path) -> Iterator[IO[bytes]]:
-    """A seekable file. What cannot be sought is first copied to a temporary one."""
+    """Open a file that can be sought. A pipe is first copied to a temporary file."""
     with nullcontext(sys.stdin.buffer) if path == PIPE else path.open("rb") as file:
         status = os.fstat(file.fileno())
         if stat.S_ISREG(status.st_mode) and status.st_size and not file.tell():
@@ -33,7 +33,7 @@ def open_input(path: Path) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def open_output(path: Path, force: bool, *sources: Path | None) -> Iterator[IO[bytes]]:
-    """A seekable draft, which reaches `path` only if the block ends without an error.
+    """Open a seekable draft, which reaches `path` only if the block ends without an error.
 
     It is no more readable than the first source, or failing that, than the file that it replaces.
     """
@@ -79,7 +79,7 @@ def open_output(path: Path, force: bool, *sources: Path | None) -> Iterator[IO[b
 
 
 def is_standard_output(path: Path) -> bool:
-    """Under any name, such as /dev/stdout. Nothing but data may then be printed there."""
+    """Return whether the path is standard output, by any name such as /dev/stdout."""
     if path == PIPE:
         return True
     with suppress(OSError):
@@ -90,7 +90,7 @@ def is_standard_output(path: Path) -> bool:
 
 
 def _regular_file(path: Path, descriptor: int) -> os.stat_result | None:
-    """`descriptor` is what a dash stands for."""
+    """Return the status of a regular file, or else None. A dash stands for `descriptor`."""
     with suppress(OSError):
         status = os.fstat(descriptor) if path == PIPE else path.stat()
         return status if stat.S_ISREG(status.st_mode) else None

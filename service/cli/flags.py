@@ -49,7 +49,7 @@ Command = Callable[..., None]
 
 
 def asks_for_vectors(options: OptionFields) -> bool:
-    """Of a Parquet file, these options mean a column, and all others the file's bytes."""
+    """Return whether the options mean a Parquet file's column of vectors, and not its bytes."""
     return options.family == Family.VECTOR or (options.bytes, options.code) != (None, None)
 
 

@@ -46,7 +46,7 @@ def measure(
 
 
 def _checked(plot: Path) -> Path:
-    """Better to fail now than after the measuring."""
+    """Return the path if a plot can be drawn to it, so that no measuring is wasted."""
     if plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InvalidInputError(f"--plot takes a file that ends in {' or '.join(_PLOT_SUFFIXES)}")
     if not find_spec("matplotlib"):

@@ -19,7 +19,7 @@ def progress_bar() -> Progress:
 
 @contextmanager
 def named_steps() -> Iterator[Callable[[str, float], None]]:
-    """Takes a step's name and the share that is done. A log gets a line for each step."""
+    """Yield a function that shows a step's name and the share done, on a bar or as a line."""
     with progress_bar() as bar:
         task = bar.add_task("", total=1)
 

@@ -36,7 +36,7 @@ class Where:
         return Remote(self.url, self.timeout)
 
     def lookup(self) -> CodeLookup:
-        """The codes that are here, and after them the service's fitted ones."""
+        """Return a function that finds a code here, or failing that, on the service."""
         registry = Registry(self.codes_dir)
 
         @cache
