@@ -1,5 +1,6 @@
 """Entries, looked up by id or by a family's key. It does not know where they came from."""
 
+import math
 import re
 from collections.abc import Iterable
 from fractions import Fraction
@@ -17,8 +18,13 @@ def looks_like_id(text: str) -> bool:
     return bool(_ID.fullmatch(text))
 
 
+def _merit(entry: Entry) -> float:
+    """Sort the best code last, and one that was never measured first."""
+    return -math.inf if entry.expected_distortion is None else -entry.expected_distortion
+
+
 class Catalogue:
-    """Where two codes share a key, the later one compresses. Both always decompress."""
+    """Where codes share a key, it stands for the one with the least expected distortion."""
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self._index(entries)
@@ -30,7 +36,8 @@ class Catalogue:
             by_id.setdefault(entry.id, entry)
         self._entries = by_id
         self._by_key = {
-            family: {entry.key: entry for entry in self.find(family)} for family in Family
+            family: {entry.key: entry for entry in sorted(self.find(family), key=_merit)}
+            for family in Family
         }
 
     def __getattr__(self, family: str) -> dict[Any, Any]:

@@ -102,7 +102,7 @@ def test_a_file_that_was_being_copied_is_read_again(tmp_path, caplog):
 
 def test_a_later_code_for_bits_takes_its_key_as_after_a_restart(tmp_path):
     registry, key = Registry(tmp_path), (4, Fraction(1, 2), 240)
-    file = CodeFile(build_matrix(*key, 2, seed=7), key[1], 2)
+    file = own_rbp_file()
     (tmp_path / f"{file.id}.npz").write_bytes(file.to_bytes())
     assert registry.entry(file.id) is registry.rbp[key]
 

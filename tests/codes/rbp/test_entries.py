@@ -51,11 +51,24 @@ def test_data_from_a_users_code_asks_for_it(own_code):
 
 
 def test_a_users_code_is_used_only_when_asked_for(tmp_path):
-    file = CodeFile(build_matrix(64, Fraction(1, 2), 1200, 2, seed=7), Fraction(1, 2), 2)
+    file = CodeFile(build_matrix(64, Fraction(1, 2), 1200, 2, seed=7), Fraction(1, 2), 2, 0.1)
     (tmp_path / "own.npz").write_bytes(file.to_bytes())
     registry = Registry(tmp_path)
     assert file.id.encode() in pack(random_bits(1200), registry, n=1200)[0]
     assert pack(random_bits(1200), registry)[0] == pack(random_bits(1200))[0]
+
+
+@pytest.mark.parametrize(
+    ("expected", "winner"), [((0.01, 0.02), 0), ((0.02, 0.01), 1), ((0.4, None), None)]
+)
+def test_a_key_takes_the_code_with_the_least_expected_distortion(tmp_path, expected, winner):
+    key, ids = (4, Fraction(1, 2), 240), {None: REGISTRY.rbp[4, Fraction(1, 2), 240].id}
+    for number, each in enumerate(expected):
+        file = CodeFile(build_matrix(*key, 2, seed=7 + number), key[1], 2, each)
+        (tmp_path / f"{number}.npz").write_bytes(file.to_bytes())
+        ids[number] = file.id
+    registry, bits = Registry(tmp_path), random_bits(240)
+    assert ids[winner].encode() in pack(bits, registry, q=4, n=240)[0]
 
 
 def test_a_copy_of_a_shipped_code_changes_nothing(tmp_path):
