@@ -10,7 +10,7 @@ The names in `__all__` are the whole interface. docs/python.md is their referenc
 """
 
 from nearcode._client import Client
-from nearcode._containers import compress, decompress
+from nearcode._containers import alist, compress, decompress
 from nearcode._errors import (
     DamagedDataError,
     InvalidInputError,
@@ -37,6 +37,7 @@ __all__ = [
     "TooLargeError",
     "UnknownCodeError",
     "VectorCode",
+    "alist",
     "compress",
     "decompress",
 ]

@@ -1,5 +1,6 @@
 """Reads a service's answers, and refuses what a sign-in page or a cache has put in their place."""
 
+import hashlib
 import io
 import json
 from collections.abc import Mapping
@@ -58,6 +59,12 @@ class Answer:
         if not media or media.startswith("text/") or media.endswith("json"):
             raise wrong_answer(self.service, "restored data")
         return self.array() if media == "application/x-npy" and not raw else self.body.getvalue()
+
+    def alist(self, code_id: str) -> str:
+        """An RBP code's id ends in the start of the hash of this text."""
+        if code_id.endswith(hashlib.sha256(self.body.getvalue()).hexdigest()[:8]):
+            return self.body.getvalue().decode()
+        raise wrong_answer(self.service, "the matrix of this code")
 
     def ranking(self) -> Ranking:
         found = self.json("a ranking", "indices")

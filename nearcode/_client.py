@@ -85,6 +85,10 @@ class Client:
         answer = self._connection.call("/codes", as_text(filters))
         return list(answer.json("a list of codes", "codes")["codes"])
 
+    def alist(self, id: str) -> str:
+        """Do as `nearcode.alist`, for a code of the service."""
+        return self._connection.call(f"/codes/{quote(id, safe='')}/matrix").alist(id)
+
     def add(self, code: VectorCode) -> RemoteCode:
         """Give the service a code that was fitted elsewhere. Adding one twice is harmless."""
         if code.is_fitted:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from nearcode._arrays import array_in, as_file, is_npy
 from nearcode._errors import warn
-from nearcode._local import running, warnings_of
+from nearcode._local import in_process, running, warnings_of
 from nearcode._options import CompressOptions, Data, File, Progress, as_text
 from nearcode._results import Compressed
 from nearcode._vector_code import VectorCode
@@ -99,6 +99,20 @@ def decompress(
                 progress(file.tell() / size)
     is_array = summary.layout and is_npy(restored) and not raw
     return array_in(restored) if is_array else restored.getvalue()
+
+
+def alist(id: str, *, codes_dir: Folder | None = None) -> str:
+    """Return an RBP code's parity-check matrix as text in the non-binary alist format.
+
+    The first line has the numbers of columns and of rows, and the size of the field:
+
+    >>> alist("rbp-q64-r0.5-n480-983d89b8").splitlines()[0]
+    '80 40 64'
+    """
+    with in_process():
+        from codes.operations.listing import alist_of
+
+        return alist_of(registry(codes_dir).entry(id))
 
 
 def registry(codes_dir: Folder | None) -> "Registry":

@@ -8,6 +8,7 @@ import typer
 from codes.option_fields import FitOptions, KeyFields
 from codes.options import Effort, Metric
 from codes.rate import parse_rate
+from service.cli.files import PIPE
 from service.cli.flags import (
     DEFAULT_TIMEOUT,
     AsJson,
@@ -60,6 +61,23 @@ def list_codes(
     from service.cli import code_work
 
     code_work.list_codes(key, url, timeout, codes_dir, as_json)
+
+
+@app.command()
+def alist(
+    code_id: Annotated[str, typer.Argument(metavar="ID", help="The id of an RBP code.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", allow_dash=True, help="A file, or - to print it.")
+    ] = PIPE,
+    force: Force = False,
+    url: Url = None,
+    timeout: Timeout = DEFAULT_TIMEOUT,
+    codes_dir: CodesDir = None,
+) -> None:
+    """Write an RBP code's parity checks in the non-binary alist format."""
+    from service.cli import code_work
+
+    code_work.write_alist(code_id, output, force, url, timeout, codes_dir)
 
 
 @app.command()

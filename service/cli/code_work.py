@@ -8,7 +8,7 @@ from typing import IO, Any
 import typer
 
 from codes.operations import fit as fitting
-from codes.operations.listing import CodeList
+from codes.operations.listing import CodeList, alist_of
 from codes.operations.search import rows_in_container
 from codes.option_fields import FitOptions
 from codes.rbp.code_file import SUFFIX
@@ -22,7 +22,7 @@ from core.container import read_frames
 from core.container.summary import summarise
 from core.errors import Caveat, InvalidInputError
 from core.vector.row_code import RowCode
-from service.cli.files import open_output
+from service.cli.files import PIPE, open_output
 from service.cli.folders import open_file_or_folder
 from service.cli.progress import named_steps, progress_bar
 from service.cli.remote import Remote
@@ -46,6 +46,18 @@ def list_codes(
         typer.echo(
             f"{code.id:<36}{code.rate:>8.3g}{code.n:>9}{code.k:>8}{code.shannon_distortion:>9.4f}{expected:>10}"
         )
+
+
+def write_alist(
+    code_id: str, path: Path, force: bool, url: str | None, timeout: float, codes_dir: Path | None
+) -> None:
+    remote = Remote(url, timeout) if url else None
+    text = remote.alist(code_id) if remote else alist_of(Registry(codes_dir).entry(code_id))
+    if path == PIPE:  # Unlike binary output, text may go to a terminal.
+        typer.echo(text, nl=False)
+    else:
+        with open_output(path, force) as output:
+            output.write(text.encode())
 
 
 def build(

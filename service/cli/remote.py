@@ -59,6 +59,10 @@ class Remote:
             except ValidationError:
                 raise wrong_answer(client.url, "a list of codes") from None
 
+    def alist(self, code_id: str) -> str:
+        with self._client() as client:
+            return client.alist(code_id)
+
     def fit(self, sample: Matrix, options: FitOptions) -> tuple[Mapping[str, Any], list[Caveat]]:
         """Return the entry of the code that the service has fitted, and the fit's warnings."""
         rows = draw_sample(sample, options.seed or 0, options.max_rows)

@@ -40,6 +40,7 @@ def test_the_names_are_pinned():
         "TooLargeError",
         "UnknownCodeError",
         "VectorCode",
+        "alist",
         "compress",
         "decompress",
     ]

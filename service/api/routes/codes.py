@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Path, Query
+from fastapi import APIRouter, Depends, Path, Query
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse
 
 from codes.catalogue.entry import Entry
-from codes.operations.listing import AnyCodeInfo, CodeList
+from codes.operations.listing import AnyCodeInfo, CodeList, alist_of
 from codes.option_fields import KeyFields
 from codes.registry import Registry
 from core.errors import UnknownCodeError
@@ -74,9 +74,7 @@ async def get_code(entry: NamedEntry) -> AnyCodeInfo:
 )
 def get_matrix(entry: NamedEntry) -> str:
     """As non-binary alist text."""
-    if not (alist := entry.alist()):
-        raise HTTPException(
-            404,
-            "only RBP codes have a matrix; GET /codes/{id} gives the taps or the degrees of others",
-        )
-    return alist
+    try:
+        return alist_of(entry)
+    except UnknownCodeError as error:
+        raise CodeNotFoundError(str(error)) from None
