@@ -24,7 +24,7 @@ ROW_NORM = 16_000
 """The norm that a row of floats is scaled to, before it is rounded to integers."""
 _TILE_ROWS = 6
 _CACHED_ELEMENTS = 1 << 16
-_LOW_UNITS = 256
+_LOW_UNITS, _GREATEST_SHORT = 256, 32_767
 
 
 class Packed(NamedTuple):
@@ -49,19 +49,23 @@ class Packed(NamedTuple):
 
 
 class FixedPoint:
-    """Rows of floats as the left matrix of a product, each kept to 22 bits of its norm.
+    """Rows of floats as the left matrix of a product: a high int16 and a low one for each float.
 
-    If `is_coarse`, only 14 bits are kept, and a product takes half as long.
+    Each row is scaled to the norm `greatest_norm`, or less if a value would not fit. That times the
+    norm of a row on the right must be below 2^31. If `is_coarse` there is no low part, which loses
+    eight bits and half of a product's time.
     """
 
-    def __init__(self, rows: NDArray[np.floating], is_coarse: bool = False) -> None:
+    def __init__(
+        self, rows: NDArray[np.floating], is_coarse: bool = False, greatest_norm: float = ROW_NORM
+    ) -> None:
         rows, (count, columns) = read_only(rows), rows.shape
         self._digits = np.zeros(((2 - is_coarse) * count, columns + columns % 2), np.int16)
         self._units = row_sums(rows)[1]
-        _split(rows, self._units, self._digits)
+        _split(rows, float(greatest_norm), self._units, self._digits)
 
     def times(self, right: Packed) -> Reals:
-        """Return each row times each row of `right`, whose norms must be below 2^17."""
+        """Return each row times each row of `right`."""
         joined = np.empty((len(self._units), right.rows))
         _join(_sums(self._digits, right), self._units, joined)
         return joined
@@ -74,7 +78,7 @@ def products(left: Shorts, right: Shorts | Packed) -> NDArray[np.int32]:
 
 
 def projections(rows: NDArray[np.floating], axes: Shorts | Packed) -> Reals:
-    """Return each row of floats times each axis, as `FixedPoint.times` does."""
+    """Return each row of floats times each axis, to 22 bits. Axes have norms below 2^17."""
     return FixedPoint(rows).times(_packed(axes))
 
 
@@ -134,11 +138,13 @@ def _multiply_tile(left: Shorts, i: int, panel: Shorts, sums: NDArray[np.int32],
 
 
 @hot_kernel
-def _split(rows: Rows, units: Reals, digits: Shorts) -> None:
+def _split(rows: Rows, norm: float, units: Reals, digits: Shorts) -> None:
     """Write the high digits of all rows, and then any low ones. `units` start as squared norms."""
     for i in range(len(rows)):
-        units[i] = np.sqrt(units[i]) / ROW_NORM
-        row, high, gain = rows[i], digits[i], 1 / units[i] if units[i] else 0.0
+        row, high, unit = rows[i], digits[i], np.sqrt(units[i]) / norm
+        for k in range(len(row) if norm > _GREATEST_SHORT else 0):
+            unit = max(unit, abs(row[k]) * (1 / _GREATEST_SHORT))
+        units[i], gain = unit, 1 / unit if unit else 0.0
         for k in range(len(row)):
             high[k] = np.int32(np.rint(row[k] * gain))
         if len(digits) > len(rows):

@@ -9,7 +9,7 @@ the others are stored raw.
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ _TABLED_GRADES = 40
 _FALLOFFS = (4477280, 3764929, 3165915, 2662207)  # pi e / 4 * 2^(21 - i / 4)
 
 
-def reach(grade: int) -> int:
+def reach(grade: Any) -> Any:
     """Of a tabled grade, the symbols on each side: enough for eight standard deviations."""
     return 2 + ((8 + grade % 8) << grade // 8) // 4
 

@@ -28,6 +28,7 @@ class LongRows:
         grades = np.full(self.axes, grade, np.uint8)
         stream = Stream(size, form, grades, codings(grades))
         self.read, self._quantiser = stream.read, Quantiser.of(stream, np.ones(self.axes))
+        self.greatest_norm = stream.greatest_norm
         # At a gain of 1, a row's scale is its deviation times this.
         self._unit = design().steps[grade] / np.sqrt(design().variances[grade]) * 2**self.point
         # Paths that are much shorter than the row are of no use, and that costs some bits.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from core.vector.ectq.design import design
 from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.rotation import ONE
-from core.vector.ectq.scoring import packed_with_squares
+from core.vector.ectq.scoring import fixed_point_queries, packed_with_squares
 from core.vector.ectq.stream import Stream, by_row
 from core.vector.ectq.viterbi import Values
 from core.vector.products import ROW_NORM, FixedPoint, Packed, products, projections
@@ -64,7 +64,8 @@ class PrincipalAxes:
         return self._quantiser.encode(values, units, np.zeros(len(rows)), search)
 
     def scorer(self, queries: NDArray[np.floating]) -> Scorer:
-        along_axes = FixedPoint(projections(queries, self._axes) / ONE)
+        along_axes = projections(queries, self._axes) / ONE
+        factors = fixed_point_queries(along_axes, self._stream.greatest_norm)
 
         def score(coded: Coded) -> Scores:
             headers, multiples = self._stream.read(coded)
@@ -72,7 +73,7 @@ class PrincipalAxes:
             if self._is_slanted:
                 restored = products(by_row(multiples, len(coded)), self._by_dimension)
                 squares = row_sums(restored.astype(np.float32))[1]
-            dots, scales = along_axes.times(packed), headers.scales[: len(coded)]
+            dots, scales = factors.times(packed), headers.scales[: len(coded)]
             dots *= scales
             return dots.T, squares * (scales / ONE) ** 2
 

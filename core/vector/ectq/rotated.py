@@ -19,7 +19,7 @@ from core.vector.ectq.header import OFFSET_BITS, HeaderForm, Reals
 from core.vector.ectq.long_rows import LongRows
 from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotation import ONE, Rotation
-from core.vector.ectq.scoring import packed_with_squares
+from core.vector.ectq.scoring import fixed_point_queries, packed_with_squares
 from core.vector.ectq.short_rows import MOST_BYTES, ShortRows
 from core.vector.products import FixedPoint
 from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, batches, read_only, row_sums
@@ -87,7 +87,8 @@ class RotatedCode(RowCode):
         return score
 
     def _rotated(self, queries: NDArray[np.floating]) -> FixedPoint:
-        return FixedPoint(self._rotation.rotate_floats(queries)[:, : self._rows.axes])
+        rotated = self._rotation.rotate_floats(queries)[:, : self._rows.axes]
+        return fixed_point_queries(rotated, self._rows.greatest_norm)
 
     def _offsets(self, means: Reals, squares: Reals) -> Reals:
         """Each row's mean where that gains more bits than it takes, and otherwise 0.

@@ -12,7 +12,20 @@ from core.simd.lanes import LANES, splat
 from core.simd.memory import aligned, load, store
 from core.simd.shuffles import interleave
 from core.vector.ectq.range_decoder import Multiples
-from core.vector.products import Packed
+from core.vector.products import FixedPoint, Packed
+
+_MANY_QUERIES = 24
+_PRECISE_ENOUGH = 1 << 16
+
+
+def fixed_point_queries(along_axes: NDArray[np.floating], greatest_norm: float) -> FixedPoint:
+    """Prepare queries for rows of multiples whose norms are at most `greatest_norm`.
+
+    Many queries take longer than reading the rows, so they keep only 16 bits. A product is then
+    off by up to 1e-5 of the two norms, and with 384 similar values by 2e-6.
+    """
+    norm = 2**31 / greatest_norm * 0.9  # Rounding may lengthen a query.
+    return FixedPoint(along_axes, len(along_axes) >= _MANY_QUERIES and norm > _PRECISE_ENOUGH, norm)
 
 
 def packed_with_squares(

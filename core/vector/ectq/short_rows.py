@@ -31,6 +31,7 @@ class ShortRows:
         bits = 8 * size - form.length
         self._size, self._form, self.axes = size, form, min(dimensions, bits)
         self._widths = bits // self.axes + (np.arange(self.axes) < bits % self.axes)
+        self.greatest_norm = (1 << self.point) * self.axes**0.5
         self._shifts = 32 - form.length - np.cumsum(self._widths)
         self.expected_distortion = 1 - float((1 - _ERRORS[self._widths - 1]).sum()) / dimensions
 

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import signed, unsigned, vector_kernel
+from core.lazy import lazy
 from core.simd.arithmetic import leading_zeros
 from core.simd.lanes import LANES
-from core.vector.ectq.grades import PRECISION, ZERO, tables
+from core.vector.ectq.grades import PRECISION, ZERO, reach, tables
 from core.vector.ectq.header import HeaderForm, Headers, Integers
 from core.vector.ectq.range_decoder import PADDING, WIDTH_BITS, Multiples, read_multiples
 from core.vector.row_code import Coded
@@ -41,6 +42,12 @@ class Stream:
     form: HeaderForm
     grades: NDArray[np.uint8]
     codings: NDArray[np.int32]
+
+    @lazy
+    def greatest_norm(self) -> float:
+        """Return a bound on the norm of the multiples that any bytes can stand for."""
+        _, odd_tables, raw_bits = self.codings.T
+        return float(np.linalg.norm(2 * reach(odd_tables // 2) << raw_bits))
 
     def read(self, rows: Coded) -> tuple[Headers, Multiples]:
         """Rows of zeros fill the last block."""

@@ -75,3 +75,17 @@ def test_floats_in_fixed_point_keep_their_bits(is_coarse, bits):
     errors = FixedPoint(rows, is_coarse).times(Packed.of(axes)) - rows.astype(float) @ axes.T
     norms = (np.linalg.norm(each.astype(float), axis=1) for each in (rows, axes))
     assert np.abs(errors / np.outer(*norms)).max() < 2.0 ** (0.5 - bits)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("count", "tolerance"), [(3, 1e-6), (40, 3e-5)])
+def test_no_bytes_make_a_product_overflow_or_lose_its_digits(name, count, tolerance):
+    with (FOLDER / f"{name}.ncz").open("rb") as file:
+        ((code, _),) = coded_rows(read_frames(file), REGISTRY.code)
+    coded = np.random.default_rng(0).integers(256, size=(count, code.size), dtype=np.uint8)
+    coded[:, 0], coded[0, 4:], coded[1, 4:] = 0x70, 0, 255  # The farthest multiples.
+    restored = code.decode_rows(coded).astype(float)
+    norms = np.linalg.norm(restored, axis=1)
+    queries = (restored / norms[:, None]).astype(np.float32)
+    errors = code.scorer(queries)(coded)[0] - restored @ queries.T
+    assert np.abs(errors / norms[:, None]).max() < tolerance
