@@ -13,10 +13,20 @@ from core.adaptive.code import AdaptiveCode
 from core.code import Code
 from core.entropy.lossless import Lzma, Stored, Zstd
 from core.passes.code import PassesCode
+from core.regions.code import RegionsCode
 from core.shaped.code import ShapedCode
 
 BUILT_IN: dict[str, Code] = {
-    code.id: code for code in (Stored(), Zstd(), Lzma(), ShapedCode(), AdaptiveCode(), PassesCode())
+    code.id: code
+    for code in (
+        Stored(),
+        Zstd(),
+        Lzma(),
+        ShapedCode(),
+        AdaptiveCode(),
+        PassesCode(),
+        RegionsCode(),
+    )
 }
 """Codes that the format itself defines. They have no fixed rate, so they are not listed."""
 

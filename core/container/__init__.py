@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import IO, Any, get_args
 
 from core.bits import Bits
+from core.container.forms import Picture, ValueTable
 from core.container.layout import MAX_DIMENSIONS, ArrayLayout, ArrayType
 from core.errors import DamagedDataError
 
@@ -16,6 +17,7 @@ VERSION = 1
 MAX_SEGMENT_BITS = 1 << 23
 MAX_FRAME_BYTES = 1 << 21
 DIGEST_BYTES = 16
+MALFORMED = (ValueError, IndexError, struct.error, RecursionError)
 _MAX_NOTES_BYTES = 1 << 14  # Longer notes are skipped: parsing them would hold up other threads.
 _ARRAY_TYPES: tuple[ArrayType, ...] = get_args(ArrayType)
 
@@ -85,8 +87,11 @@ class ContainerWriter:
 def serialise(frame: Frame) -> tuple[bytes, bytes]:
     """Return a frame's kind, which is one letter, and its payload."""
     match frame:
-        case ArrayLayout(dtype, shape):
-            return b"A", struct.pack(f">B{len(shape)}Q", _ARRAY_TYPES.index(dtype), *shape)
+        case ArrayLayout(form=Picture() as picture):
+            return b"P", picture.payload()
+        case ArrayLayout(dtype, shape, table):
+            array = struct.pack(f">B{len(shape)}Q", _ARRAY_TYPES.index(dtype), *shape)
+            return (b"V", bytes([len(shape)]) + array + table.payload()) if table else (b"A", array)
         case Segment(code_id, length, info):
             head = struct.pack(">IIB", length, len(info), len(code_id))
             return b"S", head + code_id.encode("ascii") + info.data
@@ -120,7 +125,7 @@ def read_frames(file: IO[bytes]) -> Iterator[Frame]:
             raise _damaged(position, "fails its checksum")
         try:
             frame = _parse(kind, payload, is_first=position == len(signature))
-        except (ValueError, IndexError, struct.error, RecursionError):
+        except MALFORMED:
             raise DamagedDataError(
                 f"the frame at byte {position} is malformed, or needs a later release of nearcode"
             ) from None
@@ -151,10 +156,23 @@ def _read_exactly(file: IO[bytes], size: int) -> bytes:
     return data
 
 
+def parse_layout(kind: bytes, payload: bytes) -> ArrayLayout:
+    """Invert `serialise` for the kinds A, V and P. A bad payload raises one of `MALFORMED`."""
+    if kind == b"P":
+        return ArrayLayout.of_picture(Picture.parse(payload))
+    table = None
+    if kind == b"V":
+        end = 2 + 8 * payload[0]
+        payload, table = payload[1:end], ValueTable.parse(payload[end:])
+    dtype, shape = _ARRAY_TYPES[payload[0]], struct.unpack(f">{len(payload) // 8}Q", payload[1:])
+    if len(shape) > MAX_DIMENSIONS or (table and dtype not in ("bool", "uint8", "uint16")):
+        raise ValueError
+    return ArrayLayout(dtype, shape, table)
+
+
 def _parse(kind: bytes, payload: bytes, is_first: bool) -> Frame | None:
-    if kind == b"A" and is_first and len(payload) <= 1 + 8 * MAX_DIMENSIONS:
-        shape = struct.unpack(f">{len(payload) // 8}Q", payload[1:])
-        return ArrayLayout(_ARRAY_TYPES[payload[0]], shape)
+    if kind in b"AVP" and is_first:
+        return parse_layout(kind, payload)
     if kind == b"S":
         length, info_length, id_size = struct.unpack_from(">IIB", payload)
         code_id, info = payload[9 : 9 + id_size].decode("ascii"), payload[9 + id_size :]

@@ -11,13 +11,14 @@ import zlib
 
 import zstandard
 
-from tests.reference import adaptive, ldgm, passes, rbp, shaped, trellis, vector
+from tests.reference import adaptive, ldgm, passes, rbp, regions, shaped, trellis, vector
 from tests.reference.bits import to_bytes, to_text
 
 FAMILIES = {
     "adaptive": adaptive,
     "passes": passes,
     "rbp": rbp,
+    "regions": regions,
     "trellis": trellis,
     "ldgm": ldgm,
     "shaped": shaped,
@@ -68,7 +69,7 @@ def decode_container(data, get):
         kind, end = chr(data[at]), at + 5 + int.from_bytes(data[at + 1 : at + 5])
         payload, covered, at = data[at + 5 : end], covered + data[at:end], end + 4
         assert zlib.crc32(covered) == int.from_bytes(data[end:at])
-        if kind == "A":
+        if kind in "AVP":
             array_payload = payload
         elif kind == "C":
             carried += payload
@@ -103,6 +104,8 @@ def decode_answer(answer, get):
         array_payload = bytes([DTYPES.index(array["dtype"])]) + b"".join(
             size.to_bytes(8) for size in array["shape"]
         )
+        if form := array.get("values") or array.get("picture"):
+            array_payload = base64.b64decode(form)
     assert (
         answer["checksum"] == (digest(bits, array_payload) + zlib.crc32(packed).to_bytes(4)).hex()
     )
