@@ -1,4 +1,7 @@
-"""Failures and warnings that a caller can do something about. None quotes the payload."""
+"""Failures and warnings that a caller can do something about.
+
+None quotes the payload, but for the few characters that `read_as=digits` could not read.
+"""
 
 from dataclasses import dataclass
 

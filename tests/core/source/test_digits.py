@@ -35,10 +35,37 @@ def test_a_line_may_be_longer_than_a_chunk():
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "1.000000000000000000e+00 0.000000000000000000e+00 1e0\n-0.0 0. +1",
+        "1.0,0.0,1.0\n0.0,0.0,1.0\n",
+        "True,False,True\nFALSE,false,TRUE",
+        "# Saved by numpy.savetxt\n#\n1 0 1\n0 0 1",
+        '\n"bit 0","bit 1","größe"\r\n1,0,1\r\n0,0,1',
+        "0,1,2\n1,0,1\n0,0,1",
+        "x1;x2;x3\n1,0;0,0;1,0\n0,0;0,0;1,0",
+        "1,00E+00\t0,00E+00\t1,00E+00\n0,00E+00\t0,00E+00\t1,00E+00\n",
+    ],
+)
+def test_bits_as_programs_save_them(text):
+    source = digits(text.encode())
+    assert (source.layout.shape, source.read(0, 6)) == ((2, 3), Bits.pack([1, 0, 1, 0, 0, 1]))
+
+
+def test_no_number_is_cut_between_pieces():
+    source = digits(b"1.000e+00,0.0,True\n" * 30_000)
+    assert source.read(0, source.length) == Bits.pack(np.tile([1, 0, 1], 30_000))
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         (b"01\n\n011", "line 3 has 3 digits"),
-        (b"01\n0.5", "line 2 holds"),
+        (b"01\n0.5", "line 2 holds '0.5'"),
+        (b"1,x,0\n1,1,0", "line 1 holds 'x'"),
+        (b"NaN,NaN\n1,1", "line 1 holds 'NaN'"),
+        (b"a,b\nc,d\n1,1", "line 2 holds 'c'"),
+        (b"0" * 99 + b"2" + b"1" * 99, "line 1 holds '0{12}21{11}'"),
         (b"id,bits\n", "line 1 holds"),
         (b"\xff\x01", "line 1 holds"),
     ],
