@@ -18,6 +18,8 @@ class ReadAs(StrEnum):
     PACKED = "packed"
     SIGNS = "signs"
     DIGITS = "digits"
+    PICTURE = "picture"
+    LABELS = "labels"
 
 
 class RbpFields(Closed):
@@ -61,7 +63,8 @@ class OptionFields(KeyFields):
     """With family=vector: the size of each row. A code is fitted and carried only if that pays."""
     read_as: Annotated[ReadAs, ANY_CASE] | None = None
     """How to read the source, if not as it looks: any file as its bytes, integers as packed bits,
-    numbers as their signs, or text as lines of digits."""
+    numbers as their signs, text as lines of digits, a file as a picture with two colours, or whole
+    numbers as labels."""
 
 
 class FlatOptions(RbpFields, OptionFields):

@@ -32,7 +32,7 @@ class CompressOptions(TypedDict, total=False):
     max_distortion: float | None
     effort: Effort | None
     seed: int | None
-    read_as: Literal["bytes", "packed", "signs", "digits"] | None
+    read_as: Literal["bytes", "packed", "signs", "digits", "picture", "labels"] | None
     bytes: int | None
     code: str | _HasId | None
     q: int | None

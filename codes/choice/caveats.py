@@ -20,7 +20,7 @@ _REMEDY = "Raise the rate, or give max_distortion"
 def caveats_of(analysis: SourceAnalysis, report: Report) -> tuple[Caveat, ...]:
     source = analysis.source
     if not report.tally.flips:
-        return source.caveats
+        return (*source.caveats, *source.caveats_if_exact)
     return (*source.caveats, *source.caveats_if_lossy, *_losses(analysis, report))
 
 

@@ -7,17 +7,21 @@ from functools import partial
 from itertools import chain
 from typing import IO
 
-import numpy as np
-
 from codes.running.decode_job import DecodeJob
 from codes.vector.loading import load_code
 from core.bits import Bits, byte_count
 from core.code import Code
 from core.container import MAX_SEGMENT_BITS, CodePart, End, Frame, Segment
 from core.container.digest import Digest
+from core.container.forms import Picture, ValueTable, little_endian
 from core.container.layout import ArrayLayout
+from core.container.restored import restored_file
 from core.errors import DamagedDataError, InvalidInputError
 from core.jobs import Runner, Workload, run_inline
+from core.source import readers
+from core.source.flat_array import FlatArray
+from core.source.pictures import read_picture
+from core.source.readers import BitReader
 from core.vector.code_file import MAX_FILE_BYTES
 from core.vector.row_code import Coded, RowCode
 
@@ -80,14 +84,11 @@ def restore_bits(
 def restore_file(
     frames: Iterable[Frame], lookup: CodeLookup, runner: Runner = run_inline
 ) -> Iterator[bytes]:
-    """Yield the restored file in pieces: the packed bits, or the `.npy` of an array."""
-    layout = None
-    for piece in restore_bits(frames, lookup, runner):
-        if isinstance(piece, ArrayLayout):
-            layout = piece
-            yield layout.npy_header()
-        else:
-            yield layout.npy_data(piece) if layout else piece.data
+    """Yield the restored file in pieces: the packed bits, the `.npy` of an array, or a picture."""
+    pieces = restore_bits(frames, lookup, runner)
+    first = next(pieces)
+    layout = first if isinstance(first, ArrayLayout) else None
+    yield from restored_file(layout, (x for x in chain([first], pieces) if isinstance(x, Bits)))
 
 
 def coded_rows(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[tuple[RowCode, Coded]]:
@@ -108,20 +109,44 @@ def is_restored_file(frames: Iterable[Frame], file: IO[bytes]) -> bool:
     """Whether `file` is what `restore_file` gives for these frames. It needs none of the codes."""
     *layouts, end = (frame for frame in frames if isinstance(frame, ArrayLayout | End))
     layout = next((each for each in layouts if isinstance(each, ArrayLayout)), None)
-    header, digest = layout.npy_header() if layout else b"", Digest()
-    file.seek(0)
-    if file.read(len(header)) != header:
+    digest = Digest()
+    try:
+        read = _bits_in(file, layout, end.length)
+        for start in range(0, end.length, MAX_SEGMENT_BITS):
+            digest.add(read(start, min(start + MAX_SEGMENT_BITS, end.length)))
+    except (InvalidInputError, DamagedDataError):
         return False
-    is_unpacked = layout is not None and layout.dtype == "bool"
-    for start in range(0, end.length, MAX_SEGMENT_BITS):
-        length = min(MAX_SEGMENT_BITS, end.length - start)
-        data = file.read(size := length if is_unpacked else byte_count(length))
-        if len(data) < size:
-            return False
-        bits = (
-            Bits.pack(np.frombuffer(data, np.uint8)) if is_unpacked else Bits.prefix(data, length)
+    return digest.end(layout) == end
+
+
+def _bits_in(file: IO[bytes], layout: ArrayLayout | None, length: int) -> BitReader:
+    """Invert `restored_file`. It raises, at once or in a read, for a file that it cannot give."""
+    mismatch = DamagedDataError("the file is not the one that the container stands for")
+    if layout and isinstance(layout.form, Picture):
+        picture, read_pixels = read_picture(file, None, layout.form.colours)
+        if (picture.format, picture.shape) != (layout.form.format, layout.shape):
+            raise mismatch
+        return read_pixels
+    header = layout.npy_header() if layout else b""
+    dtype = little_endian(layout.restored_dtype if layout else "uint8")
+    array = FlatArray(file, len(header), dtype, layout.shape if layout else (byte_count(length),))
+    size = FlatArray.of_bytes(file).size
+    file.seek(0)
+    if file.read(len(header)) != header or size != len(header) + array.size * dtype.itemsize:
+        raise mismatch
+    element_bits = layout.element_bits if layout else 8
+    if layout and isinstance(layout.form, ValueTable):
+        read = readers.indices(array, layout.form, layout.dtype)
+    else:
+        read = readers.signs(array) if element_bits == 1 else readers.packed(array)
+
+    def read_and_check(start: int, stop: int) -> Bits:
+        bits, elements = (
+            read(start, stop),
+            array.read(start // element_bits, -(-stop // element_bits)),
         )
-        if data != (layout.npy_data(bits) if layout else bits.data):
-            return False
-        digest.add(bits)
-    return not file.read(1) and digest.end(layout) == end
+        if elements.tobytes() != (layout.npy_data(bits) if layout else bits.data):
+            raise mismatch
+        return bits
+
+    return read_and_check

@@ -1,9 +1,10 @@
 """A plan says which encoder takes which stretch of a source. Running it writes a container."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
 from core.bits import Bits
@@ -11,6 +12,7 @@ from core.code import Encoder
 from core.container import MAX_SEGMENT_BITS, ContainerWriter, Notes, Segment, code_parts
 from core.container.digest import Digest
 from core.container.layout import ArrayLayout
+from core.container.summary import implied_reading, method_of
 from core.errors import Caveat
 from core.jobs import Job, Outcome, Runner, Tally, Workload
 from core.source import Source
@@ -19,6 +21,7 @@ from core.source import Source
 _JOB_SECONDS = 0.025
 _JOB_BITS = 1 << 20
 _SEED_SPACING = 0x9E3779B97F4A7C15
+_SPARSE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,9 @@ class Report:
     tally: Tally
     is_weighted: bool
     caveats: tuple[Caveat, ...] = ()
+    read_as: str | None = field(default=None, kw_only=True)
+    method: str | None = field(default=None, kw_only=True)
+    """What coded most of the source. Like `read_as`, it is known once a container is written."""
 
     @property
     def distortion(self) -> float:
@@ -35,6 +41,12 @@ class Report:
     @property
     def weighted_distortion(self) -> float | None:
         return self.tally.flipped_weight / (self.tally.weight or 1) if self.is_weighted else None
+
+    @property
+    def ones_lost(self) -> float | None:
+        """The share of the ones that came back as zeros, or None unless the source is sparse."""
+        is_sparse = 0 < self.tally.ones <= _SPARSE * self.tally.length and self.read_as != "labels"
+        return self.tally.lost_ones / self.tally.ones if is_sparse else None
 
     @property
     def loss(self) -> int:
@@ -62,8 +74,10 @@ class Report:
         return {"family": self.family, "distortion": self.distortion} | weighted
 
     def figures(self) -> dict[str, Any]:
-        """Return what an answer says beside its data: the container's notes, and the rate."""
-        return self.notes() | {"rate": self.tally.info_length / (self.tally.length or 1)}
+        """Return what an answer says beside its data: the losses, the rate, and what happened."""
+        rate = self.tally.info_length / (self.tally.length or 1)
+        known = {"read_as": self.read_as, "method": self.method, "ones_lost": self.ones_lost}
+        return self.notes() | {"rate": rate} | {k: v for k, v in known.items() if v is not None}
 
 
 class Plan(ABC):
@@ -139,9 +153,11 @@ def write_container(
     for part in code_parts(plan.carried_code()):
         writer.write(part)
     waiting: list[Outcome] = []
+    lengths: Counter[str] = Counter()
     with closing(runner(plan.jobs(source, seed), plan.workload())) as outcomes:
         for outcome in outcomes:
             tally += outcome.tally
+            lengths[outcome.code_id] += len(outcome.restored)
             if give_up(tally):
                 return None
             if waiting and not _can_join(waiting, outcome):
@@ -150,10 +166,20 @@ def write_container(
             waiting.append(outcome)
     if waiting:
         writer.write(_segment(waiting, digest))
-    report = plan.report(source, tally)
-    writer.write(Notes(report.notes()))
+    report = replace(plan.report(source, tally), read_as=source.read_as, method=method_of(lengths))
+    writer.write(_notes(report, layout))
     writer.write(digest.end(layout))
     return report
+
+
+def _notes(report: Report, layout: ArrayLayout | None) -> Notes:
+    """Leave out what the other frames imply, since every byte counts in a small mask."""
+    notes = report.notes()
+    if report.read_as != implied_reading(layout, report.method, report.is_weighted):
+        notes["read_as"] = report.read_as
+    if report.ones_lost:
+        notes["ones_lost"] = float(f"{report.ones_lost:.4g}")
+    return Notes(notes)
 
 
 def _can_join(waiting: list[Outcome], outcome: Outcome) -> bool:

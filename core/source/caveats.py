@@ -1,16 +1,130 @@
 """Warnings that an array was not meant as it is read. Each check returns one warning or none."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from core.container.layout import ArrayLayout
-from core.errors import Caveat
+from core.errors import Caveat, TooLargeError
 from core.source.flat_array import CHUNK, FlatArray
 from core.source.magnitudes import Magnitudes
 
 _ENOUGH_VALUES = 64
 _ENOUGH_ROWS = 16
 _ENOUGH_BYTES = 256
+_ENOUGH_FOR_ENTROPY = 2048
+_NUMBERS_GAP = 0.4  # In bits, between the entropies of a byte's two nibbles.
+_OVERSHOOT = 0.5  # Cubic interpolation takes a mask up to this far beyond its two values.
+_ROUNDING_NOISE = 1e-6
+
+SIGNS_KEPT = (
+    Caveat(
+        "magnitudes_dropped",
+        "only the signs are kept, as booleans, and the magnitudes are dropped. Give family=vector"
+        " to keep vectors, read_as=labels to keep whole numbers, or read_as=signs if the signs are"
+        " what you mean",
+    ),
+)
+PIXELS_KEPT = (
+    Caveat(
+        "pixels_kept",
+        "the pixels, colours and resolution are kept exactly, but not the file's bytes or its other"
+        " metadata. Give read_as=bytes to keep those, or read_as=picture if the pixels are enough",
+    ),
+)
+
+
+def about_large_picture(error: TooLargeError) -> tuple[Caveat, ...]:
+    return (Caveat("picture_read_as_bytes", f"the file's bytes were kept, because {error}"),)
+
+
+def about_soft_mask(magnitudes: Magnitudes) -> tuple[Caveat, ...]:
+    """Warn of probabilities and resampled masks, whose owner would cut them half way and not at 0.
+
+    Such an array runs from about 0 to about 1 or 255. It is mostly between 0 and 1, or else those
+    of its values that are over half way are mostly near the top.
+    """
+    array, highest = magnitudes.array, magnitudes.highest
+    top = 1 if highest <= 1 + _OVERSHOOT else 255
+    if magnitudes.lowest < -_OVERSHOOT * min(top, highest) or highest > (1 + _OVERSHOOT) * top:
+        return ()
+    counts, levels = np.zeros(5, np.int64), np.array([0, _ROUNDING_NOISE, 0.5, 0.9, 1.1]) * top
+    if top > 1 and highest < levels[3]:
+        return ()
+    for chunk in array.chunks():
+        counts += [np.count_nonzero(chunk > level) for level in levels]
+    positive, above_noise, upper, near_top, beyond = counts.tolist()
+    are_chances = highest <= 1 and not magnitudes.has_negatives and 2 * positive > array.size
+    is_two_level = 2 * (near_top - beyond) > upper
+    if not (upper and (is_two_level or are_chances)) or positive - upper <= 0.001 * positive:
+        return ()
+    cause = "rounding noise" if above_noise == upper else "probabilities, or a resampled mask"
+    message = (
+        f"the array was cut at 0, which makes {positive / array.size:.1%} of its cells ones, but it"
+        f" looks like {cause}. Send the booleans `array > {top / 2:g}`, which have"
+        f" {upper / array.size:.1%} ones; or give read_as=signs if 0 is the threshold"
+    )
+    return (Caveat("cut_at_zero", message),)
+
+
+def about_bytes_as_vectors(array: FlatArray) -> tuple[Caveat, ...]:
+    """Warn of rows of bytes that are packed bits, or wider numbers viewed as bytes."""
+    width = array.shape[-1] if array.shape else 0
+    if array.dtype.itemsize > 1 or array.size < _ENOUGH_FOR_ENTROPY:
+        return ()
+    count = min(array.size, max(CHUNK // 8 // width, 1) * width)
+    rows = array.read(0, count).view(np.uint8).reshape(-1, width)
+    if size := next((size for size in (2, 4, 8) if _are_floats(rows, size)), None):
+        kind, remedy = f"float{8 * size} values", f"Send `array.view('float{8 * size}')`"
+    elif _are_packed_bits(rows):
+        kind, remedy = "packed bits", "Leave out family=vector, and give read_as=packed"
+    else:
+        return ()
+    message = (
+        f"these bytes look like {kind}, and not like 8-bit values. A small error in a byte ruins"
+        f" what it stands for, however low the distortion is. {remedy}"
+    )
+    return (Caveat("bytes_are_not_values", message),)
+
+
+def _are_floats(rows: NDArray[np.uint8], size: int) -> bool:
+    """Tell floats of this size: the top byte takes few values, and the byte below it is noise."""
+    if rows.shape[1] % size:
+        return False
+    unsigned = rows.reshape(-1, size) & 0x7F
+    # A float of twice the size would pass for two, were they not looked at apart.
+    for numbers in unsigned[::2], unsigned[1::2]:
+        numbers = numbers[numbers[:, -1] != 0]
+        top, below = (_entropy(np.bincount(numbers[:, at])) for at in (-1, -2))
+        if len(numbers) < _ENOUGH_BYTES or top > 5.5 or below < max(top + 1.5, 5.5):
+            return False
+    return True
+
+
+def _are_packed_bits(rows: NDArray[np.uint8]) -> bool:
+    """Packed bits treat both nibbles alike, and neither neighbouring bytes nor bits agree.
+
+    The top two bits of a number depend on each other, and neighbouring pixels are alike.
+    """
+    counts = np.bincount(rows.ravel(), minlength=256)
+    if np.count_nonzero(counts) < 16 or rows.shape[1] < 2 or _nibble_gap(counts) > _NUMBERS_GAP:
+        return False
+    top_bits = _correlation(rows >> 7, rows >> 6 & 1)
+    return abs(top_bits) < 0.08 and _correlation(rows[:, 1:], rows[:, :-1]) < 0.2
+
+
+def _correlation(first: NDArray[Any], second: NDArray[Any]) -> float:
+    one, other = first - first.mean(), second - second.mean()
+    return float((one * other).mean() / (one.std() * other.std() or 1))
+
+
+def _nibble_gap(counts: NDArray[np.int64]) -> float:
+    """Return how much more entropy the low nibble has than the high, from counts of each byte."""
+    nibbles = counts.copy()
+    nibbles[counts.argmax()] = 0  # A background of zeros, say, would hide the rest.
+    nibbles = nibbles.reshape(16, 16)
+    return _entropy(nibbles.sum(axis=0)) - _entropy(nibbles.sum(axis=1))
 
 
 def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
@@ -21,16 +135,15 @@ def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
     has_few_values = (
         np.count_nonzero(counts) <= 3 and counts[np.bitwise_count(np.arange(256)) > 1].any()
     )
-    counts[counts.argmax()] = 0  # A background of zeros, say, would hide the rest.
-    nibbles = counts.reshape(16, 16)
-    entropy_gap = _entropy(nibbles.sum(axis=0)) - _entropy(nibbles.sum(axis=1))
-    is_uneven = counts.sum() >= _ENOUGH_BYTES and array.width >= 4 and entropy_gap > 0.4
+    is_enough = counts.sum() - counts.max() >= _ENOUGH_BYTES and array.width >= 4
+    is_uneven = is_enough and _nibble_gap(counts) > _NUMBERS_GAP
     if not (is_uneven or (has_few_values and len(sample) >= _ENOUGH_VALUES)):
         return ()
     message = (
         f"this {array.dtype.name} array was read as packed bits, but it looks like 8-bit values,"
-        " which flipped bits ruin. Give family=vector to keep the values, or read_as=signs; if the"
-        " bits are packed, give read_as=packed"
+        " which flipped bits ruin. Give read_as=labels for ids or counts. For vectors, give"
+        " family=vector to keep the values, or read_as=signs; if the bits are packed, give"
+        " read_as=packed"
     )
     return (Caveat("values_read_as_packed", message),)
 

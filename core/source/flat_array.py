@@ -6,7 +6,7 @@ import mmap
 import re
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import IO, Any, Self
 
@@ -58,6 +58,11 @@ class FlatArray:
         is_matrix = len(self.shape) > 1 and self.shape[-1] > 1
         return self.shape[-1] if is_matrix else self.size
 
+    def as_real(self) -> Self:
+        """View complex numbers as floats, each real part before its imaginary part."""
+        *outer, last = self.shape or (1,)
+        return replace(self, dtype=np.empty(0, self.dtype).real.dtype, shape=(*outer, 2 * last))
+
     def place(self, index: int) -> str:
         """Say where the element with this flat index is, for an error message."""
         if len(self.shape) < 2:
@@ -92,10 +97,10 @@ def is_npy(file: IO[bytes]) -> bool:
     return file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
 
 
-def open_npy(file: IO[bytes]) -> FlatArray:
-    """Open a `.npy` file of booleans, integers or floats."""
+def open_npy(file: IO[bytes], allows_complex: bool = False) -> FlatArray:
+    """Open a `.npy` file of booleans, integers or floats, or if allowed, of complex numbers."""
     shape, fortran_order, dtype = _read_header(file)
-    if dtype.kind not in "biuf":
+    if dtype.kind not in "biuf" + "c" * allows_complex:
         raise _unsupported(dtype)
     array = FlatArray(file, file.tell(), dtype, shape)
     found = file.seek(0, io.SEEK_END) - array.offset
@@ -117,6 +122,7 @@ def _unsupported(dtype: np.dtype[Any]) -> InvalidInputError:
     name = f"{dtype.name} (structured)" if dtype.names else f"{dtype.name} ({dtype.str})"
     return InvalidInputError(
         f"an array of dtype {name} cannot be read as bits. Send booleans, integers or floats"
+        + (", or give read_as=signs for the signs of both parts" if dtype.kind == "c" else "")
     )
 
 

@@ -95,6 +95,8 @@ def _is_container_for(source: Source, container: bytes) -> bool:
         summary = summarise(read_frames(io.BytesIO(container)))
     except DamagedDataError:
         return False
+    if source.as_packed and not summary.layout:  # The picture was over the service's limit.
+        source = source.as_packed
     if summary.layout and source.layout:
         return summary.layout.shape == source.layout.shape
     return (summary.layout, summary.length) == (source.layout, source.length)

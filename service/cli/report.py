@@ -9,6 +9,8 @@ import typer
 
 from codes.validation import without_none
 from core.container import VERSION, read_frames
+from core.container.forms import Picture
+from core.container.layout import ArrayLayout
 from core.container.summary import summarise
 from core.errors import Caveat
 
@@ -21,6 +23,8 @@ def describe_container(file: IO[bytes]) -> dict[str, Any]:
     report = {
         "format": VERSION,
         "family": summary.notes.get("family"),
+        "method": summary.method,
+        "read_as": summary.read_as,
         "length": summary.length,
         "info_length": summary.info_length,
         "bytes": size,
@@ -28,12 +32,28 @@ def describe_container(file: IO[bytes]) -> dict[str, Any]:
         "rate": summary.rate,
         "distortion": summary.notes.get("distortion"),
         "weighted_distortion": summary.notes.get("weighted_distortion"),
+        "ones_lost": summary.notes.get("ones_lost"),
         "code_share": summary.notes.get("code_share"),
         "shannon_distortion": summary.shannon_distortion,
-        "array": asdict(summary.layout) if summary.layout else None,
+        **(_describe_layout(summary.layout) if summary.layout else {}),
         "codes": list(summary.code_ids),
     }
     return without_none(report)
+
+
+def _describe_layout(layout: ArrayLayout) -> dict[str, Any]:
+    described: dict[str, Any] = {"array": {"dtype": layout.restored_dtype, "shape": layout.shape}}
+    if isinstance(form := layout.form, Picture):
+        first = form.pages[0]
+        return described | {
+            "picture": {"format": form.format, "mode": form.mode},
+            "pages": form.page_count,
+            "colours": [f"#{each.rgba.hex()}" for each in form.colours],
+            "dpi": [first.x_dpi, first.y_dpi] if first.x_dpi else None,
+        }
+    if form and layout.dtype == "bool" and len(form.values) == 2:
+        described["values"] = form.values.tolist()
+    return described
 
 
 def print_report(

@@ -12,7 +12,7 @@ from core.bits import Bits
 from core.container import MAX_SEGMENT_BITS, Segment, read_frames, serialise
 from core.errors import DamagedDataError, NearcodeError
 from core.source import open_source
-from tests.support import npy, pack, random_bits, unpack_bits, unpack_file
+from tests.support import GOLDEN, npy, pack, random_bits, unpack_bits, unpack_file
 
 SOURCE = Bits.pack(np.arange(500) % 3)
 
@@ -100,3 +100,20 @@ def test_long_sources_are_cut_into_segments(ones, options):
     container, report = pack(source, **options)
     assert [kind for kind, _ in frames_of(container)].count(b"S") == 2
     assert (unpack_bits(container) ^ source).count_ones() == report.tally.flips
+
+
+@pytest.mark.parametrize("name", ["values-mask", "values-table", "picture-png", "picture-tiff"])
+@given(data=st.data())
+def test_forged_forms_and_regions_give_an_error_or_the_right_file(name, data):
+    container = (GOLDEN / f"{name}.ncz").read_bytes()
+    frames = frames_of(container)
+    index = data.draw(st.integers(0, name == "values-table"))
+    kind, payload = frames[index]
+    at = data.draw(st.integers(0, min(len(payload), 50) - 1))
+    patch = data.draw(st.binary(max_size=2))
+    frames[index] = kind, payload[:at] + patch + payload[at + max(len(patch), 1) :]
+    try:
+        restored = unpack_file(sealed(frames))
+    except NearcodeError:
+        return
+    assert restored == unpack_file(container)

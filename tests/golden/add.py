@@ -18,6 +18,7 @@ from core.container import read_frames
 from core.source import open_source
 from service.api.reading.json_form import to_answer
 from service.api.routes.examples import VECTOR_CODE
+from tests.pictures import pages_of, saved, with_palette
 from tests.support import (
     GOLDEN,
     REGISTRY,
@@ -49,6 +50,9 @@ def with_glyphs():
 
 SCREEN = np.tile(np.random.default_rng(0).permutation(64).reshape(8, 8), (12, 12)) / 16 - 2
 SLOW_COLUMNS = drawn(markov_chain, 9000, 0.05).reshape(3, -1)[[0, 1, 2, 0]].T
+SPOTS = drawn(blobs, (21, 30))
+CLASSES = np.digitize(drawn(smooth_noise, (4, 24, 30), 4), [-0.5, 0, 0.7])
+REGIONS = np.random.default_rng(0).permutation(300).reshape(15, 20).repeat(3, 0).repeat(4, 1)
 EXACTLY = {"max_distortion": 0}
 CASES = {
     **{f"rbp-q{q}": (random_bytes(1763, q), {"q": q}) for q in (2, 4, 16, 64, 256)},
@@ -94,6 +98,16 @@ CASES = {
     "passes-stack": (npy(drawn(blobs, (17, 27, 21), 2)), {"rate": 0.2, "effort": "fast"}),
     "passes-channels": (npy(SLOW_COLUMNS), {"rate": 0.1}),
     "passes-table": (npy(drawn(related_columns, 800, 20)), {"rate": 0.4}),
+    "values-mask": (npy(np.float16([-0.25, 255])[SPOTS.astype(int)]), EXACTLY),
+    "values-indices": (npy(CLASSES.astype(np.float64)), {}),
+    "values-table": (npy(REGIONS * 1000 - 1), {}),
+    "regions-bytes": (npy(CLASSES[0].astype(np.int8) - 1), {}),
+    "picture-png": (
+        saved(with_palette(3 * SPOTS, [(0, 0, 0), *[(200, 0, 9)] * 3]), transparency=0),
+        EXACTLY,
+    ),
+    "picture-tiff": (saved([SPOTS, ~SPOTS, SPOTS.T.copy()], "TIFF", dpi=(204, 196)), {"rate": 0.3}),
+    "picture-pbm": (saved(SPOTS, "PPM"), EXACTLY),
     "stored": (random_bytes(40), {"max_distortion": 0}),
     "empty": (b"", {}),
 }
@@ -103,6 +117,11 @@ def fingerprint(entry):
     """A hash of what the code makes of fixed information bits."""
     info = Bits.prefix(hashlib.shake_128(b"nearcode").digest(entry.k // 8 + 1), entry.k)
     return hashlib.sha256(entry.code.decode(info, entry.n).data).hexdigest()[:16]
+
+
+def content_of(name, file):
+    """A picture's pixels and resolution are frozen, but its file's bytes are up to Pillow."""
+    return repr(pages_of(file)).encode() if name.startswith("picture-") else file
 
 
 def add_case(name, registry):
@@ -119,7 +138,7 @@ def add_case(name, registry):
     file = b"".join(restore_file(frames, registry.code))
     return {
         "bits": hashlib.sha256(unpack_bits(container, registry).data).hexdigest(),
-        "file": hashlib.sha256(file).hexdigest(),
+        "file": hashlib.sha256(content_of(name, file)).hexdigest(),
     }
 
 

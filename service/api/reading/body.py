@@ -18,6 +18,14 @@ JSON = "application/json"
 BYTES = "application/octet-stream"
 NPY = "application/x-npy"
 MULTIPART = "multipart/form-data"
+PICTURES = {
+    "png": "image/png",
+    "tif": "image/tiff",
+    "pbm": "image/x-portable-bitmap",
+    "pgm": "image/x-portable-graymap",
+    "ppm": "image/x-portable-pixmap",
+}
+"""Media types by suffix."""
 _MAX_PARTS = 32
 _MAX_GZIP_LAYERS = 4
 _GZIP_MAGIC = b"\x1f\x8b\x08"

@@ -3,18 +3,23 @@
 import base64
 import io
 import zlib
+from contextlib import suppress
+from dataclasses import replace
 
 from codes.running.plan import Report
 from core.bits import Bits
 from core.container import (
     DIGEST_BYTES,
+    MALFORMED,
     VERSION,
     CodePart,
     End,
     Frame,
     Segment,
     code_parts,
+    parse_layout,
     read_frames,
+    serialise,
 )
 from core.container.layout import ArrayLayout
 from core.container.summary import summarise
@@ -27,6 +32,8 @@ from service.api.reading.schemas import (
     WarningInfo,
 )
 from service.text_forms import parse_base64, parse_json
+
+_FORMS = {b"V": "values", b"P": "picture"}
 
 
 def to_json(container: bytes, report: Report) -> bytes:
@@ -45,7 +52,7 @@ def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:
     assert isinstance(end, End)
     info, counts = Bits.join([segment.info for segment in segments]), report.tally.counts
     carried = b"".join(frame.data for frame in frames if isinstance(frame, CodePart))
-    notes = report.notes()
+    figures = report.figures()
     return CompressAnswer(
         format=VERSION,
         info_bits=base64.b64encode(info.data).decode(),
@@ -55,20 +62,15 @@ def to_answer(frames: list[Frame], report: Report) -> CompressAnswer:
             SegmentInfo(code=each.code_id, length=each.length, info_length=len(each.info))
             for each in segments
         ],
-        array=(
-            ArrayInfo(dtype=summary.layout.dtype, shape=list(summary.layout.shape))
-            if summary.layout
-            else None
-        ),
-        carried_code=base64.b64encode(carried).decode() if "code_share" in notes else None,
+        array=_array_info(summary.layout) if summary.layout else None,
+        carried_code=base64.b64encode(carried).decode() if "code_share" in figures else None,
         checksum=f"{end.digest.hex()}{zlib.crc32(info.data):08x}",
-        rate=summary.rate,
         shannon_distortion=summary.shannon_distortion,
         iterations=counts.iterations,
         trials=counts.trials,
         repairs=counts.repairs,
         warnings=WarningInfo.of(report.caveats),
-        **notes,
+        **figures,
     )
 
 
@@ -91,9 +93,7 @@ def to_frames(answer: Compressed) -> list[Frame]:
     ):
         raise DamagedDataError("the segments do not add up to length and info_length")
 
-    frames: list[Frame] = (
-        [ArrayLayout(answer.array.dtype, tuple(answer.array.shape))] if answer.array else []
-    )
+    frames: list[Frame] = [_layout(answer.array)] if answer.array else []
     frames += code_parts(parse_base64(answer.carried_code or "", "carried_code"))
     start = 0
     for segment in answer.segments:
@@ -102,3 +102,21 @@ def to_frames(answer: Compressed) -> list[Frame]:
         )
         start += segment.info_length
     return [*frames, End(answer.length, checksum[:DIGEST_BYTES])]
+
+
+def _array_info(layout: ArrayLayout) -> ArrayInfo:
+    kind, payload = serialise(layout)
+    form = {_FORMS[kind]: base64.b64encode(payload).decode()} if layout.form else {}
+    return ArrayInfo(dtype=layout.dtype, shape=list(layout.shape), **form)
+
+
+def _layout(array: ArrayInfo) -> ArrayLayout:
+    plain = ArrayLayout(array.dtype, tuple(array.shape))
+    for kind, name in _FORMS.items():
+        if (text := getattr(array, name)) is not None:
+            payload = parse_base64(text, f"array.{name}")
+            with suppress(*MALFORMED):
+                if replace(layout := parse_layout(kind, payload), form=None) == plain:
+                    return layout
+            raise DamagedDataError(f"array.{name} is damaged, or disagrees with dtype and shape")
+    return plain

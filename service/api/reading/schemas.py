@@ -87,6 +87,10 @@ class SegmentInfo(Checked):
 class ArrayInfo(Checked):
     dtype: ArrayType
     shape: Annotated[list[Count], Field(max_length=MAX_DIMENSIONS, fail_fast=True)]
+    values: str | None = None
+    """For a mask or labels: what the elements stand for, as base64 of the container's V frame."""
+    picture: str | None = None
+    """For a picture: its format, colours and pages, as base64 of the container's P frame."""
 
 
 class Compressed(Checked):
@@ -102,7 +106,7 @@ class Compressed(Checked):
     segments: Annotated[list[SegmentInfo], Field(fail_fast=True)]
     """Which code takes which stretch of the source, in order."""
     array: ArrayInfo | None = None
-    """Present if the source was a .npy file."""
+    """Present if the source was an array or a picture."""
     carried_code: str | None = None
     """For vectors with no code named: the file of a fitted one as base64, or empty for no fit."""
     checksum: Annotated[str, Field(pattern="^[0-9a-f]{40}$")]
@@ -121,6 +125,11 @@ class WarningInfo(Checked):
 class CompressAnswer(Compressed):
     family: Annotated[str, WithJsonSchema({"type": "string", "enum": _ANSWERED_FAMILIES})]
     """With no family named: rbp, trellis or exact."""
+    method: str
+    """What coded most of the source, such as rbp, passes or adaptive: its code's id up to the
+    first hyphen."""
+    read_as: str
+    """How the source was read: bytes, packed, signs, digits, picture, mask, labels or vectors."""
     rate: float
     """info_length / length."""
     distortion: float
@@ -128,6 +137,9 @@ class CompressAnswer(Compressed):
     counted after decoding."""
     weighted_distortion: float | None = None
     """The flipped bits' share of the total weight. Present if there were weights."""
+    ones_lost: float | None = None
+    """The share of the ones that came back as zeros. Present if at most a third of the bits are
+    ones."""
     code_share: float | None = None
     """A carried code's share of the bytes that are stored."""
     shannon_distortion: float
@@ -144,7 +156,7 @@ class CompressAnswer(Compressed):
 
 class RestoredData(BaseModel):
     data: str = Field(
-        description="Base64 of the packed bits, or of the .npy file if the source was one."
+        description="Base64 of the packed bits, or of the .npy file or picture that was sent."
     )
     length: int
 

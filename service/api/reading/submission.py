@@ -26,12 +26,13 @@ class Submission:
     caveats: tuple[Caveat, ...] = ()
     must_be_npy: bool = False
 
-    def source(self) -> Source:
+    def source(self, max_picture_bytes: int | None = None) -> Source:
         if isinstance(self.content, Bits):
             data = FlatArray.of_bytes(io.BytesIO(self.content.data))
             source = Source(len(self.content), readers.packed(data))
         else:
-            source = source_in(io.BytesIO(self.content), self.options, None, self.must_be_npy)
+            file = io.BytesIO(self.content)
+            source = source_in(file, self.options, None, self.must_be_npy, max_picture_bytes)
         source = replace(source, caveats=source.caveats + self.caveats)
         return source.weighted(self.weights) if self.weights else source
 
@@ -52,12 +53,14 @@ def from_json(body: bytes, max_depth: int, query: FlatOptions) -> Submission:
     return Submission(bits.encode("ascii", "replace"), options, weights)
 
 
-def from_multipart(body: bytes, content_type: str, query: FlatOptions) -> Submission:
+def from_multipart(
+    body: bytes, content_type: str, query: FlatOptions, max_picture_bytes: int | None = None
+) -> Submission:
     upload, parts = multipart_upload(content_type, body)
     weights = parts.pop("weights", None)
     fields = {name: value.decode("latin-1") for name, value in parts.items()}
     submission = Submission(upload, query.merged(FlatOptions.check(fields).given()))
     if weights is None:
         return submission
-    length = submission.source().length
+    length = submission.source(max_picture_bytes).length
     return replace(submission, weights=read_weights(io.BytesIO(weights), length))

@@ -9,7 +9,7 @@ from codes.operations.compress import compress
 from codes.option_fields import FlatOptions
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
-from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, PICTURES, media_type
 from service.api.reading.json_form import to_json
 from service.api.reading.offload import offload
 from service.api.reading.query import without_conflicts
@@ -40,18 +40,21 @@ async def compress_route(
 
     Any other body is the source itself, takes options from the query and gets a `.ncz` container.
     """
-    media = media_type(request, (JSON, BYTES, NPY, MULTIPART))
+    media = media_type(request, (JSON, BYTES, NPY, MULTIPART, *PICTURES.values()))
+
+    picture_limit = service.settings.max_decompressed_bytes  # Or it could not be restored.
 
     def read(body: bytes) -> Submission:
         if media == JSON:
             return offload(len(body), from_json, body, service.settings.max_json_depth, query)
         if media == MULTIPART:
-            return offload(len(body), from_multipart, body, request.headers["content-type"], query)
+            content_type = request.headers["content-type"]
+            return offload(len(body), from_multipart, body, content_type, query, picture_limit)
         return Submission(body, query, must_be_npy=media == NPY)
 
     def work(body: bytes, ticket: Ticket) -> Response:
         submission, file = read(body), io.BytesIO()
-        source, options = submission.source(), submission.options
+        source, options = submission.source(picture_limit), submission.options
         check_rbp_limits(options, service.settings)
         runner = limited_runner(service, ticket)
         report = compress(source, options.to_options(), service.registry, runner, file)

@@ -73,7 +73,7 @@ async def decompress_route(
             answer = Response(offload(size, _data_as_json, data, summary.length), media_type=JSON)
         else:
             data = _joined(restore_file(frames(), lookup))
-            answer = download(data, "restored.npy" if summary.layout else "restored.bin")
+            answer = download(data, f"restored{summary.suffix}")
         service.metrics.restored_bits.inc(summary.length)
         return answer
 

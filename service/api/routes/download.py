@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from fastapi import Response
 
-from service.api.reading.body import BYTES, NPY
+from service.api.reading.body import BYTES, NPY, PICTURES
+
+_MEDIA_TYPES = {"npy": NPY, **PICTURES}
 
 
 def download(content: bytes, name: str, headers: Mapping[str, str] | None = None) -> Response:
     """Return an answer that a browser saves as `name`, whose suffix gives the media type."""
     disposition = {"Content-Disposition": f'attachment; filename="{name}"'}
-    media_type = NPY if name.endswith(".npy") else BYTES
+    media_type = _MEDIA_TYPES.get(name.rpartition(".")[2], BYTES)
     return Response(content, headers={**(headers or {}), **disposition}, media_type=media_type)

@@ -13,6 +13,8 @@ COMPRESS_ANSWER = {
     "segments": [{"code": RBP_CODE, "length": 480, "info_length": 240}],
     "checksum": "c3154244c84d27f78a31827aaa3c6091aa29911f",
     "family": "rbp",
+    "method": "rbp",
+    "read_as": "bytes",
     "rate": 0.5,
     "distortion": 0.1208,
     "shannon_distortion": 0.11,

@@ -10,7 +10,7 @@ from pydantic.json_schema import models_json_schema
 
 from service.api.admission.auth import OPEN_PATHS
 from service.api.problems import Problem, documented
-from service.api.reading.body import BYTES, JSON, MULTIPART, NPY
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, PICTURES
 from service.api.reading.fit_request import FitRequest
 from service.api.reading.schemas import Compressed, CompressRequest
 from service.api.reading.search_request import SearchRequest
@@ -45,7 +45,11 @@ def _header(kind: str, description: str) -> dict[str, Any]:
 
 
 COMPRESS_BODY = _body(
-    CompressRequest, examples.COMPRESS_REQUESTS, [BYTES, NPY], ["file"], ["weights"]
+    CompressRequest,
+    examples.COMPRESS_REQUESTS,
+    [BYTES, NPY, *PICTURES.values()],
+    ["file"],
+    ["weights"],
 )
 DECOMPRESS_BODY = _body(Compressed, {"An answer": examples.COMPRESS_ANSWER}, [BYTES], ["file"])
 ENCODE_BODY = _body(EncodeRequest, {"One vector": examples.ENCODE_REQUEST}, [NPY])
@@ -71,12 +75,17 @@ CONTAINER_ANSWER = {
         "Nearcode-Weighted-Distortion": _header(
             "number", "the flipped bits' share of the weight, if there were weights"
         ),
+        "Nearcode-Read-As": _header("string", "how the source was read"),
+        "Nearcode-Method": _header("string", "what coded most of the source"),
+        "Nearcode-Ones-Lost": _header(
+            "number", "the share of a sparse source's ones that were lost"
+        ),
         "Nearcode-Code-Share": _header("number", "a carried code's share of the size"),
     },
 }
 FILE_ANSWER = {
     "description": "The restored data.",
-    "content": {BYTES: {"schema": _FILE}, NPY: {"schema": _FILE}},
+    "content": {media: {"schema": _FILE} for media in (BYTES, NPY, *PICTURES.values())},
 }
 CODE_FILE_ANSWER = {"description": "The `.ncv` file.", "content": {BYTES: {"schema": _FILE}}}
 FIT_ANSWER = {

@@ -65,8 +65,8 @@ def test_floats_are_signs_weighted_by_magnitude():
 @pytest.mark.parametrize(
     ("array", "cause"),
     [
-        (np.array([0, 1, 2], np.int32), "int32"),
-        (np.array([-1, 0, 1], ">i8"), "int64"),
+        (np.arange(300, dtype=np.int32), "int32"),
+        (np.arange(-20, 20).astype(">i8"), "int64"),
         (np.array([1j]), "complex128"),
         (np.array(["a"]), "<U1"),
         (np.array([{}], object), "object"),
@@ -143,7 +143,7 @@ def test_an_array_can_be_read_as_its_bytes():
     [
         ("packed", npy(np.ones(3)), "integers, not of float64"),
         ("signs", b"plain", "needs a .npy file"),
-        (None, npy(np.array([7], np.uint64)), "read_as=packed"),
+        (None, npy(np.arange(300, dtype=np.uint64)), "read_as=packed"),
         (None, npy(np.zeros(3, "V2")), "bfloat16"),
         (
             None,

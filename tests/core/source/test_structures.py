@@ -81,7 +81,8 @@ TEXTS = [
 
 
 def structure(data, **options):
-    return open_source(io.BytesIO(data), **options).structure
+    source = open_source(io.BytesIO(data), **options)
+    return (source.as_packed or source).structure  # A bilevel picture is read as its pixels.
 
 
 @pytest.mark.parametrize("kind", FILES)
