@@ -13,7 +13,7 @@ from typing import Literal
 from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.folder import reading
 from codes.catalogue.tables import DATA
-from codes.options import Effort, Family
+from codes.options import Effort, Family, Metric
 from codes.vector.loading import load_code
 from codes.vector.sizes import code_without_fit
 from core.errors import DamagedDataError, InvalidInputError, UnknownCodeError
@@ -25,6 +25,8 @@ from core.vector.ectq.fitted import FittedCode
 from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotated import RotatedCode
 from core.vector.row_code import RowCode, RowEncoder
+from core.vector.score_aware.code import ScoreAwareCode
+from core.vector.score_aware.encoder import ScoreAwareEncoder
 
 SUFFIX = ".ncv"
 _reloading = threading.Lock()  # Reading a file takes several times its size in memory.
@@ -40,6 +42,8 @@ _BEAMS = {Effort.FAST: (2, 1, 1), Effort.BALANCED: (6, 1, 1), Effort.BEST: (64, 
 
 
 def encoder_of(code: RowCode, effort: Effort) -> RowEncoder:
+    if isinstance(code, ScoreAwareCode):
+        return ScoreAwareEncoder(code, encoder_of(code.base, effort), _BEAMS[effort][0])
     if isinstance(code, CentroidCode):
         return CentroidEncoder(code, *_BEAMS[effort])
     assert isinstance(code, RotatedCode | FittedCode)
@@ -51,6 +55,13 @@ class VectorCodeInfo(CodeInfo):
     dimensions: int
     bytes: int
     """Of each row."""
+    metric: Metric | None = None
+    """What the code was fitted to rank by, and so the default of a search. Such a code gives up
+    some squared error for recall."""
+    expected_recall: float | None = None
+    """recall@10 by that metric, on rows and queries that the fit held out."""
+    recall_rows: int | None = None
+    """The rows among which that was measured. Among far more, recall may be lower."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,6 +71,9 @@ class VectorEntry(Entry):
     size: int
     """Bytes in a coded row."""
     load: Callable[[], RowCode]
+    metric: Metric | None = None
+    expected_recall: float | None = None
+    recall_rows: int | None = None
 
     @property
     def key(self) -> str:
@@ -71,7 +85,14 @@ class VectorEntry(Entry):
 
     def describe(self) -> VectorCodeInfo:
         common = self._common_info() | {"shannon_distortion": 4 ** -(self.k / self.dimensions)}
-        return VectorCodeInfo(**common, dimensions=self.dimensions, bytes=self.size)
+        return VectorCodeInfo(
+            **common,
+            dimensions=self.dimensions,
+            bytes=self.size,
+            metric=self.metric,
+            expected_recall=self.expected_recall,
+            recall_rows=self.recall_rows,
+        )
 
 
 def entry_of(code: RowCode, is_listed: bool = True) -> VectorEntry:
@@ -85,6 +106,9 @@ def entry_of(code: RowCode, is_listed: bool = True) -> VectorEntry:
         dimensions=code.dimensions,
         size=code.size,
         load=lambda: code,
+        metric=Metric(code.metric) if code.metric else None,
+        expected_recall=code.expected_recall and round(code.expected_recall, 4),
+        recall_rows=code.recall_rows,
     )
 
 

@@ -12,6 +12,7 @@ from core.errors import DamagedDataError
 
 MAX_FILE_BYTES = 48 << 20
 GREATEST_NORM = 2.0**113
+MALFORMED = "the vector code is malformed, or needs a later release of nearcode"
 
 _DIGEST_BYTES = 32
 Parsed = TypeVar("Parsed")
@@ -31,7 +32,7 @@ def unsealed(file: bytes, parse: Callable[[bytes], Parsed | None]) -> Parsed:
     with suppress(ValueError, struct.error):
         if parsed := parse(content):
             return parsed
-    raise DamagedDataError("the vector code is malformed, or needs a later release of nearcode")
+    raise DamagedDataError(MALFORMED)
 
 
 def id_of(file: bytes, dimensions: int, size: int) -> str:

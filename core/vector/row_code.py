@@ -35,6 +35,11 @@ class RowCode(ABC):
     file: bytes
     """Empty if the id says all."""
     expected_distortion: float
+    metric: str | None = None
+    """The metric that it was fitted to rank by, if any."""
+    expected_recall: float | None = None
+    recall_rows: int | None = None
+    """The held-out rows among which a fit for search measured that recall@10."""
 
     @property
     def n(self) -> int:
@@ -53,6 +58,10 @@ class RowCode(ABC):
     @abstractmethod
     def scorer(self, queries: NDArray[np.floating]) -> Scorer:
         """Turns the queries into the code's own axes, so that no row need be turned back."""
+
+    def count_fallbacks(self, rows: Coded) -> int:
+        """Return how many rows a code that was fitted for search has coded as with no fit."""
+        return 0
 
     def rows_in(self, info: Bits, length: int) -> Coded:
         """The rows of a segment that stands for `length` bits."""

@@ -4,6 +4,7 @@ import struct
 from tests.reference.bits import to_bytes, to_text
 from tests.reference.shaped import label
 from tests.reference.vector_graded import Fitted, Unfitted, single
+from tests.reference.vector_score_aware import ScoreAware
 
 
 class Code:
@@ -69,8 +70,11 @@ def load(code, get):
     _, dimensions, size, *digest = code.split("-")
     if not digest:
         return Unfitted(int(dimensions[1:]), int(size[1:]))
-    file = get(f"file:{code}")
-    return Code(file) if file[4] == 1 else Fitted(file)
+    return open_file(get(f"file:{code}"))
+
+
+def open_file(file):
+    return ScoreAware(file, open_file) if file[4] == 3 else {1: Code, 2: Fitted}[file[4]](file)
 
 
 def decode(code, info, length, get):

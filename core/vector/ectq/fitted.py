@@ -48,7 +48,7 @@ class FittedTables:
 class FittedCode(RowCode):
     def __init__(self, file: bytes, duals: NDArray[np.int16] | None = None) -> None:
         """`duals` are for slanted axes, as `PrincipalAxes` takes them."""
-        self.file, self.tables = file, (tables := unsealed(file, _parse))
+        self.file, self.tables = file, (tables := read_tables(file))
         self.dimensions, self.size = len(tables.mean), tables.size
         self.id = id_of(file, self.dimensions, self.size)
         self.expected_distortion = tables.expected_distortion
@@ -112,6 +112,11 @@ class FittedCode(RowCode):
 @cached_by_bytes(lambda code: code.nbytes)
 def fitted_code(file: bytes) -> FittedCode:
     return FittedCode(file)
+
+
+def read_tables(file: bytes) -> FittedTables:
+    """Parse a file that may hold anything."""
+    return unsealed(file, _parse)
 
 
 def _parse(content: bytes) -> FittedTables | None:
