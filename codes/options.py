@@ -4,8 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from core.errors import InvalidInputError
+
+if TYPE_CHECKING:  # It needs NumPy, which the command's help does without.
+    from core.source.flat_array import FlatArray
 
 
 class Effort(StrEnum):
@@ -51,6 +55,9 @@ class Options:
     max_distortion: float | None = None
     code: str | None = None
     bytes: int | None = None
+    metric: Metric | None = None
+    min_recall: float | None = None
+    queries: "FlatArray | None" = None
 
     def refuse(self, names: Iterable[str], reason: str) -> None:
         """Raises if any of these options is given."""

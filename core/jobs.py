@@ -33,6 +33,7 @@ class Tally:
     weight_of_ones: int = 0
     squared_error: float = 0.0
     squared_norm: float = 0.0
+    fallback_rows: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
         names = (each.name for each in fields(self))

@@ -40,7 +40,7 @@ def refuse_foreign_options(options: Options) -> None:
     for family in Family:
         if family != (options.family or DEFAULT_FAMILY):
             own = definition_of(family).own_options
-            options.refuse(own, f"{' and '.join(own)} belong to the {family} family")
+            options.refuse(own, f"{', '.join(own)} belong to the {family} family")
 
 
 def planner_for(options: Options, registry: Catalogue) -> Planner:

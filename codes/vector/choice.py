@@ -1,7 +1,7 @@
 """Chooses the code for some rows: the one named, or one for `bytes`, or one for `max_distortion`.
 
 The code needs no fit, unless a fitted one beats spending its file's bytes on the rows themselves.
-At `fast`, no fit is tried.
+At `fast`, only the mean is tried. With a metric, a code is always fitted for it, and carried.
 """
 
 import math
@@ -10,17 +10,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-import numpy as np
-
 from codes.catalogue.index import Catalogue
 from codes.options import Effort, Options
-from codes.vector.caveats import about_sparseness
+from codes.vector.caveats import about_sparseness, about_unmeasured_recall, is_off_centre
 from codes.vector.entry import VectorEntry, encoder_of
 from codes.vector.fit_job import run_fit
-from codes.vector.fitting import LEAST_ROWS, Carrying
+from codes.vector.fitting import Carrying, Fit, fit_mean
+from codes.vector.goal import SearchGoal
+from codes.vector.graded import LEAST_SIZE
 from codes.vector.matrix import Matrix
 from codes.vector.outliers import NormHistogram, without_huge_rows
 from codes.vector.plan import VectorPlan
+from codes.vector.sample import LEAST_ROWS
+from codes.vector.search_fit import LEAST_MEASURED_ROWS, mean_code
 from codes.vector.sizes import code_without_fit, sizes_for
 from codes.vector.staged import MOST_ERROR_RATIO
 from core.errors import Caveat, InvalidInputError, TooLargeError
@@ -39,6 +41,10 @@ class Chosen:
 
 
 def choose_code(matrix: Matrix, options: Options, catalogue: Catalogue, runner: Runner) -> Chosen:
+    if goal := SearchGoal.of(options.metric, options.queries, options.min_recall, options.seed):
+        reason = "metric, queries and min_recall fit a new code, of bytes or for min_recall"
+        options.refuse(["code", "max_distortion"], reason)
+        return _Choice(matrix, options, runner).for_search(goal)
     if options.max_distortion is not None:
         options.refuse(["bytes", "code"], "max_distortion chooses the size of a row")
         return _Choice(matrix, options, runner).within(options.max_distortion)
@@ -46,8 +52,8 @@ def choose_code(matrix: Matrix, options: Options, catalogue: Catalogue, runner: 
         return Chosen(_named_code(catalogue, options.code, options.bytes))
     if options.bytes is None:
         raise InvalidInputError(
-            "family=vector needs bytes, the size of each row; or max_distortion; or code, the id"
-            " of a code"
+            "family=vector needs bytes, the size of each row; or max_distortion; or min_recall;"
+            " or code, the id of a code"
         )
     return _Choice(matrix, options, runner).at_size(options.bytes)
 
@@ -83,6 +89,17 @@ class _Choice:
 
     def at_size(self, size: int) -> Chosen:
         return self._chosen(self._best(size, is_quick=False))
+
+    def for_search(self, goal: SearchGoal) -> Chosen:
+        """Choose a code that knows its metric, however few the rows are."""
+        size, rows = self._options.bytes, self._trial_rows[row_norms(self._trial_rows) > 0]
+        goal.check(self._matrix.dimensions, size)
+        if size and len(rows) < LEAST_ROWS:
+            code = mean_code(rows, size, goal.metric) if len(rows) else self._plain(size)
+            return Chosen(code, (about_unmeasured_recall(len(rows), LEAST_MEASURED_ROWS),))
+        is_quick = self._options.effort == Effort.FAST
+        fit = self._run_fit(size, is_quick, goal)
+        return Chosen(fit.code, tuple(each for each in fit.caveats if each.code != "repeated_rows"))
 
     def within(self, bound: float) -> Chosen:
         """Choose a size at which the matrix meets the bound, and misses it with a byte less.
@@ -138,16 +155,20 @@ class _Choice:
         return code_without_fit(self._matrix.dimensions, size)
 
     def _fitted(self, size: int, is_quick: bool) -> RowCode | None:
-        """Return a code fitted to the matrix, or None if there are too few rows or seconds."""
-        has_rows = np.count_nonzero(row_norms(self._trial_rows)) >= LEAST_ROWS
-        if not has_rows or self._options.effort == Effort.FAST:
+        """Return a code fitted to the matrix. With no time for that, it has the mean at most."""
+        rows = self._trial_rows[row_norms(self._trial_rows) > 0]
+        if len(rows) < LEAST_ROWS:
             return None
-        plain = encoder_of(self._plain(size), self._options.effort)
+        if self._options.effort != Effort.FAST:
+            with suppress(TooLargeError):
+                return self._run_fit(size, is_quick).code
+        return fit_mean(rows, size) if size >= LEAST_SIZE and is_off_centre(rows) else None
+
+    def _run_fit(self, size: int | None, is_quick: bool, goal: SearchGoal | None = None) -> Fit:
+        plain = encoder_of(self._plain(size or self._sizes[-1]), self._options.effort)
         reserved = plain.seconds((len(self._matrix) + 2 * len(self._trial)) * plain.code.n)
         carrying, seed = Carrying(len(self._matrix), is_quick), self._options.seed
-        with suppress(TooLargeError):
-            return run_fit(self._matrix, size, seed, self._runner, carrying, reserved).code
-        return None
+        return run_fit(self._matrix, size, seed, self._runner, carrying, reserved, goal=goal)
 
     def _chosen(self, code: RowCode) -> Chosen:
         caveats = about_sparseness(self._trial_rows, code.size, code.expected_distortion)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from codes.options import Family
 from codes.vector.fitting import Carrying, Fit, Methods, fit_code
+from codes.vector.goal import SearchGoal
 from codes.vector.matrix import Matrix
+from codes.vector.search_fit import fit_for_search, search_fit_seconds
 from codes.vector.sizes import check_key
 from codes.vector.staged import Progress
 from core.bits import NO_BITS, Bits
@@ -23,14 +25,18 @@ class _FitOutcome(Outcome):
 @dataclass(frozen=True)
 class FitJob:
     sample: Rows
-    size: int
+    size: int | None
+    """None if the goal's `min_recall` chooses it."""
     seed: int
     carrying: Carrying | None = None
     progress: Progress | None = None
+    goal: SearchGoal | None = None
 
     @property
     def seconds(self) -> float:
         rows, dimensions = self.sample.shape
+        if self.goal or not self.size:
+            return search_fit_seconds(rows, dimensions, self.size, self.carrying)
         return Methods.of(rows, dimensions, self.size, self.carrying).seconds(rows, dimensions)
 
     @property
@@ -46,7 +52,13 @@ class FitJob:
             if self.progress:
                 self.progress(step, done)
 
-        fit = fit_code(self.sample, self.size, self.seed, report, self.carrying)
+        if self.goal:
+            fit = fit_for_search(
+                self.sample, self.size, self.goal, self.seed, report, self.carrying
+            )
+        else:
+            assert self.size
+            fit = fit_code(self.sample, self.size, self.seed, report, self.carrying)
         file = Bits.from_bytes(fit.code.file)
         return _FitOutcome(Family.VECTOR, file, NO_BITS, Tally(length=1), fit=fit)
 
@@ -58,17 +70,24 @@ def draw_sample(matrix: Matrix, seed: int, max_rows: int | None = None) -> Rows:
 
 def run_fit(
     matrix: Matrix,
-    size: int,
+    size: int | None,
     seed: int,
     runner: Runner,
     carrying: Carrying | None = None,
     reserved_seconds: float = 0,
     max_rows: int | None = None,
     progress: Progress | None = None,
+    goal: SearchGoal | None = None,
 ) -> Fit:
-    """`reserved_seconds` must be left for the work that follows an optional fit."""
-    check_key(matrix.dimensions, size)
-    job = FitJob(draw_sample(matrix, seed, max_rows), size, seed, carrying, progress)
+    """Fit a code to rows that are drawn from `matrix`: for search, if there is a goal.
+
+    `reserved_seconds` must be left for the work that follows.
+    """
+    if goal:
+        goal.check(matrix.dimensions, size)
+    else:
+        check_key(matrix.dimensions, size or 0)
+    job = FitJob(draw_sample(matrix, seed, max_rows), size, seed, carrying, progress, goal)
     (outcome,) = runner([job], Workload(1, job.seconds, reserved_seconds))
     assert isinstance(outcome, _FitOutcome)
     return outcome.fit

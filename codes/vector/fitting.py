@@ -12,27 +12,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from codes.options import Effort
 from codes.vector import graded, staged
 from codes.vector.blas import one_blas_thread
 from codes.vector.caveats import about_sample
-from codes.vector.distinct import distinct_rows
-from codes.vector.entry import encoder_of
 from codes.vector.loading import load_code
-from codes.vector.outliers import without_huge_rows
 from codes.vector.residual import Axes
+from codes.vector.sample import LEAST_ROWS, Sample, relative_error, round_trip
 from codes.vector.sizes import check_key, code_without_fit
 from codes.vector.spectrum import Pause, Spectrum, spectrum_seconds
 from codes.vector.staged import Progress
-from core.errors import Caveat, InvalidInputError
+from core.errors import Caveat
+from core.stopping import checkpoint
 from core.vector.centroid.tables import DIMENSIONS, Tables
-from core.vector.ectq.fitted import FittedTables
-from core.vector.row_code import RowCode, Rows, row_norms
+from core.vector.ectq.fitted import FittedCode, FittedTables
+from core.vector.row_code import RowCode, Rows
 
-LEAST_ROWS = 32
 _MOST_HELD_OUT = 500
 _MOST_CARRIED_BITS = 2  # For each value. No fit is hoped to gain more.
-_MEASURING_SECONDS = 0.1
 _FILE_BITS, _CLEAR_GAIN = 128, 0.85  # For each dimension, of a trellis with no centroids.
 
 
@@ -93,18 +89,8 @@ def fit_code(
     def pause_in(step: str, share: float) -> Pause:
         return lambda: progress(step, share)
 
-    count, usable = len(sample), np.flatnonzero(row_norms(sample))
-    if len(usable) < LEAST_ROWS:
-        raise InvalidInputError(
-            f"the sample is too small: fitting needs at least {LEAST_ROWS} rows that are not zero,"
-            f" and does best with 10,000, but there are {len(usable)}. The code"
-            f" vector-d{dimensions}-b{size} needs no fit"
-        )
-    sample = without_huge_rows(sample)
-    usable = np.flatnonzero(row_norms(sample))
-    distinct = distinct_rows(sample, rng, pause_in("Looking for copies", 0))
-    is_measurable = len(distinct) >= LEAST_ROWS
-    rows = sample[distinct if is_measurable else rng.permutation(usable)]
+    usable = Sample.of(sample, size, rng, pause_in("Looking for copies", 0))
+    rows = usable.rows
     held_out, training = np.split(rows, [min(len(rows) // 10, _MOST_HELD_OUT)])
     methods = Methods.of(len(training), dimensions, size, carrying)
     spectrum = Spectrum.of(training, methods.axes, rng, pause_in("Finding axes", 0.02))
@@ -122,7 +108,7 @@ def fit_code(
         measuring = pause_in("Measuring", 0.95 if isinstance(tables, Tables) else 0.08)
         measuring()
         code = load_code(tables.to_file())
-        error = _distortion(code, held_out, measuring)
+        error = relative_error(round_trip(code, held_out, measuring), held_out)
         carried_bits = 8 * len(code.file) / (carrying.rows * dimensions) if carrying else 0
         if (cost := error * 4**carried_bits) < staged.MOST_ERROR_RATIO * least:
             best, least = replace(tables, expected_distortion=error), cost
@@ -132,12 +118,22 @@ def fit_code(
         # A small sample cannot spare the rows that were held out.
         spectrum = spectrum.refined(rows, rng, pause_in("Finding axes", 0.97))
         best = graded.with_axes(spectrum, size)
-    if not is_measurable:
+    if usable.distinct < LEAST_ROWS:
         expected = max(expected, code_without_fit(dimensions, size).expected_distortion)
     progress("Saving", 0.99)
     code = load_code(replace(best, expected_distortion=expected).to_file())
-    caveats = about_sample(held_out, len(usable), len(distinct), code)
-    return Fit(code, count, len(distinct), tuple(caveats))
+    caveats = about_sample(held_out, usable.count, usable.distinct, code)
+    return Fit(code, len(sample), usable.distinct, tuple(caveats))
+
+
+@one_blas_thread()
+def fit_mean(rows: Rows, size: int) -> RowCode:
+    """Return a code that knows only the mean of a few rows, which are not zero."""
+    tables = graded.with_mean_alone(
+        Spectrum.of(rows, 0, np.random.default_rng(0), checkpoint), size
+    )
+    error = relative_error(round_trip(FittedCode(tables.to_file()), rows, checkpoint), rows)
+    return load_code(replace(tables, expected_distortion=error).to_file())
 
 
 def _may_pay(parts: staged.Parts, rows: Rows, size: int, carrying: Carrying | None) -> bool:
@@ -147,12 +143,3 @@ def _may_pay(parts: staged.Parts, rows: Rows, size: int, carrying: Carrying | No
     variances = rows[:1000].var(axis=0, dtype=np.float64).clip(1e-300)
     error = Axes(None, variances).error_with(8 * size) * 4 ** (_FILE_BITS / carrying.rows)
     return bool(error < _CLEAR_GAIN * variances.sum() * 4 ** (-8 * size / len(variances)))
-
-
-def _distortion(code: RowCode, rows: Rows, pause: Pause) -> float:
-    encoder, error = encoder_of(code, Effort.BALANCED), 0.0
-    parts = 1 + int(encoder.seconds(len(rows) * code.n) / _MEASURING_SECONDS)
-    for part in np.array_split(rows, parts):
-        pause()
-        error += np.square(row_norms(code.decode_rows(encoder.encode_rows(part)) - part)).sum()
-    return float(error / np.square(row_norms(rows)).sum())

@@ -9,7 +9,14 @@ import numpy as np
 
 from codes.options import Family
 from codes.running.plan import Plan, Report
-from codes.vector.caveats import about_distortion, about_faint_rows, about_huge_rows
+from codes.vector.caveats import (
+    about_distortion,
+    about_faint_rows,
+    about_fallbacks,
+    about_huge_rows,
+    about_large_mean,
+    is_off_centre,
+)
 from codes.vector.matrix import FaintRows, Matrix
 from codes.vector.outliers import NormHistogram
 from core.container.layout import ArrayLayout
@@ -17,7 +24,10 @@ from core.errors import Caveat
 from core.jobs import Job, Runner, Tally, Workload
 from core.source import Source
 from core.vector.job import VectorJob
-from core.vector.row_code import Coded, RowEncoder, as_bits, row_norms
+from core.vector.row_code import Coded, RowEncoder, Rows, as_bits, row_norms
+
+_USUAL_FALLBACKS = 0.01
+_MEAN_VALUES, _LEAST_MEAN_ROWS = 1 << 14, 32
 
 
 @dataclass(frozen=True)
@@ -91,13 +101,21 @@ class VectorPlan(Plan):
         with closing(runner(self.jobs(), self.workload())) as outcomes:
             return self.report(None, sum((each.tally for each in outcomes), Tally())).distortion
 
+    def _first_rows(self) -> Rows:
+        count = max(_MEAN_VALUES // self.matrix.dimensions, _LEAST_MEAN_ROWS)
+        return self.matrix.read(0, min(count, len(self.matrix)))
+
     def _caveats(self, report: VectorReport) -> Iterator[Caveat]:
         if huge := self._norms.huge_rows():
             yield about_huge_rows(huge)
         if self._faint.count:
             yield about_faint_rows(self._faint.count, self._faint.first)
+        elif report.tally.fallback_rows > _USUAL_FALLBACKS * len(self.matrix) and not huge:
+            yield about_fallbacks(report.tally.fallback_rows, len(self.matrix))
         elif not huge:
             yield from about_distortion(self.encoder.code, report.distortion)
+        if not (self.encoder.code.file or self.carries_code) and is_off_centre(self._first_rows()):
+            yield about_large_mean()
         array = self.matrix.array
         stored = len(self.carried_code()) + report.tally.info_length // 8
         if stored > array.size * array.dtype.itemsize:

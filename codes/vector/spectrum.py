@@ -53,6 +53,18 @@ class Spectrum:
             axes = leading_axes(scatter, count, rng, pause)[1]
         return cls(mean, norms, axes, _smoothed(squares / (folds * held)))
 
+    @classmethod
+    def of_residuals(
+        cls, training: Rows, held_out: Rows, count: int, rng: np.random.Generator, pause: Pause
+    ) -> Self:
+        """Find the axes of what a fit leaves of its rows. Only held-out ones have true sizes."""
+        mean = np.zeros(training.shape[1], np.float32)
+        scatter = scatter_of(_directions(training, mean, pause)[1], pause)
+        axes = leading_axes(scatter, count, rng, pause)[1]
+        norms, directions = _directions(held_out, mean, pause)
+        variances = np.square(directions @ axes.T).mean(axis=0, dtype=np.float64)
+        return cls(mean, norms, axes, _smoothed(variances))
+
     def refined(self, sample: Rows, rng: np.random.Generator, pause: Pause) -> Self:
         """Fit again on more rows. Above `WHOLE_DIMENSIONS`, the variances are kept."""
         if sample.shape[1] <= WHOLE_DIMENSIONS:

@@ -22,7 +22,7 @@ from core.vector.row_code import Rows, batches, row_norms
 Progress = Callable[[str, float], None]
 """Is told often what is being done, and what share of the whole is done."""
 
-_MOST_HELD_OUT = 500
+MOST_HELD_OUT = 500
 MOST_STAGES, _ROWS_PER_STAGE = 6, 400
 _MEMORY = 10
 MOST_ERROR_RATIO = 0.98  # A larger code must leave at most this share of a simpler one's error.
@@ -75,7 +75,7 @@ def fit_stages(
 
 
 def _held_out_count(rows: int) -> int:
-    return min(rows * 2 // 9, _MOST_HELD_OUT)
+    return min(rows * 2 // 9, MOST_HELD_OUT)
 
 
 def _centred(

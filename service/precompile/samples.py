@@ -21,6 +21,7 @@ from codes.search.ranking import rank
 from codes.vector.entry import encoder_of, example_entries
 from codes.vector.fitting import fit
 from codes.vector.loading import load_code
+from codes.vector.search_fit import mean_code
 from codes.vector.sizes import code_without_fit
 from core.bits import Bits
 from core.code import StopFlag
@@ -84,9 +85,10 @@ def _vectors() -> None:
 
 
 def _vector_codes() -> None:
-    """One with no fit, one fitted to enough rows for centroids, and one from an earlier release."""
+    """Use a code with no fit, one with centroids, one for search, and an earlier release's."""
     rows, fitted = _rows(2), load_code(fit(_rows(1500), 2, 0, lambda *_: None))
-    for code in code_without_fit(8, 2), fitted, next(example_entries()).code:
+    for_search = mean_code(np.eye(8, dtype=np.float32), 2, Metric.DOT)
+    for code in code_without_fit(8, 2), fitted, for_search, next(example_entries()).code:
         for effort in Effort:
             coded = encoder_of(code, effort).encode_rows(rows)
         stored = np.frombuffer(coded.tobytes(), np.uint8).reshape(coded.shape)
