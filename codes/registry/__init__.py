@@ -77,3 +77,10 @@ class Registry(Catalogue):
         if self._folder.stored(code_id):
             return False
         return add_file(self._folder.path / f"{code_id}{suffix}", file, list(self._readers), quota)
+
+    # Release 0.3.0 promised these two names.
+    look_again = refresh
+
+    def at_hand(self, code_id: str) -> Entry | None:
+        """Return a known entry, without checking that its file is still there."""
+        return self.built_in_entry(code_id) or self._entries.get(code_id)
