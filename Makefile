@@ -7,6 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 EXTRAS := cluster,plot,zarr,dev
 PINNED := --quiet --constraint constraints.txt
+LOWEST := build/lowest
 
 # For the many packages that developers need, uv takes a tenth of pip's time. It knows nothing of
 # pip's mirrors, so where it fails, pip takes over.
@@ -16,7 +17,7 @@ $(BIN)/uv pip install $(PINNED) --python $(BIN)/python --editable '.[$(1)]' \
 	|| $(BIN)/pip install $(PINNED) --editable '.[$(1)]'
 endef
 
-.PHONY: install serve test lint compile arm bench paper tune
+.PHONY: install serve test lint compile arm lowest bench paper tune
 
 install: $(VENV)/installed
 
@@ -37,6 +38,16 @@ compile: $(VENV)/installed
 
 arm: $(VENV)/installed-extras
 	tests/portable/arm.sh $(BIN)/python $(ARGS)
+
+# The tests with the lowest release of each dependency that pyproject.toml allows and has a wheel.
+lowest: $(VENV)/installed-extras
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		$(addprefix --extra ,cluster parquet plot zarr) \
+		--output-file $(LOWEST)/floors.txt pyproject.toml
+	$(BIN)/uv pip install --python $(LOWEST) --constraint $(LOWEST)/floors.txt \
+		--editable '.[$(EXTRAS)]'
+	$(LOWEST)/bin/pytest $(ARGS)
 
 bench: $(VENV)/installed-peers
 	$(BIN)/python -m benchmarks $(ARGS)
