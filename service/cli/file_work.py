@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from rich.progress import Progress
 
@@ -34,6 +34,11 @@ class Output:
     path: Path
     force: bool
     as_json: bool
+    is_one_of_many: bool = False
+
+    def report(self, source: Path, report: dict[str, Any], caveats: Sequence[Caveat]) -> None:
+        names = {"source": str(source), "output": str(self.path)} if self.is_one_of_many else {}
+        print_report(names | report, self.as_json, is_standard_output(self.path), caveats)
 
 
 def compress(
@@ -73,7 +78,7 @@ def compress(
             f"the output holds the only copy of the code {report['codes'][0]}. To use it for other"
             " rows, save it with `nearcode codes extract`"
         )
-    print_report(report, output.as_json, is_standard_output(output.path), caveats)
+    output.report(source, report, caveats)
 
 
 def _for_column(options: FlatOptions) -> FlatOptions:
@@ -125,7 +130,7 @@ def decompress(
             report, caveats = describe_container(opened), []
             with create("") as restored:
                 _from_container(opened, report["bytes"], where, bar, restored)
-    print_report(report, output.as_json, is_standard_output(output.path), caveats)
+    output.report(source, report, caveats)
 
 
 def _from_container(

@@ -32,10 +32,13 @@ def open_input(path: Path) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def open_output(path: Path, force: bool, *sources: Path | None) -> Iterator[IO[bytes]]:
+def open_output(
+    path: Path, force: bool, *sources: Path | None, keeps_times: bool = False
+) -> Iterator[IO[bytes]]:
     """Open a seekable draft, which reaches `path` only if the block ends without an error.
 
     It is no more readable than the first source, or failing that, than the file that it replaces.
+    With `keeps_times`, it also gets the first source's times of access and modification.
     """
     inputs = [status for source in sources if source and (status := _regular_file(source, 0))]
     existing = _regular_file(path, 1)
@@ -68,11 +71,14 @@ def open_output(path: Path, force: bool, *sources: Path | None) -> Iterator[IO[b
         raise InvalidInputError(f"the folder {path.parent} does not exist")
     draft = target.with_name(f".nearcode-{secrets.token_hex(6)}.part")
     try:
-        model = (sources and sources[0] and _regular_file(sources[0], 0)) or existing
-        with open(draft, "x+b", opener=partial(_create_like, model)) as file:
+        first = _regular_file(sources[0], 0) if sources and sources[0] else None
+        with open(draft, "x+b", opener=partial(_create_like, first or existing)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if keeps_times and first:
+            with suppress(OSError):  # Some file systems refuse.
+                os.utime(draft, ns=(first.st_atime_ns, first.st_mtime_ns))
         _publish(draft, target, force)
     finally:
         draft.unlink(missing_ok=True)

@@ -27,7 +27,7 @@ def open_file_or_folder(path: Path) -> AbstractContextManager[IO[bytes] | Path]:
 def open_outputs(path: Path, force: bool, source: Path, *others: Path | None) -> Iterator[Create]:
     """Make one file for a file, or for a folder a folder with the same names in it."""
     if not is_folder(source):
-        with open_output(path, force, source, *others) as file:
+        with open_output(path, force, source, *others, keeps_times=True) as file:
             yield lambda _: nullcontext(file)
         return
     _check_output_folder(path, force, source)
@@ -38,7 +38,7 @@ def open_outputs(path: Path, force: bool, source: Path, *others: Path | None) ->
 
     def create(name: str) -> AbstractContextManager[IO[bytes]]:
         (draft / name).parent.mkdir(parents=True, exist_ok=True)
-        return open_output(draft / name, False, source / name)
+        return open_output(draft / name, False, source / name, keeps_times=True)
 
     try:
         draft.mkdir(source.stat().st_mode & 0o777 | 0o700)

@@ -66,10 +66,10 @@ def print_report(
         for name, value in report.items():
             typer.echo(f"{name.replace('_', ' '):<20}{readable(value)}", err=to_stderr)
     if not (as_json and to_stderr):  # There, the warnings are in the JSON, which must stay valid.
+        about = f"{readable(report['source'])}: " if "source" in report else ""
         for each in caveats:
-            typer.echo(
-                f"nearcode: warning: {readable(each.message)} [{readable(each.code)}]", err=True
-            )
+            message = f"{about}{readable(each.message)} [{readable(each.code)}]"
+            typer.echo(f"nearcode: warning: {message}", err=True)
 
 
 def readable(value: object) -> str:
