@@ -1,9 +1,7 @@
 """Child processes that compile. Threads could not: Numba has one lock, and mostly holds the GIL."""
 
-import os
-import signal
 import threading
-import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import as_completed
 from typing import TYPE_CHECKING
@@ -11,6 +9,7 @@ from typing import TYPE_CHECKING
 from loky import ProcessPoolExecutor
 
 from core.errors import NearcodeError
+from service.child_processes import process_pool
 
 if TYPE_CHECKING:  # A child lowers its priority before it imports Numba.
     from core.jit.inventory import Variant
@@ -36,16 +35,13 @@ class Compilers:
     ) -> set["Variant"]:
         """Start the tasks in order, and return the kernels that they called."""
         variants: set[Variant] = set()
+        # The compiler keeps much memory, so loky does well to replace a child, and need not say so.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", module="loky")
         try:
             with self._lock:
                 if self.is_stopped:
                     raise CompilerError("compiling was stopped")
-                self._pool = ProcessPoolExecutor(
-                    min(self._count, len(tasks)),
-                    initializer=_start_child,
-                    initargs=(os.getpid(), niceness),
-                    env={"OPENBLAS_NUM_THREADS": "1", **environment},
-                )
+                self._pool = process_pool(min(self._count, len(tasks)), niceness, environment)
                 futures = [self._pool.submit(_kernels_called_by, task) for task in tasks]
             for future in as_completed(futures):
                 if error := future.exception():
@@ -66,21 +62,6 @@ class Compilers:
             if self._pool:
                 self._pool.shutdown(kill_workers=True)
                 self._pool = None
-
-
-def _start_child(parent: int, niceness: int) -> None:
-    for number in signal.SIGINT, signal.SIGTERM:  # Sent to the whole group, they are the parent's.
-        signal.signal(number, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(niceness)
-    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
-
-
-def _exit_with(parent: int) -> None:
-    """Wait for the parent to die, since loky would leave its workers behind if it were killed."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os._exit(0)
 
 
 def _kernels_called_by(task: Sample) -> set["Variant"]:
