@@ -10,7 +10,7 @@ from core.errors import InvalidInputError, UnknownCodeError
 from tests.support import ROOT, pack, random_bits, round_trip, unpack_bits, weighted
 
 FAMILIES = ["rbp", "trellis", "ldgm"]
-TEXT = Bits.from_bytes((ROOT / "core" / "simd" / "primitives.py").read_bytes())
+TEXT = Bits.from_bytes((ROOT / "core" / "trellis" / "viterbi.py").read_bytes())
 
 
 @pytest.mark.parametrize("ones", [0, 0.5, 1])

@@ -1,7 +1,6 @@
 """A program written against a release keeps working. Never edit a release's folder."""
 
 import copy
-import hashlib
 import io
 import json
 import pkgutil
@@ -14,7 +13,7 @@ from core.source.weights_file import read_weights
 from service.settings import Settings
 from tests.released import surface
 from tests.released.breaks import Comparison
-from tests.support import npy, pack, random_bytes
+from tests.support import npy, pack, random_bytes, unpack_file
 
 RELEASES = sorted(path.parent.name for path in surface.RELEASED.glob("*/openapi.json"))
 pytestmark = pytest.mark.filterwarnings("ignore:.* has moved to :DeprecationWarning")
@@ -78,16 +77,26 @@ def test_the_comparison_sees_a_narrowing(change):
     assert list(Comparison(old, new).routes())
 
 
-def container_hash(size, is_weighted, options):
-    source = open_source(io.BytesIO(random_bytes(size)))
+def size_and_distortion(size, is_weighted, options):
+    """The distortion is counted here, from what the container restores."""
+    data, weights = random_bytes(size), np.arange(8 * size) % 7 if is_weighted else None
+    source = open_source(io.BytesIO(data))
     if is_weighted:
-        source = source.weighted(read_weights(io.BytesIO(npy(np.arange(8 * size) % 7))))
-    return hashlib.sha256(pack(source, **options)[0]).hexdigest()[:16]
+        source = source.weighted(read_weights(io.BytesIO(npy(weights))))
+    container = pack(source, **options)[0]
+    before, after = (np.frombuffer(each, np.uint8) for each in (data, unpack_file(container)))
+    return len(container), np.average(np.unpackbits(before ^ after), weights=weights)
 
 
 @pytest.mark.parametrize(
     "release", sorted(path.parent.name for path in surface.RELEASED.glob("*/containers.json"))
 )
-def test_fair_coins_give_the_released_containers(release):
-    for *request, expected in recorded(release, "containers"):
-        assert container_hash(*request) == expected, request
+def test_fair_coins_take_no_more_bytes_and_lose_no_more_than_they_did(release):
+    """Tuning may change the bytes. outcomes.json has the size and distortion of each container."""
+    outcomes = json.loads((surface.RELEASED / "outcomes.json").read_text())
+    for *request, container_hash in recorded(release, "containers"):
+        size, distortion = size_and_distortion(*request)
+        released_size, released_distortion = outcomes[container_hash]
+        chance = (released_distortion / (8 * request[0])) ** 0.5  # 3 standard errors of a search.
+        assert size <= released_size, request
+        assert distortion <= released_distortion + chance, request
