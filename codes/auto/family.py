@@ -43,7 +43,7 @@ class AutoPlanner(Planner):
         return next(plan for plan in plans if plan.stretches == chosen.stretches)
 
     def rivals(self, rate: Fraction, source: Source) -> list[StretchPlan]:
-        """At `best`, every family runs where the table is unsure. Weights come in many kinds."""
+        """Return the plans to try: at `best`, every family's if the source is short or weighted."""
         is_short = source.length <= _SHORT_BITS
         if self._effort is not Effort.BEST or not (is_short or source.read_weights):
             return [self.plan(rate, source.length, weighting_of(source))]
@@ -66,5 +66,5 @@ class AutoPlanner(Planner):
 
 
 def choosing_among(planner_for: PlannerFor) -> Definition:
-    """`planner_for` gives the planners of the other families."""
+    """Return the definition of `auto`. `planner_for` gives the other families' planners."""
     return Definition(planner=partial(AutoPlanner, planner_for))

@@ -26,7 +26,7 @@ class Contender:
     distortions: dict[str, list[list[float]]]
 
     def distortion(self, weighting: str, rate: float, length: int) -> float:
-        """Contenders are interpolated alike, so their order holds even where the value is off."""
+        """Interpolate the distortion. The order of contenders holds even where it is off."""
         at_rates = [
             np.interp(np.log(max(length, 1)), np.log(LENGTHS), row)
             for row in self.distortions[weighting]
@@ -43,7 +43,7 @@ def contenders() -> list[Contender]:
 
 
 def weighting_of(source: Source) -> str:
-    """By how many equal weights would be as concentrated, and by the zeros."""
+    """Class a source's weights as plain, graded or lopsided, by their evenness and zeros."""
     if not (source.read_weights and source.length):
         return "plain"
     weights = source.read_weights(0, min(source.length, _SAMPLED_WEIGHTS))

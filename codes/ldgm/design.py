@@ -19,7 +19,7 @@ _SHARE_UNITS = 100_000
 def ldgm_code(
     rate: Fraction, n: int, degrees: tuple[int, ...], shares: tuple[int, ...]
 ) -> LdgmCode:
-    """The code with these degrees, under an id that can name no other."""
+    """Return the code with these degrees, under an id that can name no other."""
     digest = hashlib.sha256(" ".join(map(str, degrees + shares)).encode()).hexdigest()
     return LdgmCode(f"ldgm-r{float(rate)}-n{n}-{digest[:8]}", rate, n, degrees, shares)
 
@@ -43,16 +43,17 @@ class Design:
         return ldgm_code(self.rate, self.n, DEGREES, tuple(units.tolist()))
 
     def encoder(self) -> LdgmEncoder:
-        """With this schedule whatever the weights."""
+        """Return an encoder that uses this schedule whatever the weights."""
         return LdgmEncoder(self.code(), *[Schedule(self.work, self.stages, self.curves)] * 3)
 
     def moved(self, changes: Curves) -> Self:
+        """Return the design with `changes` added to its values."""
         sums = {name: np.add(self.values[name], change) for name, change in changes.items()}
         rounded = {name: values.round(3).tolist() for name, values in sums.items()}
         return replace(self, values={**self.values, **rounded})
 
     def towards(self, other: "Design", rate: Fraction) -> Self:
-        """The design for a rate between two others."""
+        """Interpolate the design for a rate between this one's and the other's."""
         share = float((rate - self.rate) / (other.rate - self.rate))
         changes = {
             name: (share * np.subtract(other.values[name], values)).tolist()

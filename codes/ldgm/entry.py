@@ -23,7 +23,7 @@ WEIGHTINGS = ("plain", "graded", "lopsided")
 
 
 def _size(effort: Effort, weighting: str) -> tuple[int, int]:
-    """With weights, small pushes may have to grow unaided. Finer stages would round that away."""
+    """Return work and stages. With weights, finer stages would round small fields away."""
     work, stages = WORK_AND_STAGES[effort]
     return work, stages if weighting == "plain" else min(stages, _MOST_WEIGHTED_STAGES)
 

@@ -24,6 +24,7 @@ Designs = Mapping[str, Design]
 
 
 def measured_row(designs: Designs) -> Row:
+    """Return a code's row of the table of tuned parameters."""
     curves = {weighting: design.curves for weighting, design in designs.items()}
     return {"expected_distortion": _distortion(designs["plain"]), "curves": curves}
 
@@ -34,7 +35,7 @@ def _distortion(design: Design) -> float:
 
 
 def _tuned_row(entry: LdgmEntry, tuning: Tuning) -> Row:
-    """Searches degrees and schedule together, and since the code is frozen, its schedules alone."""
+    """Tune the code's schedules, and note as its successor any better design of other degrees."""
     designs = {weighting: entry.design(weighting) for weighting in WEIGHTINGS}
     if entry.effort not in tuning.efforts:
         return measured_row(designs)
@@ -49,7 +50,7 @@ def _tuned_row(entry: LdgmEntry, tuning: Tuning) -> Row:
 
 
 def _wanted(catalogue: Catalogue) -> Iterator[tuple[Effort, Designs]]:
-    """Successors, and for a rate that has no code, the blend of its neighbours."""
+    """Yield the successors, and for a rate that has no code, the blend of its neighbours."""
     for effort, rate in KEYS:
         if not (entry := catalogue.ldgm.get((effort, rate))):
             rates = [each for theirs, each in catalogue.ldgm if theirs == effort]
@@ -65,6 +66,7 @@ def _wanted(catalogue: Catalogue) -> Iterator[tuple[Effort, Designs]]:
 
 
 def frozen_row(effort: Effort, design: Design) -> tuple[str, Row]:
+    """Return a design's code id, and its row of the table of shipped codes."""
     code = design.code()
     shape = {"degrees": code.degrees, "shares": code.shares}
     return code.id, {"rate": str(code.rate), "n": code.n, "effort": effort, **shape}

@@ -1,9 +1,8 @@
 """Searches for a better design, by running the encoder itself on fresh fair coins.
 
-It is an evolution strategy: each step tries a crowd of random changes, moves towards the better
+It is an evolution strategy: each step tries a population of mutations, moves towards the better
 half, and widens the changes along which the better half strayed. One block's distortion is noisier
 than most changes are worth. So the steps never shrink, and the last third of the path is averaged.
-CMA-ES, with the same time, drifted with that noise.
 """
 
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from core.ldgm.encoder import LdgmEncoder
 
 DrawWeights = Callable[[np.random.Generator, int], Weights]
 
-_CROWD = 24
+_POPULATION = 24
 _SEARCHED_BITS = 128_000
 _MOST_WORK = 4000  # A design found with this much holds up with more.
 _STEP_SIZES = {
@@ -42,7 +41,7 @@ _STEP_SIZES = {
 
 
 def graded_weights(rng: np.random.Generator, bits: int) -> Weights:
-    """Like the magnitudes of an embedding, with a light minority, or with a long tail."""
+    """Draw weights like an embedding's magnitudes, with a light minority, or with a long tail."""
     kind = rng.random()
     if kind < 0.5:
         return np.abs(rng.standard_normal(bits))
@@ -52,14 +51,14 @@ def graded_weights(rng: np.random.Generator, bits: int) -> Weights:
 
 
 def lopsided_weights(rate: float, rng: np.random.Generator, bits: int) -> Weights:
-    """A mask that the rate could keep whole, or a very long tail."""
+    """Draw a mask that the rate could keep whole, or weights with a very long tail."""
     if rng.random() < 0.6:
         return np.where(rng.random(bits) < rate * rng.uniform(0.3, 0.95), 1.0, 0.0)
     return rng.lognormal(0, 2, bits)
 
 
 def measure(encoder: LdgmEncoder, bits: int, seed: int, draw: DrawWeights | None = None) -> float:
-    """The distortion, weighted if weights are drawn."""
+    """Return the distortion on `bits` fair coins, weighted if weights are drawn."""
     rng = np.random.default_rng(seed)
     source, weights = Bits.from_bytes(rng.bytes(bits // 8)), draw(rng, bits) if draw else None
     flips = encoder.code.decode(encoder.encode(source, weights, seed, StopFlag())[0], bits) ^ source
@@ -75,11 +74,12 @@ def search(
     keep_degrees: bool = False,
     draw: DrawWeights | None = None,
 ) -> Design:
+    """Return a design that `steps` generations have improved."""
     rng, quick = np.random.default_rng(seed), replace(start, work=min(start.work, _MOST_WORK))
     names = [name for name in _STEP_SIZES if not (keep_degrees and name == SHARES)]
     lengths = [len(start.values[name]) for name in names]
     sizes = np.repeat([_STEP_SIZES[name] for name in names], lengths)
-    by_rank = np.linspace(1, -1, _CROWD)
+    by_rank = np.linspace(1, -1, _POPULATION)
     by_rank /= np.abs(by_rank).sum()
 
     def design_at(point: NDArray[np.float64]) -> Design:
@@ -88,12 +88,12 @@ def search(
 
     path = [np.zeros(len(sizes))]
     for source_seed in rng.integers(2**32, size=steps).tolist():
-        crowd = rng.standard_normal((_CROWD, len(sizes)))
-        encoders = (design_at(path[-1] + sizes * each).encoder() for each in crowd)
-        crowd = crowd[
+        mutations = rng.standard_normal((_POPULATION, len(sizes)))
+        encoders = (design_at(path[-1] + sizes * each).encoder() for each in mutations)
+        mutations = mutations[
             np.argsort([measure(each, _SEARCHED_BITS, source_seed, draw) for each in encoders])
         ]
-        path.append(path[-1] + sizes * (by_rank @ crowd))
-        strayed = by_rank @ crowd**2
+        path.append(path[-1] + sizes * (by_rank @ mutations))
+        strayed = by_rank @ mutations**2
         sizes = sizes * np.exp(0.04 * (strayed - strayed.mean()))
     return replace(design_at(np.mean(path[len(path) * 2 // 3 :], axis=0)), work=start.work)

@@ -28,6 +28,8 @@ _MAX_UNPACKED_BYTES = 64 << 20
 
 @dataclass(frozen=True)
 class CodeFile:
+    """An RBP code with its key: the matrix, the rate, and the number b of checks removed."""
+
     matrix: Matrix
     rate: Fraction
     b: int
@@ -66,7 +68,7 @@ class CodeFile:
 
 
 def read_code_file(path: Path) -> CodeFile:
-    """Read a file that may hold anything."""
+    """Read and check a file that may hold anything."""
     with reading(path), path.open("rb") as opened:  # zipfile would report an I/O error as damage.
         content = opened.read(_MAX_UNPACKED_BYTES)
     try:

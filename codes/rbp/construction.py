@@ -21,7 +21,7 @@ class Construction(StrEnum):
 
 
 def information_symbols(q: int, rate: Fraction, n: int) -> int:
-    """floor(rate * n / p), after the reduction, so that k / n never exceeds the rate."""
+    """Return floor(rate * n / p), so that k / n never exceeds the rate, or refuse the key."""
     if q not in POLYNOMIALS:
         raise InvalidInputError(f"q must be one of {', '.join(map(str, POLYNOMIALS))}")
     p = field(q).p
@@ -39,7 +39,7 @@ def information_symbols(q: int, rate: Fraction, n: int) -> int:
 
 
 def default_reduction(q: int, rate: Fraction, n: int) -> int:
-    """How many checks to remove. Leaves let defects escape, but each is a poorly coded symbol."""
+    """Return how many checks to remove. Leaves let defects escape, but are poorly coded."""
     variables = n // max(field(q).p, 6)  # Small fields want no more leaves than GF(64).
     return max(
         1,
@@ -56,6 +56,7 @@ def build_matrix(
     construction: Construction = Construction.PEG,
     selected_labels: bool = True,
 ) -> Matrix:
+    """Draw a graph, remove b checks and choose labels. Rows come in an order of leaf removal."""
     free = information_symbols(q, rate, n)
     if not 1 <= b <= free:
         raise InvalidInputError(f"b must be from 1 to {free}, the number of information symbols")

@@ -13,6 +13,7 @@ _AT_Q64_N12000 = {
 
 
 def default_parameters(q: int, rate: float, n: int, effort: Effort) -> Parameters:
+    """Return parameters for a code that was not tuned."""
     strength, first, last, iterations = _AT_Q64_N12000[effort]
     # Small fields and short blocks have less to gain from a slow search.
     haste = (64 / q) ** 0.2 * (12_000 / min(n, 12_000)) ** 0.15
@@ -33,7 +34,7 @@ def ramp_parameters(
     rest: float,
     trials: float,
 ) -> Parameters:
-    """Parameters whose gamma rises from `first` to `last`, rounded as the table stores them."""
+    """Return parameters whose gamma rises from `first` to `last`, rounded as in the table."""
     gamma1 = min(((1 - last) / (1 - first)) ** (1 / round(iterations)), 1.0)
     return Parameters(
         L=round(strength, 2),

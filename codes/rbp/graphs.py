@@ -12,7 +12,7 @@ _PARTINGS = 30
 
 
 def check_degrees(variables: int, checks: int) -> NDArray[np.int64]:
-    """Two neighbouring degrees that add up to two for each variable, the higher first.
+    """Return two neighbouring degrees that add up to two for each variable, the higher first.
 
     >>> check_degrees(5, 3).tolist()
     [4, 3, 3]
@@ -39,7 +39,7 @@ def random_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
 
 
 def peg_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
-    """Progressive edge growth (Hu and Eleftheriou), made as uniform as the degrees allow.
+    """Draw a graph by progressive edge growth (Hu and Eleftheriou), as uniform as it can be.
 
     Checks of degree 2 only chain variables together. Chains of equal length, in place of random
     ones, halve the gap to Shannon's bound at rate 0.1.
@@ -57,7 +57,7 @@ def peg_graph(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
 
 
 def _grow_edges(degrees: NDArray[np.int64], rng: np.random.Generator) -> Ends:
-    """Each new edge closes the longest cycle it can, between checks of unlike degree if it can."""
+    """Add edges that each close the longest cycle, between checks of unlike degree if possible."""
     checks = len(degrees)
     free = degrees.copy()
     neighbours = np.zeros((checks, degrees.max()), np.int64)
@@ -89,7 +89,7 @@ def _find_distances(
     distances: NDArray[np.int64],
     queue: NDArray[np.int64],
 ) -> None:
-    """Every distance must start at the number of checks, which is further than any path."""
+    """Search breadth first. Every distance must start at the number of checks."""
     far = len(counts)
     distances[origin], queue[0] = 0, origin
     head, tail = 0, 1

@@ -21,6 +21,7 @@ _ROUNDS = 6
 
 
 def select_labels(matrix: Matrix, rng: np.random.Generator) -> Matrix:
+    """Return the matrix with labels under which the code has few light words."""
     q = matrix.q
     if q == 2:
         return matrix
@@ -49,7 +50,7 @@ def select_labels(matrix: Matrix, rng: np.random.Generator) -> Matrix:
 def _good_tuples(
     spectra: NDArray[np.float64], degree: int, rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """The best of many coordinate descents. Row h of `spectra` is the prior's under label h."""
+    """Return the best of many coordinate descents. `spectra` has the prior's under each label."""
     tuples = rng.integers(1, len(spectra), (_CANDIDATES, degree))
     for position in list(range(min(degree, 32))) * 3:
         others = spectra[np.delete(tuples, position, axis=1)].prod(axis=1)
@@ -66,7 +67,7 @@ def _improve_in_place(
     order: NDArray[np.int64],
     scratch: NDArray[np.float64],
 ) -> None:
-    """A round of belief propagation around the zero word, where each edge takes its best label."""
+    """Run a round of belief propagation around the zero word, giving each edge its best label."""
     q, incoming, others = len(prior), scratch[0], scratch[2, 0]
     for check in order:
         start = signed(graph.starts[check])
@@ -124,7 +125,7 @@ def _convolve_others(
 
 @inline
 def _transform(x: NDArray[np.float64]) -> None:
-    """The Walsh-Hadamard transform, in place."""
+    """Apply the Walsh-Hadamard transform in place."""
     bit = 1
     while bit < len(x):
         for i in range(len(x)):

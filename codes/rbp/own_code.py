@@ -15,6 +15,7 @@ _MEASURED_BITS = 240_000
 def build_code_file(
     q: int, rate: Fraction, n: int, b: int | None, seed: int, construction: Construction
 ) -> CodeFile:
+    """Build a code of n bits, and measure its distortion at the default effort."""
     b = default_reduction(q, rate, n) if b is None else b
     code = RbpCode("own", build_matrix(q, rate, n, b, seed, construction))
     parameters = default_parameters(q, code.k / n, n, Effort.BALANCED)

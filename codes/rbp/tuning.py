@@ -42,7 +42,7 @@ class Measurement:
 
 
 def measure(code: RbpCode, parameters: Parameters, bits: int, seed: int) -> Measurement:
-    """Encode at least `bits` fair coins. Every block counts."""
+    """Encode at least `bits` fair coins, and return the mean over every block."""
     blocks = code.block_count(bits)
     source = Bits.pack(np.random.default_rng(seed).integers(0, 2, blocks * code.n))
     words, _, work = RbpEncoder(code, parameters).search(source, None, seed, StopFlag())
@@ -51,6 +51,7 @@ def measure(code: RbpCode, parameters: Parameters, bits: int, seed: int) -> Meas
 
 
 def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int) -> Parameters:
+    """Return the mean of the second half of a descent of `steps` steps from `start`."""
     rng = np.random.default_rng(seed)
     bound = shannon_distortion(code.k / code.n)
     # Whoever picks the largest field has chosen distortion over speed.
@@ -89,6 +90,7 @@ def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int
 
 
 def tuned_row(entry: RbpEntry, tuning: Tuning) -> Row:
+    """Tune a code's efforts, and return its row of the table of tuned parameters."""
     tuned = {effort: entry.parameters(effort) for effort in Effort}
     for effort in tuning.efforts:
         # A step at the best effort takes ten times as long, and its score is flatter.
@@ -103,7 +105,7 @@ def tuned_row(entry: RbpEntry, tuning: Tuning) -> Row:
 
 
 def _never_worse(entry: RbpEntry, tuned: dict[Effort, Parameters], seed: int) -> None:
-    """An effort that ended up behind the one below takes its parameters; `best` runs them twice."""
+    """Give an effort that fell behind the parameters of the one below, twice over for `best`."""
 
     def distortion(effort: Effort) -> float:
         return measure(entry.code, tuned[effort], _COMPARED_BITS, seed).distortion

@@ -16,7 +16,7 @@ from core.trellis.encoder import TrellisEncoder
 
 
 def trellis_code(memory: int, rate: Fraction, taps: tuple[int, ...]) -> TrellisCode:
-    """The code with these taps, under an id that can name no other."""
+    """Return the code with these taps, under an id that can name no other."""
     digest = hashlib.sha256(" ".join(map(str, taps)).encode()).hexdigest()
     return TrellisCode(
         f"trellis-m{memory}-r{float(rate)}-{digest[:8]}", memory, int(len(taps) * rate), taps
@@ -24,13 +24,14 @@ def trellis_code(memory: int, rate: Fraction, taps: tuple[int, ...]) -> TrellisC
 
 
 def measure(code: TrellisCode, blocks: int, seed: int) -> float:
+    """Return the distortion on `blocks` blocks of fair coins."""
     source = Bits.from_bytes(np.random.default_rng(seed).bytes(blocks * code.n // 8))
     info, _ = TrellisEncoder(code).encode(source, None, 0, StopFlag())
     return (code.decode(info, len(source)) ^ source).count_ones() / len(source)
 
 
 def search_taps(memory: int, rate: Fraction, rounds: int, seed: int) -> TrellisCode:
-    """The best of 3^rounds candidates."""
+    """Return the best of 3^rounds random candidates."""
     rng = np.random.default_rng(seed)
     draws = rng.integers(0, 1 << memory, (3**rounds, rate.denominator)) | 1 << memory | 1
     totals = dict.fromkeys((tuple(taps) for taps in draws.tolist()), 0.0)

@@ -29,7 +29,7 @@ def _build_missing(catalogue: Catalogue, pool: Executor) -> Iterator[tuple[str, 
 
 
 def _measured_row(entry: TrellisEntry, _: Tuning) -> Row:
-    """The search is exhaustive, so there is nothing to tune."""
+    """Measure a code. The search is exhaustive, so there is nothing to tune."""
     expected = measure(entry.code, -(-MEASURED_BITS // entry.n), MEASURING_SEED)
     return {"expected_distortion": round(expected, 5)}
 

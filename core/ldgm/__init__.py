@@ -1,6 +1,10 @@
-"""Reinforced belief propagation on lifted low-density generator-matrix codes.
+"""Reinforced belief propagation on lifted low-density generator-matrix (LDGM) codes.
 
-Its sister `core.rbp` searches for a word that satisfies checks, and must repair what stays broken.
-Here each restored bit is the XOR of a few information bits, so every choice is a codeword and the
-search only has to make a good one. The degrees are irregular, which takes it near to the bound.
+The irregular degrees follow Filler and Fridrich (arXiv 0710.0192), and the reinforcement follows
+`core.rbp`. That sister searches for a word that satisfies checks, and must repair what stays
+broken. Here each restored bit is the XOR of a few information bits, so every choice is a codeword.
+
+`graph` draws a block's graph from a code's degrees. `encoder` runs the stages of a `schedule`, in
+each of which `messages` updates checks and then reinforces. The signs of the variables' fields are
+the information bits, and `code` decodes them by XORs of rotated words.
 """

@@ -39,7 +39,7 @@ class LdgmCode:
     """How many checks have each degree, at any scale."""
 
     def word_counts(self, length: int) -> tuple[int, int]:
-        """The checks and the variables of one block of `length` bits."""
+        """Return the numbers of checks and of variables, in words, for a block of `length` bits."""
         checks = -(-length // WORD_BITS)
         return checks, math.ceil(self.rate * checks)
 
@@ -47,6 +47,7 @@ class LdgmCode:
         return draw_graph(self.degrees, self.shares, *self.word_counts(length))
 
     def info_length(self, length: int) -> int:
+        """Return the information bits that `length` source bits take."""
         blocks, tail = divmod(length, self.n)
         return WORD_BITS * (blocks * self.word_counts(self.n)[1] + self.word_counts(tail)[1])
 

@@ -44,6 +44,7 @@ class LdgmEncoder:
     def _encode_block(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
     ) -> tuple[Bits, SearchCounts]:
+        """Search with the schedule that suits the weights, and with others if that stalls."""
         if weights is None or weights.min() == weights.max():
             return self._search(source, self.plain, None, seed, stop)
         rate = float(self.code.rate)
@@ -75,7 +76,7 @@ class LdgmEncoder:
         seed: int,
         stop: StopFlag,
     ) -> tuple[Bits, SearchCounts]:
-        """An iteration is as many updates as there are checks."""
+        """Search one block. The count of iterations is the check updates over the checks."""
         graph = self.code.graph(len(source))
         checks, variables = self.code.word_counts(len(source))
         words, visits = to_words(source)[graph.places] ^ graph.dither, schedule.visits(graph)

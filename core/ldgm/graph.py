@@ -41,6 +41,7 @@ class Graph(NamedTuple):
 def draw_graph(
     degrees: tuple[int, ...], shares: tuple[int, ...], checks: int, variables: int
 ) -> Graph:
+    """Draw the graph with these numbers of checks and variables, the same on every machine."""
     counts = np.diff(np.cumsum(shares) * checks // sum(shares), prepend=0)
     widths = np.minimum(degrees, variables)
     chained = min(counts[0], variables) if variables > CHAINS else 0
@@ -58,7 +59,7 @@ def draw_graph(
 
 
 def _deal(degrees: list[int], counts: list[int], variables: int) -> Iterator[NDArray[np.intp]]:
-    """Checks take variables from shuffled decks, so that all variables get much the same edges.
+    """Yield the checks' variables from shuffled decks, so that all get much the same degree.
 
     A deck with too few cards for a check is put aside: no check meets a variable twice.
     """

@@ -1,8 +1,10 @@
 """Belief propagation and reinforcement, for the 32 bits of a node at once.
 
 A field is half the log-odds of a 0, in units of 1/2048, and a bias is its tanh, in units of
-1/32768. A variable's total is its push plus what its checks sent. Its cavity at a check leaves out
-what that check sent. A check whose source bit has the field h sends each of its variables
+1/32768. A variable's total is its external field, which reinforcement adapts, plus what its
+checks sent. Its cavity field at a check leaves out what that check sent.
+
+A check whose source bit has the field h sends each of its variables
 
     atanh(tanh h * the product of tanh cavity over the other variables).
 
@@ -35,10 +37,10 @@ from core.simd.rotation import load_rotated
 
 FIELD_UNIT = 2048
 BIAS_UNIT = 32768
-GREATEST_PUSH = 12_000
+GREATEST_EXTERNAL_FIELD = 12_000
 COST_RANGE = 4
 """The greatest cost of a weighted bit, over that of a plain one."""
-_WATCHED = 256  # Variables whose biases steer the reinforcement.
+_SAMPLED = 256  # Variables whose biases steer the reinforcement.
 
 
 class Stage(NamedTuple):
@@ -55,36 +57,36 @@ class Stage(NamedTuple):
     field_gain: int
     bias_gain: int
     decay: int
-    """The push grows by field_gain * total + bias_gain * bias - decay * push."""
+    """The external field grows by field_gain * total + bias_gain * bias - decay * itself."""
     target: int
     steering: int
     """The bias gain grows by steering * (target - the mean squared bias)."""
 
 
 class State(NamedTuple):
-    sent: NDArray[np.int16]
+    to_variable: NDArray[np.int16]
     """A row for each edge."""
     totals: NDArray[np.int16]
     frames: NDArray[np.uint8]
     """By how much each total is rotated."""
-    pushes: NDArray[np.int16]
+    externals: NDArray[np.int16]
     cursors: NDArray[np.int64]
     """The check of each group whose turn is next."""
 
 
-def start(graph: Graph, pushes: NDArray[np.int16]) -> State:
-    """No check has sent anything. The first pushes break the symmetry between 0 and 1."""
+def start(graph: Graph, externals: NDArray[np.int16]) -> State:
+    """Return the state before any message. The first external fields break the symmetry."""
     if 3 * graph.degrees.max() > SCRATCH_ROWS:
         raise ValueError(f"the search takes degrees up to {SCRATCH_ROWS // 3}")
     state = State(
-        sent=aligned((len(graph.variables), WORD_BITS), np.int16),
-        totals=aligned((len(pushes) + 2, WORD_BITS), np.int16)[1:-1],
-        frames=np.zeros(len(pushes), np.uint8),
-        pushes=aligned(pushes.shape, np.int16),
+        to_variable=aligned((len(graph.variables), WORD_BITS), np.int16),
+        totals=aligned((len(externals) + 2, WORD_BITS), np.int16)[1:-1],
+        frames=np.zeros(len(externals), np.uint8),
+        externals=aligned(externals.shape, np.int16),
         cursors=np.zeros(len(graph.degrees), np.int64),
     )
-    state.sent[:] = 0
-    state.totals[:] = state.pushes[:] = pushes
+    state.to_variable[:] = 0
+    state.totals[:] = state.externals[:] = externals
     return state
 
 
@@ -168,7 +170,7 @@ def _update_pair(graph: Graph, state: State, edge: int, slope: Any, limit: Any) 
 def _update_wide(
     graph: Graph, state: State, edge: int, degree: int, prior: Any, cubic: Any
 ) -> None:
-    """The product of the others is that of those before times that of those after."""
+    """Update a check of degree 3 or more, by prefix and suffix products of the biases."""
     before, scratch = prior, scratch_rows()
     for j in range(degree - 1):
         cavity = _cavity(graph, state, edge + j)
@@ -188,40 +190,41 @@ def _update_wide(
 
 @vector_kernel
 def reinforce(state: State, stage: Stage) -> None:
-    """Push each variable further the way that it leans."""
-    steered = stage.bias_gain + (stage.steering * (stage.target - _certainty(state)) >> 15)
+    """Move each variable's external field further the way that the variable leans."""
+    steered = stage.bias_gain + (stage.steering * (stage.target - _mean_squared_bias(state)) >> 15)
     bias_gain = splat(max(-32767, min(steered, 32767)))
     field_gain, decay = splat(stage.field_gain), splat(stage.decay)
     for variable in range(len(state.frames)):
-        total, push = _total(state, unsigned(variable), 0), load(state.pushes, variable)
+        total, external = _total(state, unsigned(variable), 0), load(state.externals, variable)
         growth = add_saturating(
             multiply_rounded(total, field_gain), multiply_rounded(_bias(total), bias_gain)
         )
-        grown = add_saturating(push - multiply_rounded(push, decay), growth)
-        grown = _clamp(grown, splat(GREATEST_PUSH))
-        store(state.pushes, variable, grown)
-        store(state.totals, variable, add_saturating(total, grown - push))
+        grown = add_saturating(external - multiply_rounded(external, decay), growth)
+        grown = _clamp(grown, splat(GREATEST_EXTERNAL_FIELD))
+        store(state.externals, variable, grown)
+        store(state.totals, variable, add_saturating(total, grown - external))
 
 
 @vector_kernel
 def decide(state: State, info: NDArray[np.uint32]) -> None:
+    """Set each bit of `info` to the likelier value of its variable."""
     for variable in range(len(info)):
         info[variable] = less_mask(_total(state, unsigned(variable), 0), splat(0))
 
 
 @inline
-def _certainty(state: State) -> int:
-    """The mean squared bias of some evenly spaced variables."""
-    watched, squares = min(len(state.frames), _WATCHED), 0
-    for i in range(watched):
-        bias = _bias(load(state.totals, i * len(state.frames) // watched))
+def _mean_squared_bias(state: State) -> int:
+    """Estimate the mean squared bias from some evenly spaced variables."""
+    sampled, squares = min(len(state.frames), _SAMPLED), 0
+    for i in range(sampled):
+        bias = _bias(load(state.totals, i * len(state.frames) // sampled))
         squares += lane_sum(multiply_rounded(bias, bias))
-    return squares // (WORD_BITS * watched)
+    return squares // (WORD_BITS * sampled)
 
 
 @inline
 def _total(state: State, variable: int, rotation: int) -> Any:
-    """The caller must store the total again, in this rotation."""
+    """Return a variable's total in this rotation, in which the caller must store it again."""
     turn = signed(rotation) - signed(state.frames[variable]) & WORD_BITS - 1
     state.frames[variable] = rotation
     return load_rotated(state.totals, variable, turn)
@@ -230,12 +233,12 @@ def _total(state: State, variable: int, rotation: int) -> Any:
 @inline
 def _cavity(graph: Graph, state: State, edge: int) -> Any:
     total = _total(state, graph.variables[unsigned(edge)], graph.rotations[unsigned(edge)])
-    return subtract_saturating(total, load(state.sent, edge))
+    return subtract_saturating(total, load(state.to_variable, edge))
 
 
 @inline
 def _send(graph: Graph, state: State, edge: int, cavity: Any, message: Any) -> None:
-    store(state.sent, edge, message)
+    store(state.to_variable, edge, message)
     store(state.totals, graph.variables[unsigned(edge)], add_saturating(cavity, message))
 
 
@@ -246,12 +249,13 @@ def _clamp(vector: Any, limit: Any) -> Any:
 
 @inline
 def _bias(field: Any) -> Any:
-    """tanh t, as t - t|t|/4 up to |t| = 2."""
+    """Approximate tanh t by t - t|t|/4, up to |t| = 2."""
     half = _clamp(field, splat(2 * FIELD_UNIT - 1)) * splat(8)
     return half + multiply_rounded(half, splat(BIAS_UNIT - 1) - absolute(half))
 
 
 @inline
 def _field(bias: Any, cubic: Any) -> Any:
+    """Approximate atanh x by x + cubic * x^3."""
     gain = splat(FIELD_UNIT) + multiply_rounded(multiply_rounded(bias, bias), cubic)
     return multiply_rounded(bias, gain)

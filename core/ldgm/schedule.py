@@ -27,14 +27,16 @@ class Schedule:
     """Updates of an edge for each source bit."""
     stages: int
     curves: Curves
-    """The fields of `Stage` as real numbers, the size of the first pushes, and how often checks of
-    a few degrees are visited. Wide checks have little to say until late in the search."""
+    """The fields of `Stage` as real numbers, the size of the first external fields, and how often
+    checks of a few degrees are visited. Wide checks have little to say until late in the search."""
 
     @property
     def noise(self) -> int:
+        """The greatest first external field, in the unit of fields."""
         return int(np.clip(FIELD_UNIT * np.exp(self.curves["log_noise"][0]), 1, FIELD_UNIT))
 
     def steps(self) -> list[Stage]:
+        """Return the kernels' integers for each stage."""
         curve, per_stage = self._curve, 1 / self.stages
         per_bias = per_stage * FIELD_UNIT / BIAS_UNIT
         columns = [
@@ -52,7 +54,7 @@ class Schedule:
         return [Stage(*row) for row in table.T.tolist()]
 
     def visits(self, graph: Graph) -> NDArray[np.int64]:
-        """For each stage, how many checks of each group to update."""
+        """Return how many checks to update, as stages x groups."""
         known = np.stack([self._curve(f"log_visits_{degree}") for degree in _VISITED_DEGREES], 1)
         blend = [
             np.interp(np.log(graph.degrees), np.log(_VISITED_DEGREES), unit)

@@ -21,6 +21,7 @@ class RbpCode:
 
     @property
     def p(self) -> int:
+        """Bits in a symbol."""
         return field(self.matrix.q).p
 
     @property
@@ -39,13 +40,14 @@ class RbpCode:
         return -(-length // self.n)
 
     def to_symbols(self, bits: Bits, blocks: int, block_bits: int) -> NDArray[np.uint16]:
-        """One row of symbols for each block, padded with zeros."""
+        """Return `blocks` rows of `block_bits` / p symbols, padded with zeros."""
         symbols = split_fields(
             bits.array(), np.array([self.p], np.uint8), blocks * block_bits // self.p
         )
         return symbols.reshape(blocks, block_bits // self.p)
 
     def to_bits(self, symbols: NDArray[np.integer], length: int) -> Bits:
+        """Return the first `length` bits of the symbols, each with its highest bit first."""
         fields = np.ascontiguousarray(symbols, np.uint16).ravel()
         return Bits.prefix(join_fields(fields, self.p), length)
 

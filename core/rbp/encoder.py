@@ -48,12 +48,12 @@ class RbpEncoder:
     def search(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
     ) -> tuple[NDArray[np.uint8], SearchCounts, float]:
-        """The codewords, one a row, their counts, and the work done, in full iterations."""
+        """Return the codewords (blocks x symbols), the counts, and the work in full iterations."""
         code, parameters = self.code, self.parameters
         sources = code.to_symbols(source, code.block_count(len(source)), code.n).astype(np.uint8)
         words = sources.copy()
         if weights is None and len(source) % code.n:
-            weights = np.ones(len(source))
+            weights = np.ones(len(source))  # The padding then has weight 0.
         iterations, trials, repairs, updates, repair_steps = search_blocks(
             Lanes(code.matrix.q),
             code.matrix.graph,
@@ -76,7 +76,7 @@ class RbpEncoder:
         return words, SearchCounts(iterations, trials, repairs), work
 
     def _costs(self, weights: Weights | None, blocks: int) -> NDArray[np.int16]:
-        """What flipping each bit costs, in the messages' unit. Padding has weight 0."""
+        """Return what flipping each bit costs, in the messages' unit, as blocks x symbols x p."""
         code = self.code
         shares = np.ones(code.n)
         if weights is not None:

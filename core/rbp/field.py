@@ -33,7 +33,7 @@ class Field:
 
 @cache
 def field(q: int) -> Field:
-    """The field with q elements."""
+    """Return the tables of the field with q elements."""
     if q not in POLYNOMIALS:
         raise ValueError(f"q must be one of {', '.join(map(str, POLYNOMIALS))}")
     p, polynomial, elements = q.bit_length() - 1, POLYNOMIALS[q], np.arange(q)

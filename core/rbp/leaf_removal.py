@@ -23,7 +23,7 @@ class Elimination(NamedTuple):
 
 
 def in_removal_order(matrix: Matrix) -> Matrix:
-    """The same code with its rows in an order in which leaf removal takes them."""
+    """Return the same code, with its rows in an order in which leaf removal takes them."""
     graph = matrix.graph
     edges = np.split(np.arange(len(graph.twin)), graph.starts[1:-1])
     order = list(dict.fromkeys(graph.check[graph.twin == np.arange(len(graph.twin))].tolist()))
@@ -46,7 +46,7 @@ def in_removal_order(matrix: Matrix) -> Matrix:
 
 
 def eliminate(matrix: Matrix) -> Elimination:
-    """Remove the rows from first to last."""
+    """Find each row's pivot and the information symbols, removing rows from first to last."""
     graph = matrix.graph
     leaf_edges = np.flatnonzero(graph.twin <= np.arange(len(graph.twin)))
     rows, firsts = np.unique(graph.check[leaf_edges], return_index=True)
@@ -60,7 +60,7 @@ def eliminate(matrix: Matrix) -> Elimination:
 def back_substitute(
     graph: Graph, elimination: Elimination, info: NDArray[np.uint16]
 ) -> NDArray[np.uint16]:
-    """The codewords with these information symbols, one a row, in linear time."""
+    """Return the codeword (blocks x symbols) for each row of information symbols."""
     pivot_edges, information = elimination
     words = np.zeros((len(info), len(information) + len(pivot_edges)), np.uint16)
     _substitute(graph, elimination, info, words)

@@ -27,7 +27,7 @@ class Graph(NamedTuple):
     label: NDArray[np.uint8]
     twin: NDArray[np.uint32]
     """The variable's other edge. A leaf's edge is its own twin."""
-    turn: NDArray[np.uint8]
+    ratio: NDArray[np.uint8]
     """label / label[twin], which takes a message from this edge's frame to its twin's."""
     product: NDArray[np.uint8]
     quotient: NDArray[np.uint8]
@@ -35,7 +35,7 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """Checked on construction, because the kernels trust it."""
+    """A sparse matrix over GF(q). It is checked when made, because the kernels trust it."""
 
     q: int
     column_count: int
@@ -90,13 +90,13 @@ class Matrix:
             variable=self.columns.astype(np.uint32),
             label=label,
             twin=twin,
-            turn=gf.quotient[label, label[twin]],
+            ratio=gf.quotient[label, label[twin]],
             product=gf.product,
             quotient=gf.quotient,
         )
 
     def alist(self) -> str:
-        """The matrix as non-binary alist text."""
+        """Return the matrix as non-binary alist text."""
         by_column: list[list[str]] = [[] for _ in range(self.column_count)]
         by_row: list[list[str]] = [[] for _ in self.row_weights]
         for row, column, label in zip(

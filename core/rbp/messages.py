@@ -45,7 +45,7 @@ class Messages(NamedTuple):
     priors: NDArray[np.int16]
     prior_row: NDArray[np.uint32]
     syndromes: NDArray[np.uint8]
-    doubts: NDArray[np.float32]
+    uncertainties: NDArray[np.float32]
     flips: NDArray[np.uint8]
     """The likeliest value of each variable."""
     order: NDArray[np.uint32]
@@ -61,7 +61,7 @@ class Messages(NamedTuple):
 
 
 def allocate(matrix: Matrix, weighted: bool) -> Messages:
-    """Without weights, edges with the same label share a prior."""
+    """Allocate the state for one matrix. Without weights, edges of one label share a prior."""
     q, edges, checks = matrix.q, len(matrix.columns), len(matrix.row_weights)
     widest = int(matrix.row_weights.max())
     multiples, characters = _tables(q)
@@ -70,7 +70,7 @@ def allocate(matrix: Matrix, weighted: bool) -> Messages:
         priors=aligned((edges if weighted else q, q), np.int16),
         prior_row=(np.arange(edges) if weighted else matrix.labels).astype(np.uint32),
         syndromes=np.zeros(checks, np.uint8),
-        doubts=np.zeros(checks, np.float32),
+        uncertainties=np.zeros(checks, np.float32),
         flips=np.zeros(matrix.column_count, np.uint8),
         order=np.zeros(checks, np.uint32),
         awake=np.zeros(checks, np.uint32),
@@ -94,7 +94,7 @@ def _tables(q: int) -> tuple[NDArray[np.int16], NDArray[np.float32]]:
 
 @vector_kernel
 def set_priors(q: Lanes, graph: Graph, state: Messages, costs: NDArray[np.int16]) -> None:
-    """prior(x) = exp(-sum of the costs of the bits set in x). The highest bit's cost is first."""
+    """Set prior(x) = exp(-the costs of the ones of x). `costs` is variables x p, high bit first."""
     bits = costs.shape[1]
     for edge in range(len(graph.label)):
         x = load(state.multiples, graph.quotient[1, graph.label[edge]], q)
@@ -113,8 +113,8 @@ def reset(q: Lanes, state: Messages) -> None:
         store(state.to_check, edge, prior + splat(ONE, prior))
     for variable in range(len(state.flips)):
         state.flips[variable] = 0
-    for check in range(len(state.doubts)):
-        state.doubts[check] = 1
+    for check in range(len(state.uncertainties)):
+        state.uncertainties[check] = 1
 
 
 @vector_kernel
@@ -134,8 +134,10 @@ def sweep(
     count = 0
     for check in order:
         state.awake[count] = check
-        count += state.doubts[check] >= rest
-        state.doubts[check] += 1.001 * rest / LONGEST_REST  # Rounding must not prolong a rest.
+        count += state.uncertainties[check] >= rest
+        state.uncertainties[check] += (
+            1.001 * rest / LONGEST_REST
+        )  # Rounding must not prolong a rest.
     exponent = int(gamma * 32767)
     for i in range(count):
         _update_check(q, graph, state, state.awake[i], exponent, decide)
@@ -162,9 +164,9 @@ def _update_check(
         store(state.prefixes, j, prefix)
         prefix = prefix * spectrum
 
-    # Doubt is 0 when the variables are sure to satisfy the check, and 1 when they are indifferent.
+    # This is 0 if the variables are sure to satisfy the check, and 1 if they are indifferent.
     size = np.float32(len(state.characters))
-    state.doubts[check] = abs(size - first(walsh_hadamard(prefix))) / (size - np.float32(1))
+    state.uncertainties[check] = abs(size - first(walsh_hadamard(prefix))) / (size - np.float32(1))
 
     suffix = splat(np.float32(1) / size, prefix)
     for back in range(degree):
@@ -190,4 +192,4 @@ def _update_variable(
     onward = splat(ONE, message) if twin == edge else message
     onward = onward + reinforcement + load(state.priors, state.prior_row[edge], q)
     onward = maximum(onward, splat(VARIABLE_FLOOR, onward))
-    store(state.to_check, twin, permute(onward, load(state.multiples, graph.turn[edge], q)))
+    store(state.to_check, twin, permute(onward, load(state.multiples, graph.ratio[edge], q)))

@@ -26,19 +26,19 @@ class Parameters:
     quench: float = 0.0
     """Reinforcement added towards the last iterations, to settle what is still open."""
     rest: float = 0.0
-    """A check whose doubt is below this sits out a few iterations."""
+    """A check whose uncertainty is below this sits out a few iterations."""
     min_trials: int = 1
     """Trials to run even if they converge. The nearest codeword of all trials is kept."""
 
     def gammas(self) -> NDArray[np.float64]:
-        """gamma(l) = 1 - gamma0 * gamma1^l, plus the quench, for every iteration l."""
+        """Return gamma(l) = 1 - gamma0 * gamma1^l, plus the quench, for every iteration l."""
         iteration = np.arange(self.max_iterations)
         quench = self.quench * ((iteration + 1) / self.max_iterations) ** _QUENCH_POWER
         gammas: NDArray[np.float64] = 1 - self.gamma0 * self.gamma1**iteration + quench
         return gammas.clip(0, 1)
 
     def expected_work(self) -> float:
-        """Roughly how many full iterations a block takes. Messages freeze as the gammas add up."""
+        """Estimate a block's work in full iterations. Messages freeze as the gammas add up."""
         reinforcement = np.cumsum(self.gammas())
         trials = self.max_trials if reinforcement[-1] < 2 else min(self.min_trials, self.max_trials)
         return (

@@ -42,6 +42,7 @@ def allocate_walks(graph: Graph) -> Walks:
 
 @inline
 def check_sum(graph: Graph, word: NDArray[np.uint8], check: int) -> int:
+    """Return the sum of label * symbol over a check's edges."""
     total = 0
     for edge in range(graph.starts[check], graph.starts[check + 1]):
         total ^= graph.product[graph.label[edge], word[graph.variable[edge]]]
@@ -50,6 +51,7 @@ def check_sum(graph: Graph, word: NDArray[np.uint8], check: int) -> int:
 
 @inline
 def flip_cost(costs: NDArray[np.int16], variable: int, flips: int) -> int:
+    """Return the total cost of the bits of a variable that are set in `flips`."""
     bits, total = costs.shape[1], 0
     for bit in range(bits):
         total += costs[variable, bit] * (flips >> bits - 1 - bit & 1)
@@ -104,7 +106,7 @@ def _find_path(
     origin: int,
     flips: NDArray[np.uint8],
 ) -> tuple[int, int]:
-    """The last step of a cheap path, and the number of steps considered."""
+    """Return the last step of a cheap path from `origin`, and the number of steps considered."""
     defects, visits, steps, frontier = walks
     steps[0, _REACHED], steps[0, _BROUGHT], steps[0, _BEFORE] = origin, defects[origin], _NOWHERE
     frontier[0] = 0
@@ -115,7 +117,7 @@ def _find_path(
     while waiting and frontier[0] >> _STEP_BITS < best_cost + typical_flip:
         cost, at = frontier[0] >> _STEP_BITS, frontier[0] & (1 << _STEP_BITS) - 1
         waiting -= 1
-        _drop_least(frontier, waiting)
+        _heap_pop(frontier, waiting)
         check = steps[at, _REACHED]
         if visits[check] == most_visits:
             continue
@@ -139,7 +141,7 @@ def _find_path(
                 cost + flip_cost(costs, variable, held ^ change) - flip_cost(costs, variable, held)
             )
             if reached != _NOWHERE and not defects[reached]:
-                _add(frontier, waiting, total << _STEP_BITS | step)
+                _heap_push(frontier, waiting, total << _STEP_BITS | step)
                 waiting += 1
                 continue
             if reached != _NOWHERE and defects[reached] == brought:
@@ -169,7 +171,7 @@ def _take_path(walks: Walks, step: int, flips: NDArray[np.uint8]) -> None:
 
 # Numba's heapq needs lists, which take longer to compile than the whole search.
 @inline
-def _add(heap: NDArray[np.int64], size: int, value: int) -> None:
+def _heap_push(heap: NDArray[np.int64], size: int, value: int) -> None:
     while size and heap[size - 1 >> 1] > value:
         heap[size] = heap[size - 1 >> 1]
         size = size - 1 >> 1
@@ -177,10 +179,10 @@ def _add(heap: NDArray[np.int64], size: int, value: int) -> None:
 
 
 @inline
-def _drop_least(heap: NDArray[np.int64], new_size: int) -> None:
+def _heap_pop(heap: NDArray[np.int64], new_size: int) -> None:
     hole, child = 0, 1
     while child < new_size:
         child += child + 1 < new_size and heap[child + 1] < heap[child]
         heap[hole] = heap[child]
         hole, child = child, 2 * child + 1
-    _add(heap, hole, heap[new_size])
+    _heap_push(heap, hole, heap[new_size])

@@ -80,7 +80,7 @@ def _iterate(
     schedule: Schedule,
     stop: NDArray[np.uint8],
 ) -> tuple[int, int]:
-    """One trial. Returns the numbers of iterations and check updates."""
+    """Run one trial, and return the numbers of iterations and of check updates."""
     reset(q, state)
     order = state.order
     iteration, updates, awake = 0, 0, len(order)
@@ -89,7 +89,7 @@ def _iterate(
         and not stop[0]
         and not is_solution(graph, state.syndromes, state.flips)
     ):
-        # Deciding takes an eighth of an update, and is of no use while many checks are in doubt.
+        # Deciding takes an eighth of an update, and is of no use while many checks are uncertain.
         decide = (
             schedule.rest == 0
             or awake < 0.4 * len(order)
@@ -103,7 +103,7 @@ def _iterate(
 
 @inline
 def _shuffle(order: NDArray[np.uint32], seed: int, trial: int) -> None:
-    """A random schedule, by Fisher and Yates's shuffle."""
+    """Draw a random order of updates, by Fisher and Yates's shuffle."""
     stream = _mix(_mix(unsigned(seed)) + unsigned(trial))
     for i in range(len(order)):
         j = _mix(stream + unsigned(i)) % unsigned(i + 1)
@@ -113,7 +113,7 @@ def _shuffle(order: NDArray[np.uint32], seed: int, trial: int) -> None:
 
 @inline
 def _mix(x: int) -> int:
-    """The output function of SplitMix64."""
+    """Hash x by the output function of SplitMix64."""
     x = (x + unsigned(1)) * unsigned(0x9E3779B97F4A7C15)
     x = (x ^ x >> unsigned(30)) * unsigned(0xBF58476D1CE4E5B9)
     x = (x ^ x >> unsigned(27)) * unsigned(0x94D049BB133111EB)

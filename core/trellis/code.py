@@ -50,19 +50,19 @@ class TrellisCode:
         return np.array([len(taps) for taps in self.step_taps], np.uint8)
 
     def step_count(self, length: int) -> int:
-        """The information bits of one block of `length` bits: ceil(rate * length)."""
+        """Return the information bits of one block of `length` bits: ceil(rate * length)."""
         return -(-length * self.steps // len(self.taps))
 
     def info_length(self, length: int) -> int:
         return length // self.n * self.step_count(self.n) + self.step_count(length % self.n)
 
     def uniform_parts(self, length: int) -> list[slice]:
-        """The whole blocks of a source, then its short last block, leaving out what is empty."""
+        """Return the span of the whole blocks and that of the short last one, unless empty."""
         whole = length - length % self.n
         return [slice(start, stop) for start, stop in pairwise((0, whole, length)) if start < stop]
 
     def emitted(self, registers: NDArray[np.integer]) -> NDArray[np.uint16]:
-        """For each step of the period, what each register emits, the first bit highest."""
+        """Return the word that each register emits, first bit highest, as steps x registers."""
         words = np.zeros((self.steps, len(registers)), np.uint16)
         for word, taps in zip(words, self.step_taps, strict=True):
             for tap in taps:
@@ -71,7 +71,7 @@ class TrellisCode:
 
     @lazy
     def _byte_tables(self) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
-        """What an information byte and the two before it each add to the output of its eight steps.
+        """Tabulate what an information byte, and the two before it, add to its steps' output.
 
         The output comes in two halves of four steps, aligned to the left. Returns their widths too.
         """
@@ -112,7 +112,7 @@ class TrellisCode:
 
 @lru_cache(maxsize=16)
 def scatter_order(length: int) -> NDArray[np.intp]:
-    """Byte i of the trellis is this byte of the block. A last, partial byte stays in place."""
+    """Return the block's byte for each byte of the trellis. A partial byte stays in place."""
     whole = length // 8
     stride = whole * 618 // 1000  # The golden ratio spreads neighbours most evenly.
     while whole and math.gcd(stride, whole) != 1:
@@ -134,7 +134,7 @@ def _convolve(
     widths: NDArray[np.uint64],
     emitted: NDArray[np.uint64],
 ) -> None:
-    """What each row of packed information bits emits, from a register of zeros."""
+    """Fill `emitted` with the output of each row of packed bits, from a register of zeros."""
     for block in range(len(info)):
         row = emitted[block]
         newest = middle = np.uint8(0)

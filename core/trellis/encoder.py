@@ -18,9 +18,9 @@ from core.trellis.code import TrellisCode, scatter_order
 from core.trellis.viterbi import LEAST_MEMORY, WIDTH, Tables, Workspace, search
 
 _UNITS_PER_NAT = 7
-_LEG_BYTES = 8 << 20
-_LONGEST_LEG = 4096
-_LEGS_KEPT = 3
+_WINDOW_BYTES = 8 << 20
+_LONGEST_WINDOW = 4096
+_WINDOWS_KEPT = 3
 _last_used = threading.local()
 
 
@@ -34,7 +34,7 @@ class TrellisEncoder:
     def encode(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
     ) -> tuple[Bits, SearchCounts]:
-        """The search is exhaustive, so the seed plays no part."""
+        """Return the nearest codeword's information bits. The seed plays no part."""
         if weights is None:
             parts = self.code.uniform_parts(len(source))
         else:
@@ -70,14 +70,14 @@ class TrellisEncoder:
         return Bits.pack(paths[:, :steps].astype(np.uint8) & 1)
 
     def _scattered(self, costs: NDArray[np.float64]) -> NDArray[np.uint8]:
-        """Costs in the order of the trellis. The last steps may run past the end, at no cost."""
+        """Put costs in the order of the trellis. The last steps may run past the end, for free."""
         by_byte = np.pad(costs.astype(np.uint8), (0, -len(costs) % 8)).view(np.uint64)
         scattered = by_byte.take(scatter_order(len(costs))).view(np.uint8)
         return np.pad(scattered, (0, 2 * int(self.code.widths.max())))
 
 
 def _workspace(code: TrellisCode) -> Workspace:
-    """Each thread keeps its last one, because touching fresh pages can take as long as a search."""
+    """Return this thread's workspace. Touching fresh pages can take as long as a search."""
     if getattr(_last_used, "code", None) != code:
         _last_used.code, _last_used.space = code, _allocate(code)
     return cast(Workspace, _last_used.space)
@@ -85,13 +85,13 @@ def _workspace(code: TrellisCode) -> Workspace:
 
 def _allocate(code: TrellisCode) -> Workspace:
     states = 1 << code.memory
-    leg_steps = min(_LEG_BYTES * 8 // states, _LONGEST_LEG)
-    legs = code.step_count(code.n) // leg_steps + 2
+    window_steps = min(_WINDOW_BYTES * 8 // states, _LONGEST_WINDOW)
+    windows = code.step_count(code.n) // window_steps + 2
     return Workspace(
         metrics=aligned((2, states), np.uint8),
-        checkpoints=aligned((legs, states), np.uint8),
-        entries=np.zeros(legs, np.int64),
-        decisions=aligned((_LEGS_KEPT, leg_steps, states // 64), np.uint64),
+        checkpoints=aligned((windows, states), np.uint8),
+        entries=np.zeros(windows, np.int64),
+        decisions=aligned((_WINDOWS_KEPT, window_steps, states // 64), np.uint64),
         weighted_costs=aligned((2, 1 << int(code.widths.max()), 2, WIDTH), np.uint8),
     )
 

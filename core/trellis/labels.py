@@ -29,7 +29,7 @@ LEAST_MEMORY, GREATEST_MEMORY = 6, 16
 
 
 class LabelTables(NamedTuple):
-    """Each has a row for every position of the period."""
+    """The labels of a trellis. Each table has a row for every position of the period."""
 
     labels: NDArray[np.uint8]
     """The label in each of 8 rows of 32 lanes. Rows 2i and 2i + 1 are complements."""
@@ -47,13 +47,14 @@ def label_tables(memory: int) -> LabelTables:
 
 @inline
 def label_of(tables: LabelTables, register: int, position: int) -> int:
+    """Return the label, from 0 to 255, that a register gives this position."""
     phase, older = unsigned(position & PERIOD - 1), register >> 6 & tables.rows.shape[1] - 1
     row = signed(tables.rows[phase, unsigned(older)]) ^ register & 1
     return signed(tables.labels[phase, unsigned(row << 5 | register >> 1 & 31)])
 
 
 def _span(columns: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """Column i of the result is the XOR of the columns at the ones of i."""
+    """Return all XORs of the columns: column i sums those at the ones of i."""
     sums = np.zeros((len(columns), 1), np.uint8)
     for column in columns.T:
         sums = np.hstack([sums, sums ^ column[:, None]])
@@ -62,7 +63,7 @@ def _span(columns: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 @cache
 def _recipe() -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-    """Each position's basis, and the row that each older bit of the register adds."""
+    """Return each position's basis, and the row that each older bit of the register adds."""
     draws = (word % 256 for word in noise_words("labels", 32 * PERIOD).tolist())
     bases = np.array([_basis(draws) for _ in range(PERIOD)], np.uint8)
     older = 1 + noise_words("older labels", 10 * PERIOD) % 7
@@ -70,7 +71,7 @@ def _recipe() -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
 
 
 def _basis(draws: Iterator[int]) -> list[int]:
-    """The newest r bits of a register lead to labels in all 2^r equal parts of the range."""
+    """Draw a basis in which the newest r register bits reach all 2^r parts of the range."""
     basis, sums = [255], {0, 255}
     while len(basis) < 8:
         draw, shift = next(draws), 7 - len(basis)

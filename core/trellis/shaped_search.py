@@ -21,7 +21,7 @@ from core.trellis.labels import PERIOD
 
 UNREACHED = 32767
 """Metrics saturate here. A path that far behind was lost anyway."""
-_POSITIONS_BETWEEN_LOWERINGS = 16
+_POSITIONS_BETWEEN_NORMALISATIONS = 16
 
 
 @hot_kernel
@@ -39,7 +39,7 @@ def advance(
     `costs` has a table for each position in turn, and the first is at place `first` of the period.
     """
     old, new = metrics[0], metrics[1]
-    position = unlowered = 0
+    position = pending = 0
     for step in range(len(emitted)):
         count, taken = emitted[step], decisions[step]
         # Constant counts unroll the innermost loop.
@@ -52,11 +52,11 @@ def advance(
         else:
             _step(old, new, rows, costs[position:], first + position, count, taken)
         old, new = new, old
-        position, unlowered = position + count, unlowered + count
-        if unlowered >= _POSITIONS_BETWEEN_LOWERINGS:
-            _lower(old, old)
-            unlowered = 0
-    _lower(old, metrics[0])
+        position, pending = position + count, pending + count
+        if pending >= _POSITIONS_BETWEEN_NORMALISATIONS:
+            _normalise(old, old)
+            pending = 0
+    _normalise(old, metrics[0])
 
 
 @inline
@@ -69,7 +69,7 @@ def _step(
     count: int,
     decisions: NDArray[np.uint32],
 ) -> None:
-    """States i and i + half both lead to 2i and 2i + 1, by two pairs of equal branches."""
+    """Add, compare and select: states i and i + half both lead to 2i and 2i + 1."""
     half = len(old) // (2 * LANES)
     for vector in range(half):
         same = opposite = splat(0)
@@ -94,18 +94,18 @@ def _select(lower: Any, lower_cost: Any, upper: Any, upper_cost: Any) -> tuple[A
 
 
 @inline
-def _lower(metrics: NDArray[np.int16], lowered: NDArray[np.int16]) -> None:
+def _normalise(metrics: NDArray[np.int16], normalised: NDArray[np.int16]) -> None:
     lowest = load(metrics, 0)
     for vector in range(1, len(metrics) // LANES):
         lowest = minimum(lowest, load(metrics, vector))
     lowest = splat(smallest(lowest))
     for vector in range(len(metrics) // LANES):
-        store(lowered, vector, load(metrics, vector) - lowest)
+        store(normalised, vector, load(metrics, vector) - lowest)
 
 
 @hot_kernel
 def best_state(metrics: NDArray[np.int16]) -> int:
-    """After `advance`, the least metric is 0."""
+    """Return the state whose metric is least, which `advance` leaves at 0."""
     state = 0
     while metrics[0, state]:
         state += 1

@@ -25,7 +25,7 @@ WIDTH = 64
 LEAST_MEMORY = 8
 _ONE = unsigned(1)
 _MERGED = -1
-_HEADROOM = 100  # How far the best metric may rise before all are lowered again.
+_HEADROOM = 100  # How far the best metric may rise before all are normalised.
 
 BranchCosts = tuple[NDArray[np.uint8], NDArray[np.uint32], int]
 """Rows of costs for each word and its complement, each vector's word, and what to XOR it with."""
@@ -50,11 +50,11 @@ class Workspace(NamedTuple):
     metrics: NDArray[np.uint8]
     """Two sets, which take turns as old and new."""
     checkpoints: NDArray[np.uint8]
-    """The metrics before each leg."""
+    """The metrics before each window."""
     entries: NDArray[np.int64]
-    """The state in which the path traced so far enters each leg."""
+    """The state in which the path traced so far enters each window."""
     decisions: NDArray[np.uint64]
-    """For each step of the last few legs, whether each state was reached from the upper half."""
+    """For each step of the last few windows, whether each state was reached from the upper half."""
     weighted_costs: NDArray[np.uint8]
 
 
@@ -89,53 +89,53 @@ def _search_block(
     path: NDArray[np.uint16],
     stop: NDArray[np.uint8],
 ) -> None:
-    """An exact search in bounded memory.
+    """Search one block exactly, in bounded memory.
 
-    The decisions of a whole block would take 470 MB at memory 16. So the block is cut into legs,
-    and each is traced from the best state so far. Where that guess turns out wrong, the leg is run
-    again from its checkpoint.
+    The decisions of a whole block would take 470 MB at memory 16. So the block is cut into windows,
+    and each is traced back from the best state so far. Where that guess turns out wrong, the window
+    is run again from its checkpoint.
     """
-    kept, leg_steps = space.decisions.shape[:2]
-    last = (len(words) - 1) // leg_steps
+    kept, window_steps = space.decisions.shape[:2]
+    last = (len(words) - 1) // window_steps
     for state in range(lane_count(states)):
         space.checkpoints[0, state] = 255 if state else 0
-    for leg in range(last + 1):
+    for window in range(last + 1):
         if stop[0]:
             return
-        _run_leg(lanes, states, tables, space, words, costs, leg)
-        state = _best_state(lanes, space.checkpoints[leg + 1])
-        for earlier in range(leg, max(leg - kept, -1), -1):
-            state = _trace_leg(states, space, earlier, state, path, earlier < leg)
+        _run_window(lanes, states, tables, space, words, costs, window)
+        state = _best_state(lanes, space.checkpoints[window + 1])
+        for earlier in range(window, max(window - kept, -1), -1):
+            state = _trace_window(states, space, earlier, state, path, earlier < window)
             if state == _MERGED:
                 break
             space.entries[earlier] = state
-    for leg in range(last - 1, -1, -1):
-        if path[(leg + 1) * leg_steps - 1] != space.entries[leg + 1]:
-            _run_leg(lanes, states, tables, space, words, costs, leg)
-            state = _trace_leg(states, space, leg, space.entries[leg + 1], path, True)
+    for window in range(last - 1, -1, -1):
+        if path[(window + 1) * window_steps - 1] != space.entries[window + 1]:
+            _run_window(lanes, states, tables, space, words, costs, window)
+            state = _trace_window(states, space, window, space.entries[window + 1], path, True)
             if state != _MERGED:
-                space.entries[leg] = state
+                space.entries[window] = state
 
 
 @vector_kernel
-def _run_leg(
+def _run_window(
     lanes: Lanes,
     states: Lanes,
     tables: Tables,
     space: Workspace,
     words: NDArray[np.uint16],
     costs: NDArray[np.uint8] | None,
-    leg: int,
+    window: int,
 ) -> None:
-    decisions = space.decisions[leg % len(space.decisions)]
-    first, period = leg * len(decisions), len(tables.widths)
+    decisions = space.decisions[window % len(space.decisions)]
+    first, period = window * len(decisions), len(tables.widths)
     words = words[first : first + len(decisions)]
     period_bits = 0
     for width in tables.widths:
         period_bits += width
     phase, position = unsigned(first % period), first * period_bits // period
     old, new = space.metrics[0], space.metrics[1]
-    _lower_metrics(lanes, space.checkpoints[leg], old)
+    _normalise(lanes, space.checkpoints[window], old)
     rise = 0
     for step in range(0, len(words), 2):
         now, after = unsigned(step), unsigned(step + 1)
@@ -152,14 +152,14 @@ def _run_leg(
 
         growth = (total_now >> 1) + (total_after >> 1)  # The cheaper of two complementary branches.
         if rise + growth > _HEADROOM:
-            _lower_metrics(lanes, old, old)
+            _normalise(lanes, old, old)
             rise = 0
         rise += growth
         _two_steps(
             lanes, states, old, new, costs_now, decisions[now], costs_after, decisions[after]
         )
         old, new = new, old
-    _lower_metrics(lanes, old, space.checkpoints[leg + 1])
+    _normalise(lanes, old, space.checkpoints[window + 1])
 
 
 @inline
@@ -173,7 +173,7 @@ def _two_steps(
     costs_after: BranchCosts,
     decisions_after: NDArray[np.uint64],
 ) -> None:
-    """Taking two steps at once keeps the metrics between them in registers."""
+    """Take two steps at once, which keeps the metrics between them in registers."""
     quarter = lane_count(states) // (4 * WIDTH)
     for v in range(quarter):
         a, b = _butterflies(
@@ -237,7 +237,7 @@ def _branch_costs(
     position: int,
     scratch: NDArray[np.uint8],
 ) -> tuple[BranchCosts, int]:
-    """The costs of one step, and the cost of flipping all of its bits."""
+    """Return the branch costs of one step, and the cost of flipping all of its bits."""
     width = signed(tables.widths[phase])
     if costs is None:
         return (tables.distances[phase], tables.vector_words[phase], signed(word)), width
@@ -282,10 +282,10 @@ def _lowest_metric(lanes: Lanes, metrics: NDArray[np.uint8]) -> Any:
 
 
 @inline
-def _lower_metrics(lanes: Lanes, metrics: NDArray[np.uint8], lowered: NDArray[np.uint8]) -> None:
+def _normalise(lanes: Lanes, metrics: NDArray[np.uint8], normalised: NDArray[np.uint8]) -> None:
     lowest = splat(_lowest_metric(lanes, metrics), load(metrics, 0, lanes))
     for v in range(len(metrics) // WIDTH):
-        store(lowered, v, subtract_saturating(load(metrics, v, lanes), lowest))
+        store(normalised, v, subtract_saturating(load(metrics, v, lanes), lowest))
 
 
 @inline
@@ -297,17 +297,17 @@ def _best_state(lanes: Lanes, metrics: NDArray[np.uint8]) -> int:
 
 
 @inline
-def _trace_leg(
+def _trace_window(
     states: Lanes,
     space: Workspace,
-    leg: int,
+    window: int,
     exit_state: int,
     path: NDArray[np.uint16],
     traced_before: bool,
 ) -> int:
-    """Follow a survivor back through a leg. Returns its state before the leg, or `_MERGED`."""
-    decisions = space.decisions[leg % len(space.decisions)]
-    path = path[leg * len(decisions) : (leg + 1) * len(decisions)]
+    """Trace a survivor back through a window. Returns its state before that, or `_MERGED`."""
+    decisions = space.decisions[window % len(space.decisions)]
+    path = path[window * len(decisions) : (window + 1) * len(decisions)]
     state, upper = unsigned(exit_state), unsigned(lane_count(states) // 2)
     for step in range(len(path) - 1, -1, -1):
         if traced_before and path[unsigned(step)] == state:

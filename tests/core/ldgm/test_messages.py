@@ -7,7 +7,7 @@ import pytest
 
 from core.ldgm import messages
 from core.ldgm.code import LdgmCode
-from core.ldgm.messages import BIAS_UNIT, COST_RANGE, FIELD_UNIT, GREATEST_PUSH, Stage
+from core.ldgm.messages import BIAS_UNIT, COST_RANGE, FIELD_UNIT, GREATEST_EXTERNAL_FIELD, Stage
 
 CODE = LdgmCode("test", Fraction(1, 2), 3200, (2, 3, 6, 9, 14), (60, 15, 10, 10, 5))
 STAGE = Stage(2200, 750, 30_000, 14_000, 900, -200, 1500, 16_000, 400)
@@ -56,7 +56,7 @@ def reference_stage(graph, source, fields, sent, totals, pushes):
     growth = (
         times(totals, STAGE.field_gain) + times(bias(totals), gain) - times(pushes, STAGE.decay)
     )
-    grown = np.clip(pushes + growth, -GREATEST_PUSH, GREATEST_PUSH)
+    grown = np.clip(pushes + growth, -GREATEST_EXTERNAL_FIELD, GREATEST_EXTERNAL_FIELD)
     totals[:], pushes[:] = saturated(totals + grown - pushes), grown
 
 
@@ -70,12 +70,12 @@ def test_messages_are_those_of_the_reference(is_weighted):
         fields = COST_RANGE * times(costs.astype(int), fields)
     pushes = rng.integers(-3000, 3000, (50, 32))
     state, totals = messages.start(graph, pushes), pushes.copy()
-    sent = np.zeros(state.sent.shape, int)
+    sent = np.zeros(state.to_variable.shape, int)
     for _ in range(30):
         messages.sweep(graph, state, source, costs, STAGE, graph.counts)
         messages.reinforce(state, STAGE)
         reference_stage(graph, source, fields, sent, totals, pushes)
-        assert (state.sent == sent).all()
+        assert (state.to_variable == sent).all()
         assert (state.totals == totals).all()
     messages.decide(state, info := np.empty(50, np.uint32))
     assert (info[:, None] >> LANES & 1 == (totals < 0)).all()

@@ -60,10 +60,10 @@ def least_distance(code, source):
     return metrics.min()
 
 
-@pytest.mark.parametrize("leg_steps", [16, 4096])
+@pytest.mark.parametrize("window_steps", [16, 4096])
 @pytest.mark.parametrize("rate", RATES, ids=str)
-def test_long_searches_are_exact_however_short_the_legs(rate, leg_steps, monkeypatch):
-    monkeypatch.setattr(encoder_module, "_LONGEST_LEG", leg_steps)
+def test_long_searches_are_exact_however_short_the_windows(rate, window_steps, monkeypatch):
+    monkeypatch.setattr(encoder_module, "_LONGEST_WINDOW", window_steps)
     monkeypatch.setattr(encoder_module._last_used, "code", None, raising=False)
     code, source = REGISTRY.trellis[9, rate].code, random_bits(12_000)
     assert flips_of(code, source).sum() == least_distance(code, source)
