@@ -37,6 +37,8 @@ class Family(StrEnum):
 
 EXACT = "exact"
 """In an answer, in place of a family: nothing was lost."""
+RBP_STATED = ("L", "gamma0", "gamma1")
+"""The parameters of RBP that an answer states."""
 DEFAULT_FAMILY = Family.RBP
 DEFAULT_K = 10
 DEFAULT_Q = 64

@@ -32,6 +32,11 @@ class Compressed:
     """For a sparse source: the share of its ones that came back as zeros."""
     code_share: float | None = None
     """For vectors: a carried code's share of the stored bytes."""
+    L: float | None = None
+    """With RBP: the strength of the prior that was used, for the code that took the most bits."""
+    gamma0: float | None = None
+    """Likewise: iteration l reinforced with 1 - gamma0 * gamma1^l."""
+    gamma1: float | None = None
     warnings: tuple[NearcodeWarning, ...] = ()
 
     def __repr__(self) -> str:

@@ -1,19 +1,34 @@
 """Covers a source with RBP blocks: long ones first, then ever shorter ones for the tail."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
 from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner, split_between
-from codes.options import DEFAULT_Q, Family, Options
+from codes.options import DEFAULT_Q, RBP_STATED, Family, Options
 from codes.rate import format_rate
 from codes.rbp.entry import RbpEntry
-from codes.running.plan import Stretch, StretchPlan
+from codes.running.plan import Report, Stretch, StretchPlan
 from core.entropy.lossless import Stored
 from core.errors import UnknownCodeError
+from core.jobs import Tally
+from core.rbp.encoder import RbpEncoder
+from core.source import Source
 
 _SHORTEST_BLOCK = 240
+
+
+class RbpPlan(StretchPlan):
+    def report(self, source: Source, tally: Tally) -> Report:
+        """State the paper's parameters, as used on the longest stretch. A tail has its own."""
+        report = super().report(source, tally)
+        for stretch in sorted(self.stretches, key=lambda each: -each.length):
+            if isinstance(stretch.encoder, RbpEncoder):
+                used = {name: getattr(stretch.encoder.parameters, name) for name in RBP_STATED}
+                return replace(report, parameters=used)
+        return report
 
 
 class RbpPlanner(Planner):
@@ -35,7 +50,7 @@ class RbpPlanner(Planner):
             for each, share in shares
             for entry, bits in _cover(share, self._ladder(each))
         ]
-        return StretchPlan(Family.RBP, stretches)
+        return RbpPlan(Family.RBP, stretches)
 
     def _shares(self, rate: Fraction, length: int) -> list[tuple[Fraction, int]]:
         """A request that names no code may have any rate, which two shipped ones make up."""

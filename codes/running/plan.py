@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
@@ -33,6 +33,8 @@ class Report:
     read_as: str | None = field(default=None, kw_only=True)
     method: str | None = field(default=None, kw_only=True)
     """What coded most of the source. Like `read_as`, it is known once a container is written."""
+    parameters: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    """Those parameters of the encoder that an answer states."""
 
     @property
     def distortion(self) -> float:
@@ -77,7 +79,8 @@ class Report:
         """Return what an answer says beside its data: the losses, the rate, and what happened."""
         rate = self.tally.info_length / (self.tally.length or 1)
         known = {"read_as": self.read_as, "method": self.method, "ones_lost": self.ones_lost}
-        return self.notes() | {"rate": rate} | {k: v for k, v in known.items() if v is not None}
+        known = {name: value for name, value in known.items() if value is not None}
+        return {**self.notes(), "rate": rate, **known, **self.parameters}
 
 
 class Plan(ABC):

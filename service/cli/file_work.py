@@ -1,6 +1,6 @@
 """Compresses, restores and inspects files: here, on a cluster, or through a service."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -61,18 +61,19 @@ def compress(
         open_input(weights) if weights else nullcontext() as weights_file,
         progress_bar() as bar,
     ):
+        caveats: Sequence[Caveat]
         if isinstance(opened, Path) or (is_parquet(opened) and is_for_column):
             from service.cli.parquet.work import compress_column
 
-            to_container = partial(_to_container, _for_column(options), weights_file, where, bar)
+            run = partial(_to_container, _for_column(options), weights_file, where, bar)
             report, caveats = compress_column(
-                dataset_of(opened), column, to_container, where.lookup(), create
+                dataset_of(opened), column, lambda *files: run(*files)[0], where.lookup(), create
             )
         else:
             refuse_column(column)
             with create("") as container:
-                caveats = list(_to_container(options, weights_file, where, bar, opened, container))
-                report = describe_container(container)
+                caveats, used = _to_container(options, weights_file, where, bar, opened, container)
+                report = {**describe_container(container), **used}
     if report.get("code_bytes") and not options.code:
         report["note"] = (
             f"the output holds the only copy of the code {report['codes'][0]}. To use it for other"
@@ -94,7 +95,8 @@ def _to_container(
     bar: Progress,
     file: IO[bytes],
     container: IO[bytes],
-) -> Sequence[Caveat]:
+) -> tuple[Sequence[Caveat], Mapping[str, float]]:
+    """Return the warnings and the encoder's parameters, neither of which the container holds."""
     if where.url:
         bar.add_task("Compressing", total=None)
         return where.remote().compress(file, weights, options, container)
@@ -102,7 +104,7 @@ def _to_container(
     with where.runner() as runner:
         shown = with_progress(runner, share_of(bar, "Compressing"))
         report = compression.compress(source, options.to_options(), registry, shown, container)
-    return report.caveats
+    return report.caveats, report.parameters
 
 
 def decompress(

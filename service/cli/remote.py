@@ -14,6 +14,8 @@ from codes.operations.compress import source_in
 from codes.operations.decompress import is_restored_file
 from codes.operations.listing import CodeList
 from codes.option_fields import FitOptions, FlatOptions
+from codes.options import RBP_STATED
+from codes.validation import without_none
 from codes.vector.fit_job import draw_sample
 from codes.vector.loading import load_code
 from codes.vector.matrix import Matrix
@@ -35,7 +37,8 @@ class Remote:
 
     def compress(
         self, file: IO[bytes], weights: IO[bytes] | None, options: FlatOptions, output: IO[bytes]
-    ) -> list[Caveat]:
+    ) -> tuple[list[Caveat], dict[str, float]]:
+        """Write the container, and return its warnings and the parameters that were stated."""
         with self._client() as client:
             for each in filter(None, (file, weights)):
                 each.seek(0)
@@ -43,7 +46,8 @@ class Remote:
             if not _is_container_for(source_in(file, options), result.data):
                 raise wrong_answer(client.url, "a container of this source")
         output.write(result.data)
-        return _caveats(result.warnings)
+        stated = {name: getattr(result, name) for name in RBP_STATED}
+        return _caveats(result.warnings), without_none(stated)
 
     def decompress(self, container: IO[bytes], output: IO[bytes]) -> None:
         with self._client() as client:

@@ -36,7 +36,8 @@ def test_round_trip_and_inspect(folder, client):
     assert (folder / "in.ncz").read_bytes() == client.post(
         "/compress?rate=0.3&effort=fast", content=SOURCE, headers=BINARY
     ).content
-    assert json.loads(nearcode("inspect", "in.ncz", "--json").stdout) == report
+    unstored = {name: report[name] for name in ("L", "gamma0", "gamma1") if name in report}
+    assert json.loads(nearcode("inspect", "in.ncz", "--json").stdout) | unstored == report
     assert b"distortion" in nearcode("decompress", "in.ncz", "-o", "out").stdout
     assert report["distortion"] == distortion(
         (folder / "in").read_bytes(), (folder / "out").read_bytes()

@@ -1,13 +1,18 @@
 """What a reader of the paper needs, over HTTP, in the command and in Python."""
 
 import hashlib
+import json
+from fractions import Fraction
+from functools import partial
 
 import pytest
 
 import nearcode
 from service.api.routes.examples import RBP_CODE
-from tests.service.commands import run
-from tests.support import REGISTRY
+from tests.service.commands import report_of, run
+from tests.support import BINARY, REGISTRY, b64, random_bytes
+
+NAMES = "L", "gamma0", "gamma1"
 
 
 @pytest.fixture(scope="module")
@@ -30,3 +35,30 @@ def test_every_interface_gives_the_parity_checks_that_the_id_names(server, remot
     for alist in (nearcode.alist, remote.alist):
         with pytest.raises(nearcode.UnknownCodeError, match="only RBP codes"):
             alist(REGISTRY.find("trellis")[0].id)
+
+
+def stated_everywhere(server, remote, folder, source, **options):
+    """The L, gamma0 and gamma1 that every interface states, once they are seen to agree."""
+    (folder / "in").write_bytes(source)
+    flags = [each for name, value in options.items() for each in (f"--{name}", value)]
+    command = "compress", folder / "in", "--force", *flags
+    post = partial(server.client.post, "/compress", params=options)
+    header = post(content=source, headers=BINARY).headers.get
+    answers = [
+        post(json={"data": b64(source)}).json(),
+        {name: json.loads(header(f"Nearcode-{name}", "null")) for name in NAMES},
+        report_of(*command),
+        report_of(*command, "--url", server.url),
+        vars(nearcode.compress(source, **options)),
+        vars(remote.compress(source, **options)),
+    ]
+    (stated,) = {tuple(map(answer.get, NAMES)) for answer in answers}
+    return stated
+
+
+def test_every_interface_states_the_parameters_of_the_longest_stretch(server, remote, tmp_path):
+    stated = partial(stated_everywhere, server, remote, tmp_path, random_bytes((1200 + 240) // 8))
+    tuned = REGISTRY.rbp[64, Fraction(1, 2), 1200].parameters("fast")
+    assert stated(effort="fast") == (tuned.L, tuned.gamma0, tuned.gamma1)
+    assert stated(effort="fast", L=1.9, gamma0=0.9) == (1.9, 0.9, tuned.gamma1)
+    assert stated(family="trellis") == (None, None, None)

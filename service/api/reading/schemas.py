@@ -144,6 +144,11 @@ class CompressAnswer(Compressed):
     """A carried code's share of the bytes that are stored."""
     shannon_distortion: float
     """The bound at this rate for fair coins, or for vectors, for independent normal values."""
+    L: float | None = None
+    """With RBP: the strength of the prior that was used, for the code that took the most bits."""
+    gamma0: float | None = None
+    """Likewise: iteration l reinforced with 1 - gamma0 * gamma1^l."""
+    gamma1: float | None = None
     iterations: int
     """Iterations of belief propagation, summed over the blocks."""
     trials: int

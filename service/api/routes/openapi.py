@@ -8,6 +8,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
+from codes.options import RBP_STATED
 from service.api.admission.auth import OPEN_PATHS
 from service.api.problems import Problem, documented
 from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, PICTURES
@@ -80,6 +81,10 @@ CONTAINER_ANSWER = {
         "Nearcode-Ones-Lost": _header(
             "number", "the share of a sparse source's ones that were lost"
         ),
+        **{
+            f"Nearcode-{name.title()}": _header("number", f"the {name} that RBP used")
+            for name in RBP_STATED
+        },
         "Nearcode-Code-Share": _header("number", "a carried code's share of the size"),
     },
 }
