@@ -58,7 +58,8 @@ class OptionFields(KeyFields):
     """In place of rate: use the lowest rate that flips at most this share of the bits. With
     family=vector, in place of bytes: the fewest whose squared error is within this share."""
     code: Annotated[str, Field(max_length=100)] | None = None
-    """With family=vector: the id of a code, such as vector-d384-b192, or of a fitted one."""
+    """In place of q, rate and n: the id of an RBP code. With family=vector: the id of a vector
+    code, such as vector-d384-b192, or of a fitted one."""
     bytes: Size | None = None
     """With family=vector: the size of each row. A code is fitted and carried only if that pays."""
     read_as: Annotated[ReadAs, ANY_CASE] | None = None

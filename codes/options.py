@@ -79,3 +79,7 @@ class Options:
     @property
     def allows_model(self) -> bool:
         return self.names_no_code and not self.rbp
+
+
+def is_rbp_id(code_id: str) -> bool:
+    return code_id.startswith(f"{Family.RBP}-")

@@ -10,6 +10,7 @@ from codes.choice.lowest_rate import within_bound
 from codes.choice.rule import Choice
 from codes.option_fields import FlatOptions
 from codes.options import DEFAULT_RATE, Family, Options
+from codes.rbp.named_code import with_key_of_code
 from codes.regions.choice import keep_labels
 from codes.registry.families import definition_of, planner_for, refuse_foreign_options
 from codes.running.attempts import Attempts
@@ -40,6 +41,7 @@ def compress(
     source: Source, options: Options, registry: Catalogue, runner: Runner, file: IO[bytes]
 ) -> Report:
     """Write a container to `file`, which must be seekable: an attempt may be thrown away."""
+    options = with_key_of_code(options, registry)
     refuse_foreign_options(options)
     attempts = Attempts(source, options.seed, runner, file)
     if compress_otherwise := definition_of(options.family).compress:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
+from typing import cast
 
 from codes.catalogue.index import Catalogue
 from codes.catalogue.planning import Planner, split_between
@@ -63,7 +64,9 @@ class RbpPlanner(Planner):
         """The codes to use, longest first. Unless n is given, shipped ones are preferred."""
         codes, q, n = self._catalogue.rbp, self._q, self._options.n
         shipped = self._shipped
-        if n:
+        if self._options.code:
+            ladder = [cast(RbpEntry, self._catalogue.entry(self._options.code))]
+        elif n:
             ladder = [codes[q, rate, n]]
         else:
             ladder = shipped.get((q, rate)) or [codes[key] for key in codes if key[:2] == (q, rate)]

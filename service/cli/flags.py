@@ -10,7 +10,7 @@ import typer
 from pydantic import BaseModel
 
 from codes.option_fields import OptionFields
-from codes.options import Family, Metric
+from codes.options import Family, Metric, is_rbp_id
 
 Input = Annotated[
     Path,
@@ -50,7 +50,8 @@ Command = Callable[..., None]
 
 def asks_for_vectors(options: OptionFields) -> bool:
     """Return whether the options mean a Parquet file's column of vectors, and not its bytes."""
-    return options.family == Family.VECTOR or (options.bytes, options.code) != (None, None)
+    names_vector_code = options.code is not None and not is_rbp_id(options.code)
+    return options.family == Family.VECTOR or options.bytes is not None or names_vector_code
 
 
 def with_flags_of(model: type[BaseModel], env_prefix: str = "") -> Callable[[Command], Command]:

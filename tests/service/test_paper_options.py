@@ -8,9 +8,11 @@ from functools import partial
 import pytest
 
 import nearcode
+from codes.rbp.code_file import CodeFile
+from codes.rbp.construction import build_matrix
 from service.api.routes.examples import RBP_CODE
 from tests.service.commands import report_of, run
-from tests.support import BINARY, REGISTRY, b64, random_bytes
+from tests.support import BINARY, REGISTRY, assert_problem, b64, distortion, random_bytes
 
 NAMES = "L", "gamma0", "gamma1"
 
@@ -62,3 +64,42 @@ def test_every_interface_states_the_parameters_of_the_longest_stretch(server, re
     assert stated(effort="fast") == (tuned.L, tuned.gamma0, tuned.gamma1)
     assert stated(effort="fast", L=1.9, gamma0=0.9) == (1.9, 0.9, tuned.gamma1)
     assert stated(family="trellis") == (None, None, None)
+
+
+def test_an_id_picks_a_code_that_its_key_would_not(tmp_path):
+    key, source = (4, Fraction(1, 2), 240), random_bytes(60)
+    worse = CodeFile(build_matrix(*key, 2, seed=7), key[1], 2, expected_distortion=0.4)
+    (tmp_path / "worse.npz").write_bytes(worse.to_bytes())
+    compress = partial(nearcode.compress, source, codes_dir=tmp_path)
+    assert worse.id.encode() not in compress(q=4, n=240).data
+    result = compress(code=worse.id)
+    assert worse.id.encode() in result.data and result == compress(code=worse.id, q=4, rate="1/2")
+    assert distortion(source, nearcode.decompress(result, codes_dir=tmp_path)) == result.distortion
+
+
+def test_every_interface_takes_an_id_for_its_key(server, remote, tmp_path):
+    code, source = REGISTRY.rbp[16, Fraction(3, 10), 480].id, b"PAR1" + random_bytes(143) + b"PAR1"
+    (tmp_path / "in").write_bytes(source)  # With an RBP code, Parquet is just bytes.
+    run("compress", tmp_path / "in", "--code", code, "--read-as", "bytes")
+    assert {
+        nearcode.compress(source, code=code, read_as="bytes").data,
+        remote.compress(source, code=code, read_as="bytes").data,
+        (tmp_path / "in.ncz").read_bytes(),
+    } == {nearcode.compress(source, q=16, rate=0.3, n=480, read_as="bytes").data}
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"rate": 0.3}, "rate disagrees"),
+        ({"q": 16}, "q disagrees"),
+        ({"n": 240}, "n disagrees"),
+        ({"family": "auto"}, "family disagrees"),
+        ({"max_distortion": 0.2}, "fixes the rate"),
+        ({"code": "rbp-q64-r0.5-n480-00000000"}, "no code here"),
+        ({"code": "vector-d8-b4"}, "family=vector"),
+    ],
+)
+def test_an_id_is_refused_with_what_contradicts_it(client, options, cause):
+    answer = client.post("/compress", json={"bits": "01" * 240, "code": RBP_CODE} | options)
+    assert_problem(answer, 422, cause)
