@@ -29,7 +29,8 @@ _DROP_SEPARATORS = str.maketrans("", "", _SEPARATORS)
 _WORD = re.compile(f"[^\n{re.escape(_SEPARATORS)}]+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _MISSING = {"na", "nan", "n/a", "#n/a", "null", "none", "inf", "-inf"}
-_COMMENTS = re.compile(r"(?:\s*+#(?!N/A).*+\n)*+")
+# A spreadsheet's #DIV/0! is no comment, but the line in which Excel names its separator is.
+_COMMENTS = re.compile(r"(?:\s*+(?:#(?=[\s#])|sep=).*+\n)*+")
 _DECIMAL_COMMAS = re.compile(r"""(?:[\s"]*+[01],0++(?:[eE][-+]0++)?+"?+[;\t\n])++""")
 _PIECE_CHARACTERS = 1 << 18
 _LONGEST_WORD, _LONGEST_QUOTE = 64, 24
@@ -128,7 +129,7 @@ def _digits(piece: str, line: int) -> bytes:
         number = line + piece.count("\n", 0, word.start())
         raise InvalidInputError(
             f"read_as=digits takes 0 and 1, also written as 1.0 or True, but line {number} holds"
-            f" {word[0][start : start + _LONGEST_QUOTE]!r}. Leave out any column of row names"
+            f" {word[0][start : start + _LONGEST_QUOTE]!r}. Only a header row may hold other text"
         )
 
     return _WORD.sub(digits_of, piece).translate(_DROP_SEPARATORS).encode()

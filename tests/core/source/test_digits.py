@@ -43,7 +43,7 @@ def test_a_line_may_be_longer_than_a_chunk():
         "# Saved by numpy.savetxt\n#\n1 0 1\n0 0 1",
         '\n"bit 0","bit 1","größe"\r\n1,0,1\r\n0,0,1',
         "0,1,2\n1,0,1\n0,0,1",
-        "x1;x2;x3\n1,0;0,0;1,0\n0,0;0,0;1,0",
+        "sep=;\nx1;x2;x3\n1,0;0,0;1,0\n0,0;0,0;1,0",
         "1,00E+00\t0,00E+00\t1,00E+00\n0,00E+00\t0,00E+00\t1,00E+00\n",
     ],
 )
@@ -63,6 +63,7 @@ def test_no_number_is_cut_between_pieces():
         (b"01\n\n011", "line 3 has 3 digits"),
         (b"01\n0.5", "line 2 holds '0.5'"),
         (b"1,x,0\n1,1,0", "line 1 holds 'x'"),
+        (b"#DIV/0!,1\n1,1", "line 1 holds '#DIV/0!'"),
         (b"NaN,NaN\n1,1", "line 1 holds 'NaN'"),
         (b"a,b\nc,d\n1,1", "line 2 holds 'c'"),
         (b"0" * 99 + b"2" + b"1" * 99, "line 1 holds '0{12}21{11}'"),
