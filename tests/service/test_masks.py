@@ -76,7 +76,7 @@ def test_the_share_of_ones_lost_is_counted():
     result = nearcode.compress(SPARSE, rate=0.15)
     assert result.ones_lost == (~nearcode.decompress(result)[SPARSE]).mean() > 0
     assert nearcode.compress(SPARSE, max_distortion=0).ones_lost == 0
-    assert nearcode.compress(MASK, max_distortion=0).ones_lost is None
+    assert nearcode.compress(~SPARSE, max_distortion=0).ones_lost is None
 
 
 def test_a_picture_goes_in_and_out_under_its_media_type(client):
