@@ -1,14 +1,18 @@
 """The options of each operation, checked once for HTTP, the command and Python."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
 from codes.options import Effort, Family, Metric, Options
 from codes.validation import ANY_CASE, NUMBER, Closed, Rate
 
+if TYPE_CHECKING:  # It needs NumPy, which the command's help does without.
+    from core.source.flat_array import FlatArray
+
 Share = Annotated[float, Field(ge=0, le=1), NUMBER]
+Recall = Annotated[float, Field(gt=0, le=1), NUMBER]
 Size = Annotated[int, Field(ge=1, le=2**31), NUMBER]
 Seed = Annotated[int, Field(ge=0, lt=2**64), NUMBER]
 
@@ -62,6 +66,10 @@ class OptionFields(KeyFields):
     code, such as vector-d384-b192, or of a fitted one."""
     bytes: Size | None = None
     """With family=vector: the size of each row. A code is fitted and carried only if that pays."""
+    metric: Annotated[Metric, ANY_CASE] | None = None
+    """With family=vector: fit and carry a code for ranking by this. Search then uses it too."""
+    min_recall: Recall | None = None
+    """With family=vector, in place of bytes: the fewest at which recall@10 reaches this."""
     read_as: Annotated[ReadAs, ANY_CASE] | None = None
     """How to read the source, if not as it looks: any file as its bytes, integers as packed bits,
     numbers as their signs, text as lines of digits, a file as a picture with two colours, or whole
@@ -71,16 +79,21 @@ class OptionFields(KeyFields):
 class FlatOptions(RbpFields, OptionFields):
     """Every option on one level, as a query string or flags give them."""
 
-    def to_options(self) -> Options:
+    def to_options(self, queries: "FlatArray | None" = None) -> Options:
         given = self.given()
         given.pop("read_as", None)  # That is for opening the source.
         rbp = {name: given.pop(name) for name in RbpFields.model_fields if name in given}
-        return Options(**given, rbp=rbp)
+        return Options(**given, rbp=rbp, queries=queries)
 
 
 class FitOptions(Closed):
     bytes: Size | None = None
     """The size of each compressed row."""
+    metric: Annotated[Metric, ANY_CASE] | None = None
+    """Fit for ranking by this, and not for squared error. With min_recall or queries, the default
+    is cosine."""
+    min_recall: Recall | None = None
+    """In place of bytes: the fewest at which recall@10 reaches this, on rows held out."""
     seed: Seed | None = None
     """On one kind of processor, the same sample and seed give the same code. The default is 0."""
     max_rows: Annotated[int, Field(ge=32, le=65_536), NUMBER] | None = None

@@ -3,7 +3,7 @@
 import io
 import os
 from contextlib import nullcontext
-from typing import Any, Self, Unpack
+from typing import IO, TYPE_CHECKING, Any, Self, Unpack
 from urllib.parse import quote
 
 import numpy as np
@@ -16,6 +16,10 @@ from nearcode._remote_code import RemoteCode
 from nearcode._results import Compressed
 from nearcode._vector_code import VectorCode
 
+if TYPE_CHECKING:
+    from nearcode._answer import Answer
+
+_MOST_QUERIES = 4096
 _USUAL_BODY_VALUES = 8_000_000  # So many float32 fit into a service's usual limit on a body.
 
 
@@ -55,14 +59,22 @@ class Client:
         self._connection.close()
 
     def compress(
-        self, data: Data, *, weights: Data | None = None, **options: Unpack[CompressOptions]
+        self,
+        data: Data,
+        *,
+        weights: Data | None = None,
+        queries: Array | None = None,
+        **options: Unpack[CompressOptions],
     ) -> Compressed:
         """Do as `nearcode.compress`. The data must be within the service's limit on a body."""
         with (
             as_file(data, "data") as file,
             nullcontext() if weights is None else as_file(weights, "weights") as weights_file,
         ):
-            body = {"file": file, "weights": weights_file} if weights_file else file
+            parts = _query_part(queries, options.get("seed"))
+            if weights_file:
+                parts["weights"] = weights_file
+            body = {"file": file} | parts if parts else file
             result = self._connection.call("/compress", as_text(options), body).compressed()
         warn(result.warnings)
         return result
@@ -96,19 +108,27 @@ class Client:
             self._connection.call(f"/codes/{code.id}/file", {}, file, "PUT")
         return self.code(code.id)
 
-    def fit(self, sample: Array, **options: Unpack[FitOptions]) -> RemoteCode:
+    def fit(
+        self, sample: Array, *, queries: Array | None = None, **options: Unpack[FitOptions]
+    ) -> RemoteCode:
         """Do as `VectorCode.fit`. The service keeps the code, if its operator allows that.
 
         Of a large sample, only the rows that the fit would draw are sent.
         """
         rows, found = _drawn(as_array(sample, "sample"), options), []
+
+        def send(rows: NDArray[Any]) -> "Answer":
+            parts, file = _query_part(queries, options.get("seed")), npy_file(rows)
+            body = {"vectors": file} | parts if parts else file
+            return self._connection.call("/codes", as_text(options), body)
+
         try:
-            answer = self._connection.call("/codes", as_text(options), npy_file(rows))
+            answer = send(rows)
         except TooLargeError:
             if rows.size <= _USUAL_BODY_VALUES:
                 raise
             fewer = _drawn(rows, options | {"max_rows": _USUAL_BODY_VALUES // rows.shape[-1]})
-            answer = self._connection.call("/codes", as_text(options), npy_file(fewer))
+            answer = send(fewer)
             message = (
                 f"the service refused {len(rows)} rows of the sample, so the code was fitted to"
                 f" {len(fewer)}. Raise its NEARCODE_MAX_BODY_BYTES, or fit in process"
@@ -120,6 +140,14 @@ class Client:
         ]
         warn(found)
         return RemoteCode(self._connection, entry, found)
+
+
+def _query_part(queries: Array | None, seed: int | None) -> dict[str, IO[bytes]]:
+    """Return the queries that a fit would draw, as the part of a form."""
+    if queries is None:
+        return {}
+    drawn = _drawn(as_array(queries, "queries"), {"max_rows": _MOST_QUERIES, "seed": seed})
+    return {"queries": npy_file(drawn)}
 
 
 def _drawn(sample: NDArray[Any], options: FitOptions) -> NDArray[Any]:

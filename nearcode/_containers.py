@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 from nearcode._arrays import array_in, as_file, is_npy
 from nearcode._errors import warn
 from nearcode._local import in_process, running, warnings_of
-from nearcode._options import CompressOptions, Data, File, Progress, as_text
+from nearcode._options import Array, CompressOptions, Data, File, Progress, as_text
 from nearcode._results import Compressed
-from nearcode._vector_code import VectorCode
+from nearcode._vector_code import VectorCode, flat_queries
 
 if TYPE_CHECKING:
     from codes.registry import Registry
@@ -24,6 +24,7 @@ def compress(
     data: Data,
     *,
     weights: Data | None = None,
+    queries: Array | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
     codes_dir: Folder | None = None,
@@ -34,11 +35,12 @@ def compress(
     Args:
         data: Bytes, an array, a `pathlib.Path` or a binary file. It is never changed.
         weights: The cost of flipping each bit, at any scale.
+        queries: For vectors: real queries, to fit a code for ranking by `metric`.
         workers: Threads. The default is one for each CPU. The result does not depend on it.
         progress: Is called with the share that is done. It starts again if another pass is needed.
         codes_dir: A folder of further codes. The default is `NEARCODE_CODES_DIR`.
         options: As over HTTP. For bits, give `family="auto"` and `rate` or `max_distortion`. For
-            vectors, give `family="vector"` and `bytes`, `max_distortion` or `code`.
+            vectors, give `family="vector"` and `bytes`, `max_distortion`, `min_recall` or `code`.
 
     >>> import numpy as np
     >>> result = compress(np.random.default_rng(0).bytes(3000), rate=0.5)
@@ -59,7 +61,8 @@ def compress(
         own = code._code if isinstance(code, VectorCode) else None
         codes = Catalogue([entry_of(own)]) if own else registry(codes_dir)
         source, container = operation.source_in(file, checked, weights_file), io.BytesIO()
-        report = operation.compress(source, checked.to_options(), codes, runner, container)
+        asked = checked.to_options(flat_queries(queries))
+        report = operation.compress(source, asked, codes, runner, container)
     warn(found := warnings_of(report.caveats))
     return Compressed._of(container.getvalue(), report.figures().get, found)
 

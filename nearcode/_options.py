@@ -35,6 +35,8 @@ class CompressOptions(TypedDict, total=False):
     read_as: Literal["bytes", "packed", "signs", "digits", "picture", "labels"] | None
     bytes: int | None
     code: str | _HasId | None
+    metric: Metric | None
+    min_recall: float | None
     q: int | None
     n: int | None
     L: float | None
@@ -46,6 +48,8 @@ class CompressOptions(TypedDict, total=False):
 
 class FitOptions(TypedDict, total=False):
     bytes: int | None
+    metric: Metric | None
+    min_recall: float | None
     seed: int | None
     max_rows: int | None
 

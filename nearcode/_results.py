@@ -32,6 +32,8 @@ class Compressed:
     """For a sparse source: the share of its ones that came back as zeros."""
     code_share: float | None = None
     """For vectors: a carried code's share of the stored bytes."""
+    expected_recall: float | None = None
+    """For vectors with a metric: recall@10 on rows that the fit held out."""
     L: float | None = None
     """With RBP: the strength of the prior that was used, for the code that took the most bits."""
     gamma0: float | None = None

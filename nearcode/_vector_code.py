@@ -49,14 +49,21 @@ class VectorCode(BaseCode):
 
     @classmethod
     def fit(
-        cls, sample: Array, *, progress: Progress | None = None, **options: Unpack[FitOptions]
+        cls,
+        sample: Array,
+        *,
+        queries: Array | None = None,
+        progress: Progress | None = None,
+        **options: Unpack[FitOptions],
     ) -> Self:
         """Fit a code to a sample. **Save it**: its rows decode with no other.
 
         Args:
             sample: At least 32 vectors like those to be encoded. 10,000 do well.
+            queries: Real queries, to fit for search. A few hundred help. The default is the rows.
             progress: Is called with the share that is done, perhaps from another thread.
-            options: As over HTTP: `bytes`, the size of each row, and perhaps `seed` and `max_rows`.
+            options: As over HTTP. Give `bytes`, the size of each row, or else `min_recall`. With
+                `metric`, the code is fitted for ranking by it. `seed` and `max_rows` are optional.
         """
 
         def report(step: str, done: float) -> None:
@@ -69,7 +76,8 @@ class VectorCode(BaseCode):
             from codes.vector.matrix import Matrix
 
             checked = option_fields.FitOptions.check(as_text(options))
-            made = fit(Matrix(_flat(as_array(sample, "sample"))), checked, runner, report)
+            rows = Matrix(_flat(as_array(sample, "sample")))
+            made = fit(rows, checked, runner, report, flat_queries(queries))
             code = cls.__new__(cls)
             code._hold(made.code, warnings_of(made.caveats))
         warn(code.warnings)
@@ -145,6 +153,10 @@ class VectorCode(BaseCode):
             given, wanted = SearchOptions.check(options), Matrix(_flat(queries))
             ranking = search(self._code, row_pieces(rows), wanted, given.k, given.metric)
         return Ranking(ranking.indices, ranking.scores)
+
+
+def flat_queries(queries: Array | None) -> "FlatArray | None":
+    return None if queries is None else _flat(as_array(queries, "queries"))
 
 
 def _flat(array: NDArray[Any]) -> "FlatArray":

@@ -6,20 +6,31 @@ from codes.option_fields import FitOptions
 from codes.vector.entry import entry_of
 from codes.vector.fit_job import run_fit
 from codes.vector.fitting import Fit
+from codes.vector.goal import SearchGoal
 from codes.vector.matrix import Matrix
 from codes.vector.staged import Progress
 from core.errors import InvalidInputError
 from core.jobs import Runner
+from core.source.flat_array import FlatArray
 
 
 def fit(
-    sample: Matrix, options: FitOptions, runner: Runner, progress: Progress | None = None
+    sample: Matrix,
+    options: FitOptions,
+    runner: Runner,
+    progress: Progress | None = None,
+    queries: FlatArray | None = None,
 ) -> Fit:
-    """Fit a code to rows that are drawn from `sample`."""
-    if options.bytes is None:
-        raise InvalidInputError("give bytes, the size of each compressed row, such as bytes=96")
+    """Fit a code to rows that are drawn from `sample`: for search, if any option asks for that."""
     seed, max_rows = options.seed or 0, options.max_rows
-    return run_fit(sample, options.bytes, seed, runner, max_rows=max_rows, progress=progress)
+    goal = SearchGoal.of(options.metric, queries, options.min_recall, seed)
+    if options.bytes is None and not goal:
+        raise InvalidInputError(
+            "give bytes, the size of each compressed row, such as bytes=96, or else min_recall"
+        )
+    return run_fit(
+        sample, options.bytes, seed, runner, max_rows=max_rows, progress=progress, goal=goal
+    )
 
 
 def describe_fit(made: Fit) -> dict[str, Any]:

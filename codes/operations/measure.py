@@ -1,8 +1,8 @@
 """What each size of a row costs on a user's sample: the error, and the neighbours that are lost.
 
-The sample's distinct rows are dealt into three lots. Codes are fitted to one, compress the second,
-and are searched with the third. recall@10 is the share of a query's ten nearest original rows that
-are among its ten nearest compressed ones.
+The sample's distinct rows are split in three. Codes are fitted to one part, compress the second,
+and are searched with the third. Real queries replace that part, and those that are not searched
+with go to the fit for search.
 
 >>> recall(np.array([[1, 2], [3, 4]]), np.array([[2, 1], [4, 5]]))
 0.75
@@ -10,6 +10,7 @@ are among its ten nearest compressed ones.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +20,18 @@ from codes.search.ranking import rank, rank_floats
 from codes.vector.distinct import distinct_rows
 from codes.vector.entry import encoder_of
 from codes.vector.fitting import fit_code
+from codes.vector.goal import LEAST_QUERIES, SearchGoal
+from codes.vector.graded import LEAST_SIZE
 from codes.vector.matrix import Matrix
 from codes.vector.plan import VectorPlan
+from codes.vector.recall import NEIGHBOURS
+from codes.vector.search_fit import fit_for_search
 from codes.vector.sizes import check_key, code_without_fit, sizes_for
 from core.errors import Caveat, InvalidInputError
 from core.jobs import Runner
 from core.source.flat_array import FlatArray
-from core.vector.row_code import RowCode, Rows
+from core.vector.row_code import RowCode, Rows, row_norms
 
-NEIGHBOURS = 10
 _USUAL_BITS = (0.5, 1, 2, 3, 4, 6, 8)
 _SAMPLE_VALUES = 1 << 23
 _LEAST_ROWS, _MOST_SEARCHED, _MOST_QUERIES = 100, 4000, 500
@@ -38,7 +42,7 @@ class Quality:
     distortion: float
     recall: float
     code_bytes: int
-    """Of the code's file, which is stored once."""
+    """The size of the code's file, which is stored once."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Size:
     bits_per_dimension: float
     no_fit: Quality
     fitted: Quality
+    for_search: Quality | None = None
+    """None for a row of one byte, which no fit for search has."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Sizing:
     dimensions: int
     metric: Metric
     rows: int
-    """That were drawn from the sample."""
+    """Those that were drawn from the sample."""
     distinct_rows: int
     fitted_rows: int
     searched_rows: int
@@ -75,13 +81,19 @@ def measure_sizes(
     seed: int,
     runner: Runner,
     progress: Callable[[str, float], None],
+    real_queries: Rows | None = None,
 ) -> Sizing:
-    """With no `sizes`, those from half a bit to eight bits a dimension."""
+    """Measure each size, or with no `sizes`, those from half a bit to eight bits a dimension."""
     dimensions, sizes = matrix.dimensions, sorted(set(sizes or _usual_sizes(matrix.dimensions)))
     for size in sizes:
         check_key(dimensions, size)
     sample = matrix.sample(_SAMPLE_VALUES, seed)
-    fitted, searched, queries = _deal(sample, seed)
+    fitted, searched, queries = _split_rows(sample, seed)
+    distinct, goal = len(fitted) + len(searched) + len(queries), SearchGoal(metric)
+    if real_queries is not None:
+        queries, known = _split_queries(real_queries, seed)
+        goal = SearchGoal(metric, known)
+        goal.check(dimensions, dimensions)
     truth = rank_floats(searched, queries, NEIGHBOURS, metric).indices
     caveats: dict[str, Caveat] = {}
 
@@ -92,19 +104,21 @@ def measure_sizes(
         return Quality(report.distortion, recall(truth, found), len(code.file))
 
     def measure(number: int, size: int) -> Size:
-        def show(_: str, done: float) -> None:
-            progress(f"Measuring {size} bytes a row", (number + done) / len(sizes))
+        def show(half: int, _: str, done: float) -> None:
+            progress(f"Measuring {size} bytes a row", (number + (half + done) / 2) / len(sizes))
 
-        show("", 0)
-        fit = fit_code(fitted, size, seed, show)
-        caveats.update((each.code, each) for each in fit.caveats)
-        no_fit = quality_of(code_without_fit(dimensions, size))
-        return Size(size, 8 * size / dimensions, no_fit, quality_of(fit.code))
+        show(0, "", 0)
+        fits = [fit_code(fitted, size, seed, partial(show, 0))]
+        if size >= LEAST_SIZE:
+            fits.append(fit_for_search(fitted, size, goal, seed, partial(show, 1)))
+        caveats.update((each.code, each) for fit in fits for each in fit.caveats)
+        codes = code_without_fit(dimensions, size), *(fit.code for fit in fits)
+        return Size(size, 8 * size / dimensions, *map(quality_of, codes))
 
     measured = [measure(*each) for each in enumerate(sizes)]
     counts = len(fitted), len(searched), len(queries)
     return Sizing(
-        dimensions, metric, len(sample), sum(counts), *counts, measured, tuple(caveats.values())
+        dimensions, metric, len(sample), distinct, *counts, measured, tuple(caveats.values())
     )
 
 
@@ -113,8 +127,8 @@ def _usual_sizes(dimensions: int) -> list[int]:
     return [max(round(bits * dimensions / 8), allowed[0]) for bits in _USUAL_BITS]
 
 
-def _deal(sample: Rows, seed: int) -> tuple[Rows, Rows, Rows]:
-    """A row with a copy in another lot would flatter the fit, and be too easy to find."""
+def _split_rows(sample: Rows, seed: int) -> tuple[Rows, Rows, Rows]:
+    """Return rows to fit, to search and to ask with. A copy across them would flatter the fit."""
     order = distinct_rows(sample, np.random.default_rng(seed), lambda: None)
     if len(order) < _LEAST_ROWS:
         raise InvalidInputError(
@@ -124,3 +138,15 @@ def _deal(sample: Rows, seed: int) -> tuple[Rows, Rows, Rows]:
     queries = min(len(order) // 10, _MOST_QUERIES)
     held_out = queries + min(len(order) * 4 // 10, _MOST_SEARCHED)
     return sample[order[held_out:]], sample[order[queries:held_out]], sample[order[:queries]]
+
+
+def _split_queries(queries: Rows, seed: int) -> tuple[Rows, Rows]:
+    """Return queries to ask with, and queries to fit for."""
+    queries = np.random.default_rng(seed).permutation(queries[row_norms(queries) > 0])
+    if len(queries) < 2 * LEAST_QUERIES:
+        raise InvalidInputError(
+            f"measuring needs at least {2 * LEAST_QUERIES} queries that are not zero, but there are"
+            f" {len(queries)}. With no queries, rows stand in"
+        )
+    asked = min(len(queries) // 2, _MOST_QUERIES)
+    return queries[:asked], queries[asked:]

@@ -13,7 +13,12 @@ from core.errors import InvalidInputError
 from core.source.flat_array import FlatArray
 from core.vector.row_code import Rows, row_norms
 
-LEAST_QUERIES, MOST_QUERIES = 30, 4096
+LEAST_QUERIES, _MOST_QUERIES = 30, 4096
+
+
+def draw_queries(queries: Matrix, seed: int) -> Rows:
+    """Return the queries that a fit uses. Drawing again from those gives all of them."""
+    return queries.random_rows(_MOST_QUERIES, seed)
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class SearchGoal:
         if (metric, queries, min_recall) == (None, None, None):
             return None
         try:
-            drawn = Matrix(queries).random_rows(MOST_QUERIES, seed) if queries else None
+            drawn = draw_queries(Matrix(queries), seed) if queries else None
         except InvalidInputError as error:
             raise InvalidInputError(f"queries: {error}") from None
         return cls(metric or Metric.COSINE, drawn, min_recall)

@@ -34,6 +34,7 @@ _MEAN_VALUES, _LEAST_MEAN_ROWS = 1 << 14, 32
 class VectorReport(Report):
     code_bytes: int | None = None
     """None if the caller named the code. One that needs no fit has 0."""
+    expected_recall: float | None = None
 
     @property
     def distortion(self) -> float:
@@ -43,7 +44,8 @@ class VectorReport(Report):
         if self.code_bytes is None:
             return super().notes()
         share = self.code_bytes / (self.code_bytes + self.tally.info_length // 8 or 1)
-        return super().notes() | {"code_share": share}
+        recall = {} if self.expected_recall is None else {"expected_recall": self.expected_recall}
+        return super().notes() | {"code_share": share} | recall
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class VectorPlan(Plan):
             tally += Tally(squared_error=lost, squared_norm=lost)
         code_bytes = len(self.carried_code()) if self.carries_code else None
         report = VectorReport(self.family, tally, False, code_bytes=code_bytes)
+        if self.carries_code and (recall := self.encoder.code.expected_recall) is not None:
+            report = replace(report, expected_recall=round(recall, 4))
         return replace(report, caveats=(*self.caveats, *self._caveats(report)))
 
     def bare_rows(self, runner: Runner) -> tuple[Coded, Report]:

@@ -17,6 +17,7 @@ from service.cli.flags import (
     Force,
     Input,
     MetricFlag,
+    QuerySample,
     Timeout,
     Url,
     with_flags_of,
@@ -114,10 +115,12 @@ def fit(
     column: Column = None,
     url: Url = None,
     timeout: Timeout = DEFAULT_TIMEOUT,
+    queries: QuerySample = None,
     **fields: str | None,
 ) -> None:
     """Fit a vector code to a sample. Keep its file: what it compresses opens only with it.
 
+    For vectors that will be searched, give --metric.
     With --url the service fits and keeps the code, and a copy is saved only if a folder is named.
     """
     options = FitOptions.check(fields)
@@ -126,9 +129,10 @@ def fit(
     if url:
         from service.cli.remote import Remote
 
-        code_work.fit_remotely(sample, options, folder, as_json, column, Remote(url, timeout))
+        remote = Remote(url, timeout)
+        code_work.fit_remotely(sample, options, folder, as_json, column, remote, queries)
     else:
-        code_work.fit(sample, options, folder or Path(), as_json, column)
+        code_work.fit(sample, options, folder or Path(), as_json, column, queries)
 
 
 @app.command()
@@ -159,8 +163,11 @@ def measure(
     ] = None,
     force: Force = False,
     as_json: AsJson = False,
+    queries: QuerySample = None,
 ) -> None:
-    """Show the error and the recall at each size, with and without a fit, on rows held out."""
+    """Show the error and the recall at each size, with no fit and with each, on rows held out."""
     from service.cli import measure_work
 
-    measure_work.measure(sample, column, sizes or [], metric, effort, seed, plot, force, as_json)
+    measure_work.measure(
+        sample, column, sizes or [], metric, effort, seed, plot, force, as_json, queries
+    )

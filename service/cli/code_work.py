@@ -21,13 +21,14 @@ from codes.vector.entry import SUFFIX as VECTOR_SUFFIX
 from core.container import read_frames
 from core.container.summary import summarise
 from core.errors import Caveat, InvalidInputError
+from core.source.flat_array import FlatArray
 from core.vector.row_code import RowCode
 from service.cli.files import PIPE, open_output
 from service.cli.folders import open_file_or_folder
 from service.cli.progress import named_steps, progress_bar
 from service.cli.remote import Remote
 from service.cli.report import print_report
-from service.cli.vector_files import dataset_of, is_parquet, open_matrix
+from service.cli.vector_files import dataset_of, is_parquet, open_matrix, read_query_sample
 
 
 def list_codes(
@@ -81,10 +82,19 @@ def build(
     print_report(report, as_json)
 
 
-def fit(sample: Path, options: FitOptions, folder: Path, as_json: bool, column: str | None) -> None:
+def fit(
+    sample: Path,
+    options: FitOptions,
+    folder: Path,
+    as_json: bool,
+    column: str | None,
+    queries: Path | None = None,
+) -> None:
     folder.mkdir(parents=True, exist_ok=True)  # Better to fail now than after the fit.
+    drawn = read_query_sample(queries, options.seed)
+    asked = None if drawn is None else FlatArray.of_values(drawn)
     with open_matrix(sample, column) as matrix, local_runner(1) as run, named_steps() as progress:
-        made = fitting.fit(matrix, options, run, progress)
+        made = fitting.fit(matrix, options, run, progress, asked)
     path = _save_fitted(made.code, folder, sample)
     _print_fit(fitting.describe_fit(made), made.caveats, path, as_json)
 
@@ -96,10 +106,11 @@ def fit_remotely(
     as_json: bool,
     column: str | None,
     remote: Remote,
+    queries: Path | None = None,
 ) -> None:
     with open_matrix(sample, column) as matrix, progress_bar() as bar:
         bar.add_task("Fitting", total=None)
-        entry, caveats = remote.fit(matrix, options)
+        entry, caveats = remote.fit(matrix, options, read_query_sample(queries, options.seed))
     path = None
     if folder:
         code = remote.fitted_code(entry["id"])
@@ -140,7 +151,15 @@ def _save_fitted(code: RowCode, folder: Path, sample: Path) -> str:
 def _print_fit(
     entry: Mapping[str, Any], caveats: Sequence[Caveat], path: str | None, as_json: bool
 ) -> None:
-    shown = ("id", "dimensions", "bytes", "expected_distortion", "rows", "distinct_rows")
+    shown: tuple[str, ...] = (
+        "id",
+        "dimensions",
+        "bytes",
+        "expected_distortion",
+        "rows",
+        "distinct_rows",
+    )
+    shown += ("metric", "expected_recall", "recall_rows")
     report = {name: entry.get(name) for name in shown} | {"path": path}
     print_report(without_none(report), as_json, caveats=caveats)
 

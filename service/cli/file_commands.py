@@ -16,6 +16,7 @@ from service.cli.flags import (
     ColumnCode,
     Force,
     Input,
+    QuerySample,
     Timeout,
     Url,
     asks_for_vectors,
@@ -65,6 +66,7 @@ def compress(
     as_json: AsJson = False,
     column: Column = None,
     more: More = None,
+    queries: QuerySample = None,
     **fields: str | None,
 ) -> None:
     """Compress files. The result is LOSSY: some bits come back flipped.
@@ -88,7 +90,7 @@ def compress(
 
     def work(path: Path, target: Path) -> None:
         result = file_work.Output(target, force, as_json, is_one_of_many=bool(more))
-        file_work.compress(path, weights, options, where, result, column)
+        file_work.compress(path, weights, options, where, result, column, queries)
 
     for_each_file([source, *(more or ())], output, container_of, work)
 

@@ -18,12 +18,14 @@ from codes.registry import Registry
 from codes.running.pool import local_runner, with_progress
 from core.container import read_frames
 from core.errors import Caveat, InvalidInputError
+from core.source.flat_array import FlatArray
+from core.vector.row_code import Rows
 from service.cli.files import is_standard_output, open_input
 from service.cli.flags import asks_for_vectors
 from service.cli.folders import is_folder, open_file_or_folder, open_outputs
 from service.cli.progress import progress_bar, share_of
 from service.cli.report import describe_container, print_report
-from service.cli.vector_files import dataset_of, is_parquet, refuse_column
+from service.cli.vector_files import dataset_of, is_parquet, read_query_sample, refuse_column
 from service.cli.where import Where
 
 __all__ = ["Output", "Where", "compress", "decompress", "inspect"]
@@ -48,7 +50,9 @@ def compress(
     where: Where,
     output: Output,
     column: str | None = None,
+    queries: Path | None = None,
 ) -> None:
+    asked = read_query_sample(queries, options.seed)
     is_for_column = column is not None or asks_for_vectors(options)
     if is_folder(source) and not is_for_column:
         raise InvalidInputError(
@@ -56,7 +60,7 @@ def compress(
             " --code or --family vector"
         )
     with (
-        open_outputs(output.path, output.force, source, weights) as create,
+        open_outputs(output.path, output.force, source, weights, queries) as create,
         open_file_or_folder(source) as opened,
         open_input(weights) if weights else nullcontext() as weights_file,
         progress_bar() as bar,
@@ -65,14 +69,16 @@ def compress(
         if isinstance(opened, Path) or (is_parquet(opened) and is_for_column):
             from service.cli.parquet.work import compress_column
 
-            run = partial(_to_container, _for_column(options), weights_file, where, bar)
+            run = partial(_to_container, _for_column(options), weights_file, asked, where, bar)
             report, caveats = compress_column(
                 dataset_of(opened), column, lambda *files: run(*files)[0], where.lookup(), create
             )
         else:
             refuse_column(column)
             with create("") as container:
-                caveats, used = _to_container(options, weights_file, where, bar, opened, container)
+                caveats, used = _to_container(
+                    options, weights_file, asked, where, bar, opened, container
+                )
                 report = {**describe_container(container), **used}
     if report.get("code_bytes") and not options.code:
         report["note"] = (
@@ -91,6 +97,7 @@ def _for_column(options: FlatOptions) -> FlatOptions:
 def _to_container(
     options: FlatOptions,
     weights: IO[bytes] | None,
+    queries: Rows | None,
     where: Where,
     bar: Progress,
     file: IO[bytes],
@@ -99,11 +106,12 @@ def _to_container(
     """Return the warnings and the encoder's parameters, neither of which the container holds."""
     if where.url:
         bar.add_task("Compressing", total=None)
-        return where.remote().compress(file, weights, options, container)
+        return where.remote().compress(file, weights, options, container, queries)
     source, registry = source_in(file, options, weights), Registry(where.codes_dir)
     with where.runner() as runner:
         shown = with_progress(runner, share_of(bar, "Compressing"))
-        report = compression.compress(source, options.to_options(), registry, shown, container)
+        asked = options.to_options(None if queries is None else FlatArray.of_values(queries))
+        report = compression.compress(source, asked, registry, shown, container)
     return report.caveats, report.parameters
 
 

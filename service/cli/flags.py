@@ -41,6 +41,10 @@ ColumnCode = Annotated[
     str | None,
     typer.Option(help="The id of the column's code, if the Parquet file no longer names it."),
 ]
+QuerySample = Annotated[
+    Path | None,
+    typer.Option(help="Real queries, as .npy or Parquet, to fit for. Default: the rows stand in."),
+]
 MetricFlag = Annotated[
     Metric, typer.Option(case_sensitive=False, help="l2 is the Euclidean distance.")
 ]
@@ -51,7 +55,8 @@ Command = Callable[..., None]
 def asks_for_vectors(options: OptionFields) -> bool:
     """Return whether the options mean a Parquet file's column of vectors, and not its bytes."""
     names_vector_code = options.code is not None and not is_rbp_id(options.code)
-    return options.family == Family.VECTOR or options.bytes is not None or names_vector_code
+    has_own_option = (options.bytes, options.metric, options.min_recall) != (None, None, None)
+    return options.family == Family.VECTOR or has_own_option or names_vector_code
 
 
 def with_flags_of(model: type[BaseModel], env_prefix: str = "") -> Callable[[Command], Command]:

@@ -23,7 +23,7 @@ from core.container import read_frames
 from core.container.summary import summarise
 from core.errors import Caveat, DamagedDataError, NearcodeError
 from core.source import Source
-from core.vector.row_code import RowCode
+from core.vector.row_code import RowCode, Rows
 from nearcode import Client, NearcodeWarning
 from nearcode._answer import wrong_answer
 from service.cli.report import print_report
@@ -36,13 +36,18 @@ class Remote:
     """The longest silence, even from a service that says that it is healthy."""
 
     def compress(
-        self, file: IO[bytes], weights: IO[bytes] | None, options: FlatOptions, output: IO[bytes]
+        self,
+        file: IO[bytes],
+        weights: IO[bytes] | None,
+        options: FlatOptions,
+        output: IO[bytes],
+        queries: Rows | None = None,
     ) -> tuple[list[Caveat], dict[str, float]]:
         """Write the container, and return its warnings and the parameters that were stated."""
         with self._client() as client:
             for each in filter(None, (file, weights)):
                 each.seek(0)
-            result = client.compress(file, weights=weights, **options.given())
+            result = client.compress(file, weights=weights, queries=queries, **options.given())
             if not _is_container_for(source_in(file, options), result.data):
                 raise wrong_answer(client.url, "a container of this source")
         output.write(result.data)
@@ -67,11 +72,13 @@ class Remote:
         with self._client() as client:
             return client.alist(code_id)
 
-    def fit(self, sample: Matrix, options: FitOptions) -> tuple[Mapping[str, Any], list[Caveat]]:
+    def fit(
+        self, sample: Matrix, options: FitOptions, queries: Rows | None = None
+    ) -> tuple[Mapping[str, Any], list[Caveat]]:
         """Return the entry of the code that the service has fitted, and the fit's warnings."""
         rows = draw_sample(sample, options.seed or 0, options.max_rows)
         with self._client() as client:
-            code = client.fit(rows, **options.given())
+            code = client.fit(rows, queries=queries, **options.given())
         return code.entry, _caveats(code.warnings)
 
     def fitted_code(self, code_id: str) -> RowCode:

@@ -34,6 +34,7 @@ def describe_container(file: IO[bytes]) -> dict[str, Any]:
         "weighted_distortion": summary.notes.get("weighted_distortion"),
         "ones_lost": summary.notes.get("ones_lost"),
         "code_share": summary.notes.get("code_share"),
+        "expected_recall": summary.notes.get("expected_recall"),
         "shannon_distortion": summary.shannon_distortion,
         **(_describe_layout(summary.layout) if summary.layout else {}),
         "codes": list(summary.code_ids),

@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from codes.vector.goal import draw_queries
 from codes.vector.matrix import Matrix
 from core.errors import InvalidInputError
 from core.source.flat_array import is_npy, open_npy
+from core.vector.row_code import Rows
 from service.cli.folders import open_file_or_folder
 
 if TYPE_CHECKING:
@@ -52,3 +54,14 @@ def open_matrix(path: Path, column: str | None) -> Iterator[Matrix]:
             yield Matrix(open_npy(opened))
         else:
             raise InvalidInputError(f"{path} is not a .npy file, nor a Parquet file")
+
+
+def read_query_sample(path: Path | None, seed: int | None) -> Rows | None:
+    """Return the queries that a fit would draw from this file."""
+    if not path:
+        return None
+    try:
+        with open_matrix(path, None) as matrix:
+            return draw_queries(matrix, seed or 0)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"--queries: {error}") from None

@@ -1,6 +1,7 @@
 """What a request's headers say its body is, and how gzip and multipart bodies are unwrapped."""
 
 import gzip
+import io
 import logging
 import re
 import zlib
@@ -12,6 +13,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import Field, File, FormParser, parse_options_header
 
 from core.errors import InvalidInputError, TooLargeError
+from core.source.flat_array import FlatArray, open_npy
 from core.stopping import StoppableFile
 
 JSON = "application/json"
@@ -26,6 +28,7 @@ PICTURES = {
     "ppm": "image/x-portable-pixmap",
 }
 """Media types by suffix."""
+_SIDE_FILES = ("weights", "queries")
 _MAX_PARTS = 32
 _MAX_GZIP_LAYERS = 4
 _GZIP_MAGIC = b"\x1f\x8b\x08"
@@ -90,10 +93,20 @@ def _gunzip_once(body: bytes, limit: int) -> bytes:
 def multipart_upload(content_type: str, body: bytes) -> tuple[bytes, dict[str, bytes]]:
     """Return the uploaded file, and the other parts by name. An only file may have any name."""
     parts, files = multipart_parts(content_type, body)
-    uploads = ["file"] if "file" in parts else [name for name in files if name != "weights"]
+    uploads = ["file"] if "file" in parts else [name for name in files if name not in _SIDE_FILES]
     if len(uploads) != 1:
         raise InvalidInputError("the upload needs one part named file")
     return parts.pop(uploads[0]), parts
+
+
+def array_part(parts: dict[str, bytes], name: str) -> FlatArray:
+    """Take the part of this name, which must be a `.npy` file."""
+    if name not in parts:
+        raise InvalidInputError(f"the upload needs a part named {name}, which is a .npy file")
+    try:
+        return open_npy(io.BytesIO(parts.pop(name)))
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{name}: {error}") from None
 
 
 def multipart_parts(content_type: str, body: bytes) -> tuple[dict[str, bytes], list[str]]:

@@ -65,6 +65,27 @@ Digits = Annotated[
 ]
 
 
+_NUMBERS = {"type": "array", "items": {"type": "number"}}
+_TEXT = {"type": "string", "description": "base64 of little-endian float32, or text like [1,2,3]"}
+_ROWS = {"type": "array", "items": {"anyOf": [_NUMBERS, _TEXT]}}
+
+
+def _as_rows(value: object) -> list[Any]:
+    """One vector alone is one row."""
+    if isinstance(value, str):
+        return [value]
+    if not isinstance(value, list):
+        raise ValueError(
+            "must be a list of rows, each a list of numbers, base64 or text like [1,2]"
+        )
+    return [value] if value and not isinstance(value[0], list | str) else value
+
+
+JsonVectors = Annotated[
+    list[Any], PlainValidator(_as_rows), WithJsonSchema({"anyOf": [_ROWS, _NUMBERS, _TEXT]})
+]
+
+
 class CompressRequest(OptionFields):
     """Give exactly one of `data` and `bits`."""
 
@@ -74,6 +95,8 @@ class CompressRequest(OptionFields):
     """The source as a string or a list of 0 and 1."""
     weights: WeightList | None = None
     """The cost of flipping each bit, at any scale. 0 means that the bit does not matter."""
+    queries: JsonVectors | None = None
+    """With family=vector: a sample of real queries, to fit a code for ranking by `metric`."""
     rbp: RbpFields | None = None
 
 
@@ -142,6 +165,8 @@ class CompressAnswer(Compressed):
     ones."""
     code_share: float | None = None
     """A carried code's share of the bytes that are stored."""
+    expected_recall: float | None = None
+    """recall@10 on rows that a fit for search held out."""
     shannon_distortion: float
     """The bound at this rate for fair coins, or for vectors, for independent normal values."""
     L: float | None = None

@@ -1,6 +1,5 @@
 """What a request to /codes/{id}/search holds, as JSON or as a multipart form."""
 
-import io
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -9,11 +8,11 @@ from pydantic import BaseModel, Field
 from codes.operations.rows import coded_rows_of
 from codes.option_fields import SearchOptions
 from codes.validation import without_none
-from core.errors import InvalidInputError
-from core.source.flat_array import FlatArray, open_npy
+from core.source.flat_array import FlatArray
 from core.vector.row_code import Coded
-from service.api.reading.body import multipart_parts
-from service.api.reading.vector_schemas import JsonVectors, read_coded_rows, read_vectors
+from service.api.reading.body import array_part, multipart_parts
+from service.api.reading.schemas import JsonVectors
+from service.api.reading.vector_schemas import read_coded_rows, read_vectors
 from service.text_forms import parse_json
 
 
@@ -47,15 +46,6 @@ def search_in_json(body: bytes, max_depth: int, dimensions: int, size: int) -> S
 
 def search_in_multipart(body: bytes, content_type: str, size: int) -> Search:
     parts, _ = multipart_parts(content_type, body)
-    queries, rows = _array_part(parts, "queries"), _array_part(parts, "rows")
+    queries, rows = array_part(parts, "queries"), array_part(parts, "rows")
     options = SearchOptions.check({name: text.decode("latin-1") for name, text in parts.items()})
     return Search(queries, coded_rows_of(rows, size), options)
-
-
-def _array_part(parts: dict[str, bytes], name: str) -> FlatArray:
-    if name not in parts:
-        raise InvalidInputError(f"the upload needs a part named {name}, which is a .npy file")
-    try:
-        return open_npy(io.BytesIO(parts.pop(name)))
-    except InvalidInputError as error:
-        raise InvalidInputError(f"{name}: {error}") from None

@@ -10,8 +10,9 @@ from core.errors import Caveat, InvalidInputError
 from core.source import Source, readers
 from core.source.flat_array import FlatArray
 from core.source.weights_file import read_weights
-from service.api.reading.body import multipart_upload
+from service.api.reading.body import array_part, multipart_upload
 from service.api.reading.schemas import CompressRequest
+from service.api.reading.vector_schemas import queries_in_json
 from service.text_forms import doubt_base64, parse_base64, parse_bits, parse_json
 
 
@@ -25,6 +26,7 @@ class Submission:
     weights: FlatArray | None = None
     caveats: tuple[Caveat, ...] = ()
     must_be_npy: bool = False
+    queries: FlatArray | None = None
 
     def source(self, max_picture_bytes: int | None = None) -> Source:
         if isinstance(self.content, Bits):
@@ -40,6 +42,7 @@ class Submission:
 def from_json(body: bytes, max_depth: int, query: FlatOptions) -> Submission:
     given = CompressRequest.check(parse_json(body, max_depth)).given()
     data, bits, weights = (given.pop(name, None) for name in ("data", "bits", "weights"))
+    queries = queries_in_json(given.pop("queries", None))
     if (data is None) == (bits is None):
         raise InvalidInputError("give exactly one of data (base64) and bits (0 and 1)")
     if "rbp" in given:
@@ -47,10 +50,10 @@ def from_json(body: bytes, max_depth: int, query: FlatOptions) -> Submission:
     options = query.merged(given)
     if data is not None:
         doubts = () if options.read_as else doubt_base64(data)
-        return Submission(parse_base64(data, "data"), options, weights, doubts)
+        return Submission(parse_base64(data, "data"), options, weights, doubts, queries=queries)
     if options.read_as in (None, ReadAs.BYTES):
-        return Submission(parse_bits(bits), options, weights)
-    return Submission(bits.encode("ascii", "replace"), options, weights)
+        return Submission(parse_bits(bits), options, weights, queries=queries)
+    return Submission(bits.encode("ascii", "replace"), options, weights, queries=queries)
 
 
 def from_multipart(
@@ -58,8 +61,11 @@ def from_multipart(
 ) -> Submission:
     upload, parts = multipart_upload(content_type, body)
     weights = parts.pop("weights", None)
+    queries = array_part(parts, "queries") if "queries" in parts else None
     fields = {name: value.decode("latin-1") for name, value in parts.items()}
-    submission = Submission(upload, query.merged(FlatOptions.check(fields).given()))
+    submission = Submission(
+        upload, query.merged(FlatOptions.check(fields).given()), queries=queries
+    )
     if weights is None:
         return submission
     length = submission.source(max_picture_bytes).length

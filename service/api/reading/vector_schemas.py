@@ -5,34 +5,19 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, Field
 
 from codes.option_fields import EffortChoice
 from codes.validation import Checked
 from core.errors import InvalidInputError
+from core.source.flat_array import FlatArray
 from core.vector.row_code import Coded
-from service.api.reading.schemas import WarningInfo
+from service.api.reading.schemas import JsonVectors, WarningInfo
 from service.text_forms import parse_base64
 
-_NUMBERS = {"type": "array", "items": {"type": "number"}}
-_TEXT = {"type": "string", "description": "base64 of little-endian float32, or text like [1,2,3]"}
-_ROWS = {"type": "array", "items": {"anyOf": [_NUMBERS, _TEXT]}}
 
-
-def _as_rows(value: object) -> list[Any]:
-    """One vector alone is one row."""
-    if isinstance(value, str):
-        return [value]
-    if not isinstance(value, list):
-        raise ValueError(
-            "must be a list of rows, each a list of numbers, base64 or text like [1,2]"
-        )
-    return [value] if value and not isinstance(value[0], list | str) else value
-
-
-JsonVectors = Annotated[
-    list[Any], PlainValidator(_as_rows), WithJsonSchema({"anyOf": [_ROWS, _NUMBERS, _TEXT]})
-]
+def queries_in_json(value: list[Any] | None) -> FlatArray | None:
+    return None if value is None else FlatArray.of_values(read_vectors(value, None, "queries"))
 
 
 def read_vectors(

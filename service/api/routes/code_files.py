@@ -16,8 +16,8 @@ from core.errors import InvalidInputError
 from core.source.flat_array import open_npy
 from service.api.admission.gate import Ticket
 from service.api.problems import documented
-from service.api.reading.body import BYTES, JSON, NPY, media_type
-from service.api.reading.fit_request import FitAnswer, sample_in_json
+from service.api.reading.body import BYTES, JSON, MULTIPART, NPY, media_type
+from service.api.reading.fit_request import FitAnswer, FitInput, sample_in_json, sample_in_multipart
 from service.api.reading.offload import offload
 from service.api.reading.query import without_conflicts
 from service.api.routes import examples, openapi
@@ -60,16 +60,23 @@ def _keep(service: Service, code_id: str, file: bytes) -> bool:
 async def fit_code(
     request: Request, query: Annotated[FitOptions, Query()], service: CurrentService
 ) -> Response:
-    """The sample is a `.npy` or JSON. Every replica that shares the folder then has the code."""
-    media = media_type(request, (JSON, NPY, BYTES))
+    """The sample is a `.npy`, JSON, or a form with the `.npy` files `vectors` and `queries`.
+
+    Every replica that shares the folder then has the code.
+    """
+    media = media_type(request, (JSON, NPY, BYTES, MULTIPART))
 
     def work(body: bytes, ticket: Ticket) -> Response:
         if media == JSON:
             depth = service.settings.max_json_depth
-            sample, options = offload(len(body), sample_in_json, body, depth, query)
+            given = offload(len(body), sample_in_json, body, depth, query)
+        elif media == MULTIPART:
+            content_type = request.headers["content-type"]
+            given = offload(len(body), sample_in_multipart, body, content_type, query)
         else:
-            sample, options = open_npy(io.BytesIO(body)), query
-        made = fit(Matrix(sample), options, limited_runner(service, ticket))
+            given = FitInput(open_npy(io.BytesIO(body)), query)
+        runner = limited_runner(service, ticket)
+        made = fit(Matrix(given.sample), given.options, runner, queries=given.queries)
         _keep(service, made.code.id, made.code.file)
         answer = FitAnswer.of(made).model_dump_json(exclude_none=True)
         location = {"Location": f"{request.scope['root_path']}/codes/{made.code.id}"}

@@ -57,7 +57,9 @@ async def compress_route(
         source, options = submission.source(picture_limit), submission.options
         check_rbp_limits(options, service.settings)
         runner = limited_runner(service, ticket)
-        report = compress(source, options.to_options(), service.registry, runner, file)
+        report = compress(
+            source, options.to_options(submission.queries), service.registry, runner, file
+        )
         service.metrics.count_compression(report)
         container = file.getvalue()
         if media == JSON:

@@ -50,7 +50,7 @@ COMPRESS_BODY = _body(
     examples.COMPRESS_REQUESTS,
     [BYTES, NPY, *PICTURES.values()],
     ["file"],
-    ["weights"],
+    ["weights", "queries"],
 )
 DECOMPRESS_BODY = _body(Compressed, {"An answer": examples.COMPRESS_ANSWER}, [BYTES], ["file"])
 ENCODE_BODY = _body(EncodeRequest, {"One vector": examples.ENCODE_REQUEST}, [NPY])
@@ -58,7 +58,9 @@ DECODE_BODY = _body(DecodeRequest, {"One row": examples.DECODE_REQUEST}, [NPY])
 _SEARCH = {"queries": examples.ENCODE_REQUEST["vectors"], **examples.DECODE_REQUEST}
 SEARCH_BODY = _body(SearchRequest, {"One query and one row": _SEARCH}, [], ["queries", "rows"])
 _SAMPLE = [[round(math.sin(row**2 + row * axis), 2) for axis in range(8)] for row in range(1, 41)]
-FIT_BODY = _body(FitRequest, {"A toy sample": {"bytes": 4, "vectors": _SAMPLE}}, [NPY])
+FIT_BODY = _body(
+    FitRequest, {"A toy sample": {"bytes": 4, "vectors": _SAMPLE}}, [NPY], ["vectors"], ["queries"]
+)
 CODE_FILE_BODY = {"requestBody": {"required": True, "content": {BYTES: {"schema": _FILE}}}}
 
 _REPORT_HEADERS = {
@@ -85,6 +87,7 @@ CONTAINER_ANSWER = {
             f"Nearcode-{name.title()}": _header("number", f"the {name} that RBP used")
             for name in RBP_STATED
         },
+        "Nearcode-Expected-Recall": _header("number", "recall@10, if a code was fitted for search"),
         "Nearcode-Code-Share": _header("number", "a carried code's share of the size"),
     },
 }

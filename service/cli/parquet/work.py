@@ -65,6 +65,8 @@ def compress_column(
 
         size, lost = _write_each(dataset, create, write)
     report = _report(dataset, size, [column.name], [code.id]) | {"distortion": distortion}
+    if code.expected_recall is not None:
+        report["expected_recall"] = round(code.expected_recall, 4)
     return {"family": "vector"} | report | {"code_bytes": len(code.file)}, caveats + lost
 
 

@@ -176,3 +176,11 @@ def test_a_container_carries_a_large_mean_at_any_effort(effort):
     summary, report, _ = compressed(rows, bytes=8, effort=effort)
     assert summary.code_bytes
     assert report.distortion < compressed(rows, code="vector-d32-b8")[1].distortion / 2
+
+
+@pytest.mark.parametrize("count", [0, 1, 20, 60, 500])
+def test_a_container_is_fitted_for_a_metric_with_any_number_of_rows(count):
+    summary, report, restored = compressed(off_centre(count, 1), bytes=8, metric=Metric.DOT)
+    assert summary.info_length == 8 * 8 * count
+    assert np.linalg.norm(restored, axis=1) == pytest.approx(1, abs=1e-5)
+    assert ("recall_uncertain" in [each.code for each in report.caveats]) == (count < 100)
