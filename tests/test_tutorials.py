@@ -40,7 +40,7 @@ class Reader:
         self._stack, self._port, self._printed = stack, None, ""
         self._names = {"__name__": "__main__"}
         path = f"{Path(NEARCODE).parent}{os.pathsep}{os.environ['PATH']}"
-        self._variables = clean_environment(PATH=path, NO_PROXY="127.0.0.1", no_proxy="127.0.0.1")
+        self._variables = clean_environment(PATH=path)
 
     def follow(self, page):
         for language, block in BLOCK.findall(page):
@@ -88,6 +88,7 @@ class Reader:
 @pytest.fixture
 def reader(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
     (tmp_path / "benchmarks").symlink_to(ROOT / "benchmarks")
     with ExitStack() as stack:
         yield Reader(stack)
