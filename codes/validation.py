@@ -57,12 +57,14 @@ class Checked(BaseModel):
 
     @classmethod
     def check(cls, values: object) -> Self:
+        """Validate `values`, and raise `InvalidInputError` with the cause."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:
             raise InvalidInputError(describe(error.errors(include_input=False))) from None
 
     def given(self) -> dict[str, Any]:
+        """Return the fields that the caller gave."""
         return without_none(dict(self))
 
 
@@ -89,7 +91,7 @@ class Closed(Checked):
         return values
 
     def merged(self, other: dict[str, Any]) -> Self:
-        """These options and checked ones from another place, which must not disagree."""
+        """Join these options and checked ones from another place, which must not disagree."""
         for name, value in other.items():
             if getattr(self, name) not in (None, value):
                 raise InvalidInputError(f"{name} is given twice, with different values")
@@ -97,7 +99,7 @@ class Closed(Checked):
 
 
 def describe(errors: Iterable[Mapping[str, Any]]) -> str:
-    """One sentence for the first few of pydantic's errors."""
+    """Return one sentence for the first few of pydantic's errors."""
     parts = []
     for error in list(errors)[:5]:
         place = ".".join(

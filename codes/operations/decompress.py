@@ -92,7 +92,7 @@ def restore_file(
 
 
 def coded_rows(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[tuple[RowCode, Coded]]:
-    """The vectors of each segment, still as bytes. With no decoding, only the CRCs guard them."""
+    """Yield each segment's code and bare rows. As nothing is decoded, only CRCs guard them."""
     codes = _Codes(lookup)
     for frame in frames:
         if isinstance(frame, CodePart):
@@ -106,7 +106,7 @@ def coded_rows(frames: Iterable[Frame], lookup: CodeLookup) -> Iterator[tuple[Ro
 
 
 def is_restored_file(frames: Iterable[Frame], file: IO[bytes]) -> bool:
-    """Whether `file` is what `restore_file` gives for these frames. It needs none of the codes."""
+    """Tell whether `file` is what `restore_file` gives for these frames, without decoding."""
     *layouts, end = (frame for frame in frames if isinstance(frame, ArrayLayout | End))
     layout = next((each for each in layouts if isinstance(each, ArrayLayout)), None)
     digest = Digest()

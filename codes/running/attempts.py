@@ -25,17 +25,18 @@ class Attempts:
     file: IO[bytes]
 
     def run(self, plan: Plan, give_up: GiveUp) -> Report | None:
-        """Replaces what the output held, even if it gives up."""
+        """Run a plan into the output, and return None if it gives up. The old output is lost."""
         self._empty_file()
         return write_container(self.source, plan, self.seed, self.runner, self.file, give_up)
 
     def finish(self, plan: Plan) -> Report:
+        """Run a plan to its end."""
         report = self.run(plan, lambda _: False)
         assert report is not None
         return report
 
     def challenge(self, holder: Report | None, plan: Plan, give_up: GiveUp) -> Report | None:
-        """The plan's report if it gets to its end, and otherwise the one that the output holds."""
+        """Run a plan that replaces the output only if it finishes. Return the output's report."""
         if holder is None:
             return self.run(plan, give_up)
         with self.aside() as trial, suppress(TooLargeError):  # There is an answer already.
@@ -45,26 +46,26 @@ class Attempts:
 
     @contextmanager
     def aside(self) -> Iterator["Attempts"]:
-        """The same, with a scratch file for an output."""
+        """Give a copy that writes to a scratch file."""
         with scratch_like(self.file) as scratch:
             yield replace(self, file=scratch)
 
     def adopt(self, trial: "Attempts", report: Report) -> Report:
-        """Makes the container of `trial` the output."""
+        """Make the container of `trial` the output."""
         self._empty_file()
         trial.file.seek(0)
         shutil.copyfileobj(trial.file, self.file)
         return report
 
     def reserving(self, seconds: float) -> "Attempts":
-        """For optional work, which a limit refuses unless so many seconds of work would be left."""
+        """Return a copy for optional work, which a limit refuses unless `seconds` would be left."""
         return replace(
             self,
             runner=lambda jobs, load: self.runner(jobs, replace(load, reserved_seconds=seconds)),
         )
 
     def sample_distortion(self, plan: StretchPlan) -> float:
-        """Of a plan for one sample, run at evenly spaced places."""
+        """Return the distortion of a short plan, run at evenly spaced places of the source."""
         length, each = self.source.length, plan.workload()
         count = min(_SAMPLES, length // each.length)
         starts = [

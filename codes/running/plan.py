@@ -26,6 +26,8 @@ _SPARSE = 1 / 3
 
 @dataclass(frozen=True)
 class Report:
+    """What a plan came to, as measured by decoding."""
+
     family: str
     tally: Tally
     is_weighted: bool
@@ -72,6 +74,7 @@ class Report:
         return tally.ones, tally.length - tally.ones
 
     def notes(self) -> dict[str, Any]:
+        """Return the figures that the container stores."""
         weighted = {"weighted_distortion": self.weighted_distortion} if self.is_weighted else {}
         return {"family": self.family, "distortion": self.distortion} | weighted
 
@@ -97,6 +100,7 @@ class Plan(ABC):
         return source.layout
 
     def carried_code(self) -> bytes:
+        """Return the file of a fitted code that the container must hold, if any."""
         return b""
 
     def report(self, source: Source, tally: Tally) -> Report:
@@ -104,7 +108,7 @@ class Plan(ABC):
 
 
 def job_spans(encoder: Encoder, start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """Whole blocks, but for the last."""
+    """Cut a range of bits into jobs. Each is whole blocks, but for the last."""
     n = encoder.code.n
     size = n * max(1, min(int(_JOB_SECONDS / encoder.seconds(n)), _JOB_BITS // n))
     return ((at, min(at + size, stop)) for at in range(start, stop, size))
@@ -186,7 +190,7 @@ def _notes(report: Report, layout: ArrayLayout | None) -> Notes:
 
 
 def _can_join(waiting: list[Outcome], outcome: Outcome) -> bool:
-    """All jobs of a stretch but its last are equally long, and only the last can end mid-block."""
+    """Tell whether it fits the open segment. Only the last job of a stretch ends mid-block."""
     head = waiting[0]
     if head.opens_segment:  # Its header is needed up to the next one.
         return not outcome.opens_segment

@@ -39,7 +39,7 @@ class WorkerPool:
     def run(
         self, stop: StopFlag, jobs: Iterable[Work], _: Workload
     ) -> Generator[Outcome, None, None]:
-        """With `stop` bound, this is a `Runner`."""
+        """Yield the jobs' outcomes in order. With `stop` bound, this is a `Runner`."""
         stop.give_way = self._give_way
         return in_order(partial(self._submit, stop), jobs, window=2 * self.workers)
 
