@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from core.source.flat_array import CHUNK, FlatArray
 
 MAX_LABELS = 1 << 16
-_GLIMPSE = 1 << 12
+_GLIMPSE, _ENOUGH_CELLS = 1 << 12, 1 << 14
 # Counts of distinct values. Quantised embeddings have more, and packed bits are more varied.
 _FEW_INTEGERS, _FEW_FLOATS, _FEW_NEGATIVES = 256, 64, 16
 _FEW_BYTES, _FEW_CLASS_IDS = 8, 32
@@ -37,16 +37,17 @@ class Census:
     def of(cls, array: FlatArray, is_thorough: bool = False) -> Self | None:
         """Count the values. Return None as soon as they prove to be neither a mask nor labels.
 
-        Unless it is thorough, it also gives up once very many cells have not looked like labels.
+        Unless it is thorough, it also gives up once many cells have not looked like labels.
         """
         if array.dtype.itemsize > 8 or not _is_countable(array.read(0, min(array.size, _GLIMPSE))):
             return None
         census = cls(array, np.empty(0, array.dtype.newbyteorder("=")), 0, 0)
+        few = _FEW_BYTES if census._may_be_packed else _FEW_FLOATS
         for number, chunk in enumerate(array.chunks(), 1):
             census = census._adding(chunk)
             if len(census.values) > MAX_LABELS or not _is_countable(census.values):
                 return None
-            is_settled = census.foreground > CHUNK // 4 and len(census.values) > _FEW_FLOATS
+            is_settled = census.foreground > _ENOUGH_CELLS and len(census.values) > few
             if is_settled and not (is_thorough or census._suits_labels(number * CHUNK)):
                 return None
         return census
