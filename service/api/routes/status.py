@@ -30,7 +30,7 @@ async def health() -> Status:
 )
 async def ready(service: CurrentService) -> Status:
     """For a readiness probe. It answers 503 until the usual kernels are loaded."""
-    if not service.is_ready:
+    if not service.warm_up.is_ready:
         raise HTTPException(503, "the usual kernels are still being compiled", RETRY_SOON)
     return Status(status="ready")
 

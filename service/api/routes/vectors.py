@@ -106,7 +106,7 @@ async def encode(
 
     def at_once(body: bytes, ticket: Ticket) -> Response | None:
         is_small = len(body) <= _BRIEF_BYTES and not entry.is_listed  # Others may need loading.
-        if service.is_ready and is_small and _is_brief(plan := plan_for(body)):
+        if service.warm_up.is_ready and is_small and _is_brief(plan := plan_for(body)):
             return answer(plan, limited_runner(service, ticket, run_inline))
         return None
 

@@ -90,7 +90,7 @@ def limited_runner(service: Service, ticket: Ticket, runner: Runner | None = Non
     def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
         nonlocal spent
         # An optional try must leave time for the work that is not optional.
-        cpu_seconds = (workload.seconds + workload.reserved_seconds) * service.slowness
+        cpu_seconds = (workload.seconds + workload.reserved_seconds) * service.warm_up.slowness
         total = spent + cpu_seconds
         if settings.max_work_seconds and total > settings.max_work_seconds:
             limit = f"the limit of {settings.max_work_seconds:g} s (NEARCODE_MAX_WORK_SECONDS)"
@@ -103,7 +103,7 @@ def limited_runner(service: Service, ticket: Ticket, runner: Runner | None = Non
             raise TooLargeError(
                 f"this would take about {seconds:.1f} s and miss {limit}. {_REMEDY}"
             )
-        spent += workload.seconds * service.slowness
+        spent += workload.seconds * service.warm_up.slowness
         return admitted(jobs, workload)
 
     return run

@@ -28,14 +28,6 @@ class Service:
         self.metrics = Metrics(lambda: self.compress_gate.admitted, lambda: self.pool.waiting_jobs)
         self.warm_up = WarmUp(self.registry, lambda: self.compress_gate.admitted > 0)
 
-    @property
-    def is_ready(self) -> bool:
-        return self.warm_up.is_ready
-
-    @property
-    def slowness(self) -> float:
-        return self.warm_up.slowness
-
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
         with self.warm_up.running(), self.pool:
