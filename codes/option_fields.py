@@ -110,7 +110,8 @@ class SearchOptions(Closed):
     k: Size | None = None
     """How many rows to give for each query, or all if there are fewer. The default is 10."""
     metric: Annotated[Metric, ANY_CASE] | None = None
-    """The default is cosine. l2 is the Euclidean distance, of which less is better."""
+    """l2 is the Euclidean distance, of which less is better. The default is the metric that the
+    code was fitted for, or else cosine."""
 
 
 class RowShape(Closed):

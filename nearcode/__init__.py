@@ -10,7 +10,7 @@ The names in `__all__` are the whole interface. docs/python.md is their referenc
 """
 
 from nearcode._client import Client
-from nearcode._containers import alist, compress, decompress
+from nearcode._containers import alist, compress, decompress, search
 from nearcode._errors import (
     DamagedDataError,
     InvalidInputError,
@@ -40,6 +40,7 @@ __all__ = [
     "alist",
     "compress",
     "decompress",
+    "search",
 ]
 
 # Tracebacks and pickles then give the public names, which outlast any private module.

@@ -69,6 +69,7 @@ class Answer:
     def ranking(self) -> Ranking:
         found = self.json("a ranking", "indices")
         indices, scores = np.array(found["indices"], np.int64), np.array(found["scores"], float)
+        scores[indices < 0] = np.inf if self.headers.get("Nearcode-Metric") == "l2" else -np.inf
         return (
             Ranking(indices, scores)
             if len(indices)

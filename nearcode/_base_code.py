@@ -1,6 +1,7 @@
 """What a vector code offers, whether it works in this process or on a service."""
 
 import builtins
+import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,10 @@ from nearcode._options import Array, CodedRows, Effort, Metric, Progress, as_tex
 from nearcode._results import Ranking
 
 Warnings = Iterable[NearcodeWarning]
+_POOLED = (
+    "the rows have a shortlist for each query, but every query ranked all of them. Give"
+    " per_query=True to rank each shortlist by itself, or per_query=False to pool them"
+)
 
 
 class BaseCode(ABC):
@@ -89,7 +94,14 @@ class BaseCode(ABC):
         return self._decode(as_coded_rows(rows, self.bytes), workers, progress)
 
     def search(
-        self, rows: CodedRows, queries: Array, k: int = 10, *, metric: Metric | None = None
+        self,
+        rows: CodedRows,
+        queries: Array,
+        k: int = 10,
+        *,
+        metric: Metric | None = None,
+        per_query: bool | None = None,
+        candidates: Array | None = None,
     ) -> Ranking:
         """Rank compressed rows for each query, as if they had been decoded first.
 
@@ -99,10 +111,26 @@ class BaseCode(ABC):
             k: Results for each query, or all the rows if there are fewer.
             metric: By `l2`, the Euclidean distance, less is better. The default is the code's own
                 metric, or else `cosine`.
+            per_query: The rows are queries x shortlist x bytes, and each query ranks its own.
+                Indices then count within the shortlist.
+            candidates: For each query, the numbers of the rows to rank, with -1 for none, as faiss
+                gives them. Too few leave the index -1, with an infinite score.
         """
         coded, wanted = as_coded_rows(rows, self.bytes), self._vectors(queries, "queries")
-        indices, scores = self._search(coded, wanted, as_text({"k": k, "metric": metric}))
-        return Ranking(indices[0], scores[0]) if wanted.ndim == 1 else Ranking(indices, scores)
+        options = as_text({"k": k, "metric": metric})
+        if per_query and candidates is not None:
+            raise InvalidInputError(
+                "give either per_query or candidates: each names the shortlists"
+            )
+        if per_query:
+            found = self._search_per_query(coded, wanted, options)
+        elif candidates is not None:
+            found = self._search(coded, wanted, options, as_array(candidates, "candidates"))
+        else:
+            found = self._search(coded, wanted, options)
+            if per_query is None and 1 < len(found.indices) == math.prod(coded.shape[:-2]):
+                warn([NearcodeWarning("shortlists_pooled", _POOLED)])
+        return shaped_for(wanted, found)
 
     def to_bytes(self) -> builtins.bytes:
         """Return what `VectorCode.from_bytes` reads: the `.ncv` file, or with no fit, the id."""
@@ -150,10 +178,24 @@ class BaseCode(ABC):
     ) -> NDArray[np.float32]: ...
 
     @abstractmethod
+    def _search_per_query(
+        self, shortlists: NDArray[np.uint8], queries: NDArray[Any], options: dict[str, str]
+    ) -> Ranking: ...
+
+    @abstractmethod
     def _search(
-        self, rows: NDArray[np.uint8], queries: NDArray[Any], options: dict[str, str]
+        self,
+        rows: NDArray[np.uint8],
+        queries: NDArray[Any],
+        options: dict[str, str],
+        candidates: NDArray[Any] | None = None,
     ) -> Ranking: ...
 
     @abstractmethod
     def _file(self) -> builtins.bytes:
         """Return the `.ncv` file of a fitted code."""
+
+
+def shaped_for(queries: NDArray[Any], found: Ranking) -> Ranking:
+    """Return the ranking without its first axis, if the queries are one vector alone."""
+    return Ranking(found.indices[0], found.scores[0]) if queries.ndim == 1 else found

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearcode._arrays import as_array, as_file, npy_file
+from nearcode._base_code import shaped_for
 from nearcode._errors import InvalidInputError, NearcodeWarning, TooLargeError, warn
-from nearcode._options import Array, CompressOptions, Data, File, FitOptions, as_text
+from nearcode._options import Array, CompressOptions, Data, File, FitOptions, Metric, as_text
 from nearcode._remote_code import RemoteCode
-from nearcode._results import Compressed
+from nearcode._results import Compressed, Ranking
 from nearcode._vector_code import VectorCode
 
 if TYPE_CHECKING:
@@ -84,6 +85,24 @@ class Client:
         data = container.data if isinstance(container, Compressed) else container
         with as_file(data, "the container") as file:
             return self._connection.call("/decompress", {}, file).restored(raw)
+
+    def search(
+        self,
+        container: File | Compressed,
+        queries: Array,
+        k: int = 10,
+        *,
+        metric: Metric | None = None,
+        candidates: Array | None = None,
+    ) -> Ranking:
+        """Do as `nearcode.search`. All must be within the service's limit on a body."""
+        data = container.data if isinstance(container, Compressed) else container
+        wanted, options = as_array(queries, "queries"), as_text({"k": k, "metric": metric})
+        with as_file(data, "the container") as file:
+            parts = {"file": file, "queries": npy_file(wanted)}
+            if candidates is not None:
+                parts["candidates"] = npy_file(as_array(candidates, "candidates"))
+            return shaped_for(wanted, self._connection.call("/search", options, parts).ranking())
 
     def code(self, id: str) -> RemoteCode:
         """Return the service's vector code with this id, such as `vector-d384-b192`."""

@@ -7,12 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from nearcode._arrays import array_in, as_file, is_npy
+from nearcode._arrays import array_in, as_array, as_file, is_npy
+from nearcode._base_code import shaped_for
 from nearcode._errors import warn
 from nearcode._local import in_process, running, warnings_of
-from nearcode._options import Array, CompressOptions, Data, File, Progress, as_text
-from nearcode._results import Compressed
-from nearcode._vector_code import VectorCode, flat_queries
+from nearcode._options import Array, CompressOptions, Data, File, Metric, Progress, as_text
+from nearcode._results import Compressed, Ranking
+from nearcode._vector_code import VectorCode, checked_search, flat_queries
 
 if TYPE_CHECKING:
     from codes.registry import Registry
@@ -102,6 +103,40 @@ def decompress(
                 progress(file.tell() / size)
     is_array = summary.layout and is_npy(restored) and not raw
     return array_in(restored) if is_array else restored.getvalue()
+
+
+def search(
+    container: File | Compressed,
+    queries: Array,
+    k: int = 10,
+    *,
+    metric: Metric | None = None,
+    candidates: Array | None = None,
+    code: VectorCode | None = None,
+    codes_dir: Folder | None = None,
+) -> Ranking:
+    """Rank the vectors of a container for each query, without restoring them.
+
+    Args:
+        container, code, codes_dir: As for `decompress`.
+        queries, k, metric, candidates: As for `VectorCode.search`.
+
+    >>> import numpy as np
+    >>> vectors = np.eye(8)
+    >>> int(search(compress(vectors, family="vector", bytes=8), vectors[3]).indices[0])
+    3
+    """
+    data = container.data if isinstance(container, Compressed) else container
+    wanted, options = as_array(queries, "queries"), as_text({"k": k, "metric": metric})
+    numbers = None if candidates is None else as_array(candidates, "candidates")
+    with in_process(), as_file(data, "the container") as file:
+        from codes.operations import search as operation
+        from core.container import read_frames
+
+        lookup = code._before(registry(codes_dir).code) if code else registry(codes_dir).code
+        own, pieces = operation.rows_in_container(read_frames(file), lookup)
+        found = operation.search(own, pieces, *checked_search(wanted, options), numbers)
+    return shaped_for(wanted, Ranking(found.indices, found.scores))
 
 
 def alist(id: str, *, codes_dir: Folder | None = None) -> str:

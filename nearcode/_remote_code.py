@@ -1,8 +1,9 @@
 """A vector code that works on a service. What is too large for one request goes in several."""
 
 import builtins
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -85,16 +86,65 @@ class RemoteCode(BaseCode):
                 progress(start / len(answers))
         return warnings.values()
 
+    def _search_per_query(
+        self, shortlists: NDArray[np.uint8], queries: NDArray[Any], options: dict[str, str]
+    ) -> Ranking:
+        queries, options = queries.reshape(-1, self.dimensions), options | {"per_query": "true"}
+        if shortlists.ndim < 2 or math.prod(shortlists.shape[:-2]) != len(queries):
+            return self._ask(options, rows=shortlists, queries=queries)  # The service says why not.
+        stack = shortlists.reshape(len(queries), *shortlists.shape[-2:])
+
+        def ask(some: slice) -> Ranking:
+            return self._ask(options, rows=stack[some], queries=queries[some])
+
+        return _by_queries(ask, len(queries), stack[:1].nbytes + queries[:1].nbytes)
+
+    def _rerank(
+        self,
+        rows: NDArray[np.uint8],
+        queries: NDArray[Any],
+        options: dict[str, str],
+        candidates: NDArray[Any],
+    ) -> Ranking:
+        """Send only the rows that are candidates, and number them anew."""
+        numbers = np.atleast_2d(candidates)
+        if numbers.dtype.kind not in "iu" or numbers.shape[:-1] != (len(queries),):
+            return self._ask(options, rows=rows[:0], queries=queries, candidates=candidates)
+        if len(odd := numbers[(numbers < -1) | (numbers >= len(rows))]):
+            raise InvalidInputError(
+                f"the candidate {odd[0]} is no row number: there are {len(rows)} rows, counting"
+                " from 0, and -1 stands for none"
+            )
+
+        def ask(some: slice) -> Ranking:
+            own = numbers[some].astype(np.int64)
+            sent = np.unique(own[own >= 0])
+            places = np.where(own < 0, -1, np.searchsorted(sent, own))
+            found = self._ask(options, rows=rows[sent], queries=queries[some], candidates=places)
+            return Ranking(np.append(sent, -1)[found.indices], found.scores)
+
+        each_bytes = numbers.shape[1] * (self.bytes + 8) + queries[:1].nbytes
+        return _by_queries(ask, len(queries), each_bytes)
+
+    def _ask(self, options: dict[str, str], **arrays: NDArray[Any]) -> Ranking:
+        parts = {name: npy_file(array) for name, array in arrays.items()}
+        return self._connection.call(f"/codes/{self.id}/search", options, parts).ranking()
+
     def _search(
-        self, rows: NDArray[np.uint8], queries: NDArray[Any], options: dict[str, str]
+        self,
+        rows: NDArray[np.uint8],
+        queries: NDArray[Any],
+        options: dict[str, str],
+        candidates: NDArray[Any] | None = None,
     ) -> Ranking:
         """What is too large is halved, along the rows or the queries, and the halves are joined."""
         rows, queries = rows.reshape(-1, self.bytes), queries.reshape(-1, self.dimensions)
+        if candidates is not None:
+            return self._rerank(rows, queries, options, candidates)
         can_halve = max(len(rows), len(queries)) > 1
         if rows.nbytes + queries.nbytes <= _PIECE_BYTES or not can_halve:
-            parts = {"rows": npy_file(rows), "queries": npy_file(queries)}
             try:
-                return self._connection.call(f"/codes/{self.id}/search", options, parts).ranking()
+                return self._ask(options, rows=rows, queries=queries)
             except TooLargeError:
                 if not can_halve:
                     raise
@@ -112,6 +162,20 @@ class RemoteCode(BaseCode):
         costs = scores if options.get("metric", self.metric or "").lower() == "l2" else -scores
         best = np.argsort(costs, axis=1, kind="stable")[:, : int(options.get("k", 10))]
         return Ranking(np.take_along_axis(indices, best, 1), np.take_along_axis(scores, best, 1))
+
+
+def _by_queries(ask: Callable[[slice], Ranking], count: int, bytes_each: int) -> Ranking:
+    """Ask for as many queries at a time as the service takes, and join the answers."""
+    found, start, step = list[Ranking](), 0, max(_PIECE_BYTES // max(bytes_each, 1), 1)
+    while start < count or not found:
+        try:
+            with _counting_from(start):
+                found.append(ask(slice(start, start + step)))
+            start += step
+        except TooLargeError:
+            if not (step := min(step, count - start) // 2):
+                raise
+    return Ranking(*map(np.vstack, zip(*found, strict=True)))
 
 
 @contextmanager

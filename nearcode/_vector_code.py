@@ -17,6 +17,8 @@ from nearcode._results import Ranking
 
 if TYPE_CHECKING:
     from codes.operations.decompress import CodeLookup
+    from codes.options import Metric
+    from codes.vector.matrix import Matrix
     from core.source.flat_array import FlatArray
     from core.vector.row_code import RowCode
 
@@ -143,16 +145,39 @@ class VectorCode(BaseCode):
             return decode_rows(self._code, _flat(rows), runner)
 
     def _search(
-        self, rows: NDArray[np.uint8], queries: NDArray[Any], options: dict[str, str]
+        self,
+        rows: NDArray[np.uint8],
+        queries: NDArray[Any],
+        options: dict[str, str],
+        candidates: NDArray[Any] | None = None,
     ) -> Ranking:
         with in_process():
             from codes.operations.search import search
-            from codes.option_fields import SearchOptions
-            from codes.vector.matrix import Matrix
 
-            given, wanted = SearchOptions.check(options), Matrix(_flat(queries))
-            ranking = search(self._code, row_pieces(rows), wanted, given.k, given.metric)
-        return Ranking(ranking.indices, ranking.scores)
+            found = search(
+                self._code, row_pieces(rows), *checked_search(queries, options), candidates
+            )
+        return Ranking(found.indices, found.scores)
+
+    def _search_per_query(
+        self, shortlists: NDArray[np.uint8], queries: NDArray[Any], options: dict[str, str]
+    ) -> Ranking:
+        with in_process():
+            from codes.operations.search import search_per_query
+
+            found = search_per_query(self._code, shortlists, *checked_search(queries, options))
+        return Ranking(found.indices, found.scores)
+
+
+def checked_search(
+    queries: NDArray[Any], options: dict[str, str]
+) -> tuple["Matrix", int | None, "Metric | None"]:
+    """Return the queries, k and the metric, as `codes.operations.search` takes them."""
+    from codes.option_fields import SearchOptions
+    from codes.vector.matrix import Matrix
+
+    given = SearchOptions.check(options)
+    return Matrix(_flat(queries)), given.k, given.metric
 
 
 def flat_queries(queries: Array | None) -> "FlatArray | None":

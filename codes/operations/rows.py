@@ -1,6 +1,8 @@
 """Encoding vectors as bare rows of bytes, for callers who store those themselves, and decoding."""
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -11,6 +13,7 @@ from codes.vector.entry import encoder_of
 from codes.vector.matrix import Matrix, check_shape
 from codes.vector.plan import VectorPlan
 from core.bits import NO_BITS, Bits
+from core.container.layout import ArrayLayout
 from core.errors import InvalidInputError
 from core.jobs import Runner, Workload, run_inline
 from core.source.flat_array import FlatArray
@@ -54,3 +57,20 @@ def decode_rows(code: RowCode, rows: FlatArray, runner: Runner = run_inline) -> 
     workload = Workload(len(vectors), vectors.size * _SECONDS_PER_VALUE)
     deque(runner(map(job_for, batches(*vectors.shape)), workload), maxlen=0)
     return vectors.reshape(shape)
+
+
+def restore_npy(code: RowCode, rows: FlatArray, runner: Runner = run_inline) -> Iterator[bytes]:
+    """Yield what `decode_rows` returns as a `.npy` file, in pieces."""
+    check_coded(rows, code.size)
+    check_shape(shape := (*rows.shape[:-1], code.dimensions))
+    yield ArrayLayout("float32", shape).npy_header()
+
+    def job_for(batch: slice) -> DecodeJob:
+        coded = rows.read(batch.start * code.size, batch.stop * code.size)
+        length = (batch.stop - batch.start) * code.n
+        return DecodeJob(partial(code.decode, Bits.from_bytes(coded.tobytes()), length), length)
+
+    count = rows.size // code.size
+    workload = Workload(count * code.n, count * code.dimensions * _SECONDS_PER_VALUE)
+    with closing(runner(map(job_for, batches(count, code.dimensions)), workload)) as outcomes:
+        yield from (outcome.restored.data for outcome in outcomes)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from codes.options import Metric
-from core.errors import InvalidInputError
+from core.errors import Caveat, InvalidInputError
 from core.simd.lanes import LANES
 from core.stopping import checkpoint
 from core.vector.pair_costs import COSINE, DOT, L2, PairCosts, Reals, Scorable
@@ -38,21 +38,27 @@ class Ranking:
 
     indices: NDArray[np.int64]
     scores: NDArray[np.float64]
+    metric: Metric = Metric.COSINE
+    caveats: tuple[Caveat, ...] = ()
 
     @classmethod
     def of(cls, heaps: list[TopK], metric: Metric) -> Self:
         """Join the heaps of consecutive groups of queries, and turn their costs into scores."""
         if not heaps:
-            return cls(np.empty((0, 0), np.int64), np.empty((0, 0)))
+            return cls(np.empty((0, 0), np.int64), np.empty((0, 0)), metric)
         indices, costs = map(np.concatenate, zip(*(each.sorted() for each in heaps), strict=True))
-        return cls(indices, np.sqrt(costs) if metric == Metric.L2 else 0 - costs)
+        return cls(indices, np.sqrt(costs) if metric == Metric.L2 else 0 - costs, metric)
 
     def as_lists(self) -> dict[str, Any]:
-        return {"indices": self.indices.tolist(), "scores": self.scores.tolist()}
+        """Return the indices and the scores as lists. An infinite score is None."""
+        scores = np.where(np.isinf(self.scores), np.array(None), self.scores)
+        return {"indices": self.indices.tolist(), "scores": scores.tolist()}
 
     def as_json(self) -> bytes:
-        """Return `as_lists` as JSON, without ever holding all of the lists. Infinity is null."""
-        return b'{"indices":%b,"scores":%b}' % (_as_json(self.indices), _as_json(self.scores))
+        """Return the lists and any warnings as JSON, a piece at a time. Infinity is null."""
+        tables = _as_json(self.indices), _as_json(self.scores)
+        warnings = b',"warnings":%b' % to_json(self.caveats) if self.caveats else b""
+        return b'{"indices":%b,"scores":%b%b}' % (*tables, warnings)
 
 
 def rank(code: RowCode, pieces: Iterable[Coded], queries: Rows, k: int, metric: Metric) -> Ranking:

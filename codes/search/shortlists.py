@@ -44,12 +44,13 @@ def rank_candidates(
     A repeated number counts once. If a query has too few, its ranking ends in `NONE`, with an
     infinite score. Only the rows that are named are kept in memory.
     """
-    numbers = np.sort(_checked(candidates, len(queries)), axis=1)  # A tie goes to the earlier row.
+    numbers = checked_candidates(candidates, len(queries))
+    numbers.sort(axis=1)  # A tie goes to the earlier row.
     numbers[:, 1:][numbers[:, 1:] == numbers[:, :-1]] = NONE
     wanted = np.unique(numbers[numbers != NONE])
     places = np.where(numbers == NONE, NONE, np.searchsorted(wanted, numbers))
     found = _rank(code, _gather(pieces, wanted, code.size), places, queries, k, metric)
-    return Ranking(np.take_along_axis(numbers, found.indices, axis=1), found.scores)
+    return Ranking(np.take_along_axis(numbers, found.indices, axis=1), found.scores, metric)
 
 
 def _rank(
@@ -74,7 +75,8 @@ def _rank(
     return Ranking.of(heaps, metric)
 
 
-def _checked(candidates: NDArray[Any], queries: int) -> Indices:
+def checked_candidates(candidates: NDArray[Any], queries: int) -> Indices:
+    """Return a copy as int64, of the shape queries x shortlist."""
     matrix = candidates[None] if candidates.ndim == 1 and queries == 1 else candidates
     are_numbers = matrix.dtype.kind in "iu" or not matrix.size
     if matrix.ndim != 2 or len(matrix) != queries or not are_numbers:
@@ -87,6 +89,13 @@ def _checked(candidates: NDArray[Any], queries: int) -> Indices:
     return matrix.astype(np.int64)
 
 
+def check_within(numbers: Indices, rows: int) -> None:
+    if (last := numbers.max(initial=NONE)) >= rows:
+        raise InvalidInputError(
+            f"the candidate {last} is no row number: there are {rows} rows, counting from 0"
+        )
+
+
 def _gather(pieces: Iterable[Coded], numbers: Indices, size: int) -> Coded:
     """Return the rows that have these ascending numbers."""
     rows, seen = np.empty((len(numbers), size), np.uint8), 0
@@ -94,8 +103,5 @@ def _gather(pieces: Iterable[Coded], numbers: Indices, size: int) -> Coded:
         checkpoint()
         low, high = np.searchsorted(numbers, [seen, seen + len(piece)])
         rows[low:high], seen = piece[numbers[low:high] - seen], seen + len(piece)
-    if len(numbers) and numbers[-1] >= seen:
-        raise InvalidInputError(
-            f"the candidate {numbers[-1]} is no row number: there are {seen} rows, counting from 0"
-        )
+    check_within(numbers, seen)
     return rows

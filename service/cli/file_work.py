@@ -18,8 +18,9 @@ from codes.registry import Registry
 from codes.running.pool import local_runner, with_progress
 from core.container import read_frames
 from core.errors import Caveat, InvalidInputError
-from core.source.flat_array import FlatArray
+from core.source.flat_array import FlatArray, is_npy
 from core.vector.row_code import Rows
+from service.cli.bare_rows import open_bare_rows, restore_bare_rows
 from service.cli.files import is_standard_output, open_input
 from service.cli.flags import asks_for_vectors
 from service.cli.folders import is_folder, open_file_or_folder, open_outputs
@@ -135,6 +136,12 @@ def decompress(
                 report, caveats = restore_columns(
                     dataset, column, code_id, where.lookup(), create, runner, show
                 )
+        elif is_npy(opened):
+            refuse_column(column)
+            code, rows = open_bare_rows(opened, code_id, where.lookup())
+            with create("") as restored, local_runner() as runner:
+                show = share_of(bar, "Restoring")
+                report, caveats = restore_bare_rows(code, rows, restored, runner, show), []
         else:
             refuse_column(column, code_id)
             report, caveats = describe_container(opened), []

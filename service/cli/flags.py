@@ -39,7 +39,7 @@ Column = Annotated[
 ]
 ColumnCode = Annotated[
     str | None,
-    typer.Option(help="The id of the column's code, if the Parquet file no longer names it."),
+    typer.Option(help="The code's id: for a .npy of bare rows, or a column that has lost it."),
 ]
 QuerySample = Annotated[
     Path | None,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import typer
+from numpy.typing import NDArray
 
 from codes.operations import search as searching
 from codes.options import Metric
@@ -15,8 +16,9 @@ from codes.search.ranking import Ranking
 from codes.validation import without_none
 from core.container import read_frames
 from core.errors import Caveat, InvalidInputError
-from core.source.flat_array import is_npy
-from service.cli.files import PIPE
+from core.source.flat_array import is_npy, open_npy
+from service.cli.bare_rows import open_bare_rows
+from service.cli.files import PIPE, open_input
 from service.cli.folders import open_file_or_folder
 from service.cli.progress import progress_bar, share_of
 from service.cli.report import print_report, readable
@@ -36,20 +38,26 @@ def search(
     rows: Path,
     queries: Path,
     k: int,
-    metric: Metric,
+    metric: Metric | None,
     column: str | None,
     code_id: str | None,
     codes_dir: Path | None,
     id_column: str | None = None,
+    per_query: bool | None = None,
+    candidates: Path | None = None,
 ) -> Found:
-    if rows == queries == PIPE:
-        raise InvalidInputError("only one of the rows and the queries can be standard input")
-    lookup = Registry(codes_dir).code
+    if [rows, queries, candidates].count(PIPE) > 1:
+        raise InvalidInputError("only one of the files can be standard input")
+    lookup, numbers = Registry(codes_dir).code, _read_array(candidates) if candidates else None
     with (
         open_matrix(queries, None) as wanted,
         open_file_or_folder(rows) as file,
         progress_bar() as bar,
     ):
+        if per_query and (isinstance(file, Path) or not is_npy(file)):
+            raise InvalidInputError(
+                "--per-query is for a .npy of bare rows; name this file's rows with --candidates"
+            )
         if isinstance(file, Path) or is_parquet(file):
             from service.cli.parquet import searching as parquet
             from service.cli.parquet.coded import CompressedColumn
@@ -57,30 +65,40 @@ def search(
             coded = CompressedColumn(dataset := dataset_of(file), column, code_id, lookup)
             if id_column:
                 parquet.check_column(dataset, id_column)
-            ranking = parquet.search(coded, wanted, k, metric, share_of(bar, "Searching"))
+            ranking = parquet.search(coded, wanted, k, metric, share_of(bar, "Searching"), numbers)
             ids = parquet.values_at(dataset, id_column, ranking.indices) if id_column else None
             return Found(ranking, [*dataset.caveats, *coded.caveats.values()], id_column, ids)
-        refuse_column(column, code_id)
+        refuse_column(column, None if is_npy(file) else code_id)
         if id_column:
             raise InvalidInputError("--id-column is for a Parquet file, and this is none")
         if is_npy(file):
-            raise InvalidInputError(
-                "the rows are a .npy file; compress them with --family vector, and give the .ncz"
-                " first and the queries second"
-            )
+            code, array = open_bare_rows(file, code_id, lookup)
+            bar.add_task("Searching", total=None)
+            ranking = searching.search_array(code, array, wanted, k, metric, per_query, numbers)
+            return Found(ranking, ranking.caveats)
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
         frames = read_frames(bar.wrap_file(cast(BinaryIO, file), size, description="Searching"))
         code, pieces = searching.rows_in_container(frames, lookup)
-        return Found(searching.search(code, pieces, wanted, k, metric))
+        return Found(searching.search(code, pieces, wanted, k, metric, numbers))
 
 
-def print_found(found: Found, metric: Metric, as_json: bool) -> None:
+def _read_array(path: Path) -> NDArray[Any]:
+    with open_input(path) as file:
+        if not is_npy(file):
+            raise InvalidInputError(f"{path} is not a .npy file")
+        array = open_npy(file)
+        return array.read(0, array.size).reshape(array.shape)
+
+
+def print_found(found: Found, as_json: bool) -> None:
     report: dict[str, Any] = without_none(found.ranking.as_lists() | {"ids": found.ids})
     if not as_json:
-        typer.echo(f"{'query':>7} {readable(found.id_column or 'row'):>11}{metric:>14}")
+        heading = readable(found.id_column or "row")
+        typer.echo(f"{'query':>7} {heading:>11}{found.ranking.metric:>14}")
         names = found.ids or report["indices"]
         for query, best in enumerate(zip(names, report["scores"], strict=True)):
             for name, score in zip(*best, strict=True):
-                typer.echo(f"{query:>7} {readable(str(name)):>11}{score:>14.5g}")
+                if score is not None:
+                    typer.echo(f"{query:>7} {readable(str(name)):>11}{score:>14.5g}")
     print_report(report if as_json else {}, as_json, caveats=found.caveats)

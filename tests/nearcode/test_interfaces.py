@@ -43,6 +43,7 @@ def test_the_names_are_pinned():
         "alist",
         "compress",
         "decompress",
+        "search",
     ]
     assert all(getattr(nearcode, name).__doc__ for name in nearcode.__all__)
 
@@ -174,3 +175,54 @@ def test_errors_and_warnings_are_the_same_here_and_there(remote):
         nearcode.Client(remote.url, api_key="wrong").codes()
     with pytest.raises(nearcode.TooLargeError, match="NEARCODE_MAX_BODY_BYTES"):
         remote.compress(bytes(60_000))
+
+
+@pytest.mark.parametrize("metric", ["cosine", "l2"])
+def test_shortlists_are_reranked_alike_here_and_in_pieces_there(remote, metric):
+    here, there = nearcode.VectorCode(16, bytes=12), remote.code("vector-d16-b12")
+    rows, queries = here.encode(VECTORS), clustered_vectors(150, 16, seed=1)
+    candidates = np.random.default_rng(0).random((150, 600)).argsort()[:, :40]
+    alone = [
+        here.search(rows[each], q, 5, metric=metric)
+        for each, q in zip(candidates, queries, strict=True)
+    ]
+    places, scores = map(np.array, zip(*alone, strict=True))
+    few = np.where(np.arange(40) < 2, candidates, -1)
+    for code in here, there:
+        found = code.search(rows[candidates], queries, 5, metric=metric, per_query=True)
+        assert np.array_equal(found.indices, places) and np.allclose(found.scores, scores)
+        found = code.search(rows, queries, 5, metric=metric, candidates=candidates)
+        assert np.array_equal(found.indices, np.take_along_axis(candidates, places, 1))
+        found = code.search(rows, queries[0], 3, metric=metric, candidates=few[0])
+        assert (found.indices[2], found.scores[2]) == (-1, np.inf if metric == "l2" else -np.inf)
+        with pytest.warns(nearcode.NearcodeWarning, match="per_query=True"):
+            assert code.search(rows[candidates[:2]], queries[:2], 99).indices.shape == (2, 80)
+        for wrong, cause in [
+            ({"per_query": True}, r"\(9, shortlist, 12\)"),
+            ({"per_query": True, "candidates": few}, "either"),
+            ({"candidates": few[:3]}, r"\(9, shortlist\)"),
+            ({"candidates": np.full((9, 1), 600)}, "600 is no row number"),
+        ]:
+            with pytest.raises(nearcode.InvalidInputError, match=cause):
+                code.search(rows, queries[:9], **wrong)
+
+
+def test_a_container_is_searched_alike_here_and_there(remote):
+    code = nearcode.VectorCode(16, bytes=12)
+    container = nearcode.compress(VECTORS, family="vector", code=code)
+    for options in {}, {"metric": "l2", "candidates": [[5, -1, 9], [7, 7, 0]]}:
+        expected = code.search(code.encode(VECTORS), VECTORS[:2], 3, **options)
+        for search in nearcode.search, remote.search:
+            assert np.array_equal(search(container, VECTORS[:2], 3, **options), expected)
+    for search in nearcode.search, remote.search:
+        with pytest.raises(nearcode.InvalidInputError, match="bits, not vectors"):
+            search(nearcode.compress(b"abc", max_distortion=0), VECTORS[0])
+
+
+def test_search_takes_the_metric_that_a_code_was_fitted_for(remote):
+    here = nearcode.VectorCode.fit(VECTORS, bytes=12, metric="l2")
+    rows = here.encode(VECTORS[:50])
+    for code in here, remote.add(here):
+        found = code.search(rows, VECTORS[:3])
+        assert np.array_equal(found, code.search(rows, VECTORS[:3], metric="l2"))
+        assert not np.array_equal(found, code.search(rows, VECTORS[:3], metric="cosine"))

@@ -1,10 +1,14 @@
 """Ranking over HTTP and on the command line, and measuring a sample."""
 
+import base64
 import re
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+import nearcode
 from core.errors import InvalidInputError
 from tests.codes.search.test_ranking import best_first, plain_scores
 from tests.service.commands import report_of, run
@@ -89,6 +93,81 @@ def test_a_bad_form_names_its_cause(client):
     many = npy(np.ones((999, 16), np.float16))
     assert_problem(post(f"{PATH}/search?k=9999", rows=rows, queries=many), 413, "nearcode search")
     assert post(rows=npy(np.empty((2**59, 0, 8), np.uint8))).json()["indices"] == [[], [], []]
+
+
+def test_each_query_reranks_its_own_shortlist(client, stored, tmp_path):
+    def post(query="", **body):
+        return client.post(f"{PATH}/search?k=4{query}", **body)
+
+    lists = [stored[start : start + 9] for start in (0, 50, 100)]
+    alone = [
+        post(json={"queries": query.tolist(), "rows": rows}).json()["indices"][0]
+        for query, rows in zip(QUERIES, lists, strict=True)
+    ]
+    request = {"queries": QUERIES.tolist(), "rows": lists}
+    answer = post(json=request | {"per_query": True}).json()
+    assert answer["indices"] == alone and "warnings" not in answer
+    stack = np.array([[list(base64.b64decode(row)) for row in rows] for rows in lists], np.uint8)
+    files = {"queries": npy(QUERIES), "rows": npy(stack)}
+    assert post("&per_query=true", files=files).json() == answer
+
+    pooled = post(files=files).json()
+    assert [each["code"] for each in pooled["warnings"]] == ["shortlists_pooled"]
+    flat = post(json=request | {"rows": [row for rows in lists for row in rows]}).json()
+    assert pooled["indices"] == flat["indices"]
+    assert post(files=files, data={"per_query": "false"}).json() == flat
+
+    np.save(rows := tmp_path / "rows.npy", stack)
+    np.save(queries := tmp_path / "queries.npy", QUERIES)
+    search = "search", rows, queries, "-k", 4, "--code", "vector-d16-b8"
+    assert report_of(*search, "--per-query") == answer
+    assert report_of(*search) == pooled
+
+    assert_problem(
+        post("&per_query=1", json=request | {"rows": lists[:2]}), 422, "(3, shortlist, 8)"
+    )
+    assert_problem(post(json=request | {"rows": [lists[0], stored]}), 422, "shortlist 1 ")
+    assert_problem(post("&per_query=1", json=request | {"rows": stored}), 422, "not (200, 8)")
+    assert post("&per_query=1", json={"queries": [], "rows": []}).json()["indices"] == []
+
+
+def test_the_command_reranks_candidates_in_every_kind_of_file(tmp_path):
+    code, flags = nearcode.VectorCode(16, bytes=8), ("--code", "vector-d16-b8")
+    candidates = np.array([[3, 199, 50], [8, -1, 8], [-1, -1, -1]])
+    for name, array in (
+        ("rows", ROWS),
+        ("q", QUERIES),
+        ("c", candidates),
+        ("bare", code.encode(ROWS)),
+    ):
+        np.save(tmp_path / name, array)
+    pq.write_table(
+        pa.table({"id": np.arange(200) + 1000, "v": list(ROWS)}), tmp_path / "rows.parquet"
+    )
+    for source, packed in ("rows.npy", "rows.ncz"), ("rows.parquet", "packed.parquet"):
+        run("compress", tmp_path / source, "--family", "vector", *flags, "-o", tmp_path / packed)
+    rest = tmp_path / "q.npy", "--candidates", tmp_path / "c.npy"
+    answer = report_of("search", tmp_path / "bare.npy", *rest, *flags)
+    expected = code.search(code.encode(ROWS), QUERIES, candidates=candidates)
+    assert answer["indices"] == expected.indices.tolist()
+    assert answer["scores"][1:] == [[expected.scores[1, 0], None, None], [None] * 3]
+    assert report_of("search", tmp_path / "rows.ncz", *rest) == answer
+    named = report_of("search", tmp_path / "packed.parquet", *rest, "--id-column", "id")
+    assert named.pop("ids")[1] == [1008, None, None] and named == answer
+    assert len(run("search", tmp_path / "rows.ncz", *rest).stdout.splitlines()) == 1 + 4
+    with pytest.raises(InvalidInputError, match="--candidates"):
+        run("search", tmp_path / "rows.ncz", tmp_path / "q.npy", "--per-query")
+
+
+@pytest.mark.parametrize("shape", [(2, 100), (0,), ()])
+def test_the_command_restores_bare_rows(shape, tmp_path):
+    code = nearcode.VectorCode(16, bytes=8)
+    np.save(rows := tmp_path / "rows.npy", coded := code.encode(np.resize(ROWS, (*shape, 16))))
+    run("decompress", rows, "--code", code.id, "-o", restored := tmp_path / "restored.npy")
+    assert np.array_equal(np.load(restored), code.decode(coded))
+    for flags, cause in ((), "--code"), (("--code", "vector-d16-b9"), "rows of 9 uint8"):
+        with pytest.raises(InvalidInputError, match=cause):
+            run("decompress", rows, *flags, "-o", tmp_path / "other.npy")
 
 
 def test_the_command_names_a_file_of_the_wrong_kind(tmp_path):

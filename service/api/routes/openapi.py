@@ -35,10 +35,14 @@ def _body(
         **{media: {"schema": _FILE} for media in files},
     }
     if parts:
-        properties = dict.fromkeys([*parts, *optional_parts], _FILE)
-        form = {"type": "object", "properties": properties, "required": list(parts)}
-        content[MULTIPART] = {"schema": form}
+        content |= _form(parts, optional_parts)
     return {"requestBody": {"required": True, "content": content}}
+
+
+def _form(parts: Sequence[str], optional_parts: Sequence[str]) -> dict[str, Any]:
+    properties = dict.fromkeys([*parts, *optional_parts], _FILE)
+    form = {"type": "object", "properties": properties, "required": list(parts)}
+    return {MULTIPART: {"schema": form}}
 
 
 def _header(kind: str, description: str) -> dict[str, Any]:
@@ -56,7 +60,12 @@ DECOMPRESS_BODY = _body(Compressed, {"An answer": examples.COMPRESS_ANSWER}, [BY
 ENCODE_BODY = _body(EncodeRequest, {"One vector": examples.ENCODE_REQUEST}, [NPY])
 DECODE_BODY = _body(DecodeRequest, {"One row": examples.DECODE_REQUEST}, [NPY])
 _SEARCH = {"queries": examples.ENCODE_REQUEST["vectors"], **examples.DECODE_REQUEST}
-SEARCH_BODY = _body(SearchRequest, {"One query and one row": _SEARCH}, [], ["queries", "rows"])
+SEARCH_BODY = _body(
+    SearchRequest, {"One query and one row": _SEARCH}, [], ["queries", "rows"], ["candidates"]
+)
+CONTAINER_SEARCH_BODY = {
+    "requestBody": {"required": True, "content": _form(["file", "queries"], ["candidates"])}
+}
 _SAMPLE = [[round(math.sin(row**2 + row * axis), 2) for axis in range(8)] for row in range(1, 41)]
 FIT_BODY = _body(
     FitRequest, {"A toy sample": {"bytes": 4, "vectors": _SAMPLE}}, [NPY], ["vectors"], ["queries"]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from codes.operations import search as operation
 from codes.options import Metric
 from codes.search.ranking import Ranking
+from codes.search.shortlists import NONE, check_within, checked_candidates
 from codes.vector.matrix import Matrix
 from core.vector.row_code import Coded
 from service.cli.parquet.coded import CompressedColumn, Piece
@@ -25,18 +26,31 @@ def search(
     column: CompressedColumn,
     queries: Matrix,
     k: int,
-    metric: Metric,
+    metric: Metric | None,
     show: Callable[[float], None],
+    candidates: NDArray[Any] | None = None,
 ) -> Ranking:
-    """Return the `k` best rows for each query. Indices count the dataset's rows, nulls included."""
+    """Return the `k` best rows for each query. Indices count the dataset's rows, nulls included.
+
+    With no `metric`, the first row's code decides. A candidate that is null counts as none.
+    """
     best = Ranking(np.empty((len(queries), 0), np.int64), np.empty((len(queries), 0)))
+    if candidates is not None:
+        candidates = checked_candidates(candidates, len(queries))
+        check_within(candidates, column.dataset.rows)
+        k = min(k, max(candidates.shape[1], 1))
     runs = groupby(
         _pieces(column, show), lambda each: (each.code, each.numbers[0] // _ROWS_RANKED_TOGETHER)
     )
     for (code, _), run in runs:
-        numbers: list[NDArray[np.intp]] = []
-        found = operation.search(code, _noting_numbers(run, numbers), queries, k, metric)
-        found = replace(found, indices=np.concatenate(numbers)[found.indices])
+        metric, numbers = operation.metric_of(code, metric), list[NDArray[np.intp]]()
+        if candidates is None:
+            found = operation.search(code, _noting_numbers(run, numbers), queries, k, metric)
+        else:
+            rows = list(_noting_numbers(_among(run, np.unique(candidates)), numbers))
+            places = _places(candidates, np.concatenate(numbers))
+            found = operation.search(code, rows, queries, k, metric, places)
+        found = replace(found, indices=np.concatenate([*numbers, [NONE]])[found.indices])
         best = _merged(best, found, k, metric)
     return best
 
@@ -71,7 +85,7 @@ def values_at(dataset: Dataset, name: str, indices: NDArray[np.int64]) -> list[l
             found.update(zip(numbers.tolist(), taken, strict=True))
 
     dataset.collect(read)
-    return [[found[number] for number in row] for row in indices.tolist()]
+    return [[found.get(number) for number in row] for row in indices.tolist()]
 
 
 def _for_json(value: object) -> object:
@@ -98,9 +112,23 @@ def _noting_numbers(pieces: Iterable[Piece], numbers: list[NDArray[np.intp]]) ->
         yield piece.rows
 
 
+def _among(pieces: Iterable[Piece], wanted: NDArray[np.int64]) -> Iterator[Piece]:
+    for piece in pieces:
+        is_wanted = _places(piece.numbers, wanted) != NONE
+        yield replace(piece, numbers=piece.numbers[is_wanted], rows=piece.rows[is_wanted])
+
+
+def _places(numbers: NDArray[np.int64], ascending: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the place of each number among the ascending ones, or NONE."""
+    places = np.searchsorted(ascending, numbers)
+    return np.where(np.append(ascending, NONE - 1)[places] == numbers, places, NONE)
+
+
 def _merged(first: Ranking, second: Ranking, k: int, metric: Metric) -> Ranking:
     """Return the best of both. Of equal scores, the earlier row comes first."""
     indices = np.hstack([first.indices, second.indices])
     scores = np.hstack([first.scores, second.scores])
     order = np.lexsort([indices, scores if metric == Metric.L2 else -scores])[:, :k]
-    return Ranking(np.take_along_axis(indices, order, 1), np.take_along_axis(scores, order, 1))
+    return Ranking(
+        np.take_along_axis(indices, order, 1), np.take_along_axis(scores, order, 1), metric
+    )
