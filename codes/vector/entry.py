@@ -12,6 +12,7 @@ from typing import Literal
 
 from codes.catalogue.entry import CodeInfo, Entry
 from codes.catalogue.folder import reading
+from codes.catalogue.index import looks_like_id
 from codes.catalogue.tables import DATA
 from codes.options import Effort, Family, Metric
 from codes.vector.loading import load_code
@@ -149,6 +150,11 @@ def _read_code(path: Path) -> RowCode:
 def entry_without_fit(code_id: str) -> VectorEntry | None:
     """Return the entry for an id such as vector-d384-b192, or None for any other form of id."""
     if not (match := _ID_WITHOUT_FIT.fullmatch(code_id)):
+        if code_id.startswith(Family.VECTOR) and not looks_like_id(code_id):
+            raise UnknownCodeError(
+                "no code here has this id. A vector code that needs no fit is named"
+                " vector-d{dimensions}-b{bytes}, such as vector-d384-b96"
+            )
         return None
     load = partial(code_without_fit, *map(int, match.groups()))
     try:

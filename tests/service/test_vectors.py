@@ -222,7 +222,11 @@ def test_bad_requests_name_their_cause(client, path, body, cause):
 
 def test_only_a_vector_code_takes_rows(client):
     other = client.get("/codes?q=64&rate=0.5").json()["codes"][0]["id"]
-    for code, cause in ((other, "only vector codes"), ("nothing", "no code here has this id")):
+    for code, cause in (
+        (other, "only vector codes"),
+        ("nothing", "no code here has this id"),
+        ("vector-d384", "vector-d{dimensions}-b{bytes}"),
+    ):
         assert_problem(client.post(f"/codes/{code}/decode", json={"rows": []}), 404, cause)
 
 
