@@ -18,7 +18,6 @@ from codes.running.plan import Report
 from core.errors import InvalidInputError
 from core.jobs import Runner
 from core.source import Source, open_source
-from core.source.caveats import about_bytes_as_vectors
 from core.source.weights_file import read_weights
 
 
@@ -46,9 +45,7 @@ def compress(
     attempts = Attempts(source, options.seed, runner, file)
     if compress_otherwise := definition_of(options.family).compress:
         as_vectors = replace(attempts, source=replace(source, read_as="vectors"))
-        report = compress_otherwise(options, registry, as_vectors)
-        misread = about_bytes_as_vectors(source.floats) if source.floats else ()
-        return replace(report, caveats=(*misread, *report.caveats))
+        return compress_otherwise(options, registry, as_vectors)
     if options.rate is not None and options.max_distortion is not None:
         raise InvalidInputError("give either rate or max_distortion, not both")
     are_labels = source.read_as == "labels"

@@ -1,5 +1,6 @@
 """Fitting a vector code to a sample of rows."""
 
+from dataclasses import replace
 from typing import Any
 
 from codes.option_fields import FitOptions
@@ -11,6 +12,7 @@ from codes.vector.matrix import Matrix
 from codes.vector.staged import Progress
 from core.errors import InvalidInputError
 from core.jobs import Runner
+from core.source.caveats import about_bytes_as_vectors
 from core.source.flat_array import FlatArray
 
 
@@ -28,9 +30,10 @@ def fit(
         raise InvalidInputError(
             "give bytes, the size of each compressed row, such as bytes=96, or else min_recall"
         )
-    return run_fit(
+    made = run_fit(
         sample, options.bytes, seed, runner, max_rows=max_rows, progress=progress, goal=goal
     )
+    return replace(made, caveats=(*about_bytes_as_vectors(sample.array), *made.caveats))
 
 
 def describe_fit(made: Fit) -> dict[str, Any]:

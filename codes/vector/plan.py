@@ -23,6 +23,7 @@ from core.container.layout import ArrayLayout
 from core.errors import Caveat
 from core.jobs import Job, Runner, Tally, Workload
 from core.source import Source
+from core.source.caveats import about_bytes_as_vectors
 from core.vector.job import VectorJob
 from core.vector.row_code import Coded, RowEncoder, Rows, as_bits, row_norms
 
@@ -110,6 +111,7 @@ class VectorPlan(Plan):
         return self.matrix.read(0, min(count, len(self.matrix)))
 
     def _caveats(self, report: VectorReport) -> Iterator[Caveat]:
+        yield from about_bytes_as_vectors(self.matrix.array)
         if huge := self._norms.huge_rows():
             yield about_huge_rows(huge)
         if self._faint.count:

@@ -107,6 +107,10 @@ def test_bytes_that_are_not_values_get_a_warning():
     packed = RNG.integers(256, size=(64, 64), dtype=np.uint8)
     result = nearcode.compress(packed, family="vector", bytes=32, effort="fast")
     assert [each.code for each in result.warnings] == ["bytes_are_not_values"]
+    with pytest.warns(nearcode.NearcodeWarning, match="look like packed bits"):
+        nearcode.VectorCode(64, bytes=32).encode(packed)
+    with pytest.warns(nearcode.NearcodeWarning, match="look like packed bits"):
+        nearcode.VectorCode.fit(packed[:, :32], bytes=8)
 
 
 def test_many_files_keep_their_times_and_one_failure_stops_no_other():
