@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from codes.vector.loading import load_code
 from core.errors import DamagedDataError
@@ -73,14 +72,10 @@ class CarriedCodes:
 
 def _files_in(table: Table) -> Iterator[tuple[str, bytes]]:
     yield from code_files_in(table.metadata).items()
-    names = table.schema.names
-    for name in (each.removesuffix(file_column("")) for each in names):
-        if file_column(name) in names and id_column(name) in names:
-            for batch in table.batches([id_column(name), file_column(name)]):
-                files, ids = _cast(batch, file_column(name), pa.binary()), ids_of(batch, name)
-                has_file = pc.and_(files.is_valid(), ids.is_valid())
-                found = (each.filter(has_file).to_pylist() for each in (ids, files))
-                yield from zip(*found, strict=True)
+    for name in (each for each in table.schema.names if each.endswith(file_column(""))):
+        for batch in table.batches([name]):
+            files = _cast(batch, name, pa.binary()).drop_null().unique().to_pylist()
+            yield from ((load_code(file).id, file) for file in files)
 
 
 def _cast(batch: Any, name: str, arrow_type: Any) -> Column:

@@ -119,8 +119,8 @@ class CompressedColumn:
             return table.choose(name, _binary_columns(table), "binary")
         if not known:
             raise InvalidInputError(
-                "this Parquet file names no compressed column. If another tool has dropped what"
-                " did, give the code's id with --code"
+                "this Parquet file names no compressed column. If you renamed one, rename the"
+                " two columns that go with it too. If they are gone, give the code's id with --code"
             )
         return table.choose(name, known, "compressed vectors")
 

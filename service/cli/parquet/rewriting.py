@@ -41,7 +41,7 @@ def rewrite(
     # Reading reports damaged metadata, on which a look at the codec would abort the process.
     batches = table.batches(growth=growth)
     first = list(islice(batches, 1))
-    options = _writer_options(table, schema, sources)
+    options = _writer_options(table, schema, sources, has_rows=bool(first))
     places = list(_old_places(table, schema, sources))
     with pq.ParquetWriter(output, schema, **options) as writer:
         for batch in chain(first, batches):
@@ -56,7 +56,9 @@ def rewrite(
     return _lost_types(table.footer.schema, written, _kept_leaves(table, schema, sources))
 
 
-def _writer_options(table: Table, schema: Any, sources: Mapping[str, str]) -> dict[str, Any]:
+def _writer_options(
+    table: Table, schema: Any, sources: Mapping[str, str], has_rows: bool
+) -> dict[str, Any]:
     """Return the options of pyarrow's writer that come nearest to how the table was written."""
     leaves = list(table.footer.schema)
     times = [_type_of(each) for each in leaves if each.logical_type.type == "TIME"]
@@ -76,7 +78,7 @@ def _writer_options(table: Table, schema: Any, sources: Mapping[str, str]) -> di
     options["store_schema"] = not plain.schema_arrow.remove_metadata().equals(
         schema.remove_metadata(), check_metadata=True
     )
-    if not table.rows:
+    if not has_rows:
         return options
     return options | _column_options(table, schema, sources, [each.path for each in plain.schema])
 
@@ -84,9 +86,9 @@ def _writer_options(table: Table, schema: Any, sources: Mapping[str, str]) -> di
 def _column_options(
     table: Table, schema: Any, sources: Mapping[str, str], paths: list[str]
 ) -> dict[str, Any]:
-    """Return each leaf's codec, encoding, statistics and indexes, as in the largest row group."""
+    """Return each leaf's codec, encoding, statistics and indexes, as in the first row group."""
     groups = list(map(table.footer.row_group, range(table.footer.num_row_groups)))
-    group = max(groups, key=lambda each: int(each.num_rows))
+    group = next(each for each in groups if each.num_rows)
     kept = {old: paths[new] for old, new in _kept_leaves(table, schema, sources).items()}
     chunks = {path: group.column(old) for old, path in kept.items()}
     codecs = {path: chunk.compression for path, chunk in chunks.items()}
