@@ -70,6 +70,9 @@ class OptionFields(KeyFields):
     """With family=vector: fit and carry a code for ranking by this. Search then uses it too."""
     min_recall: Recall | None = None
     """With family=vector, in place of bytes: the fewest at which recall@10 reaches this."""
+    code_copies: Size | None = None
+    """With family=vector: how many copies of a fitted code will be stored, all of which it must
+    pay for. The default is 1, or for Parquet 3 for each file."""
     read_as: Annotated[ReadAs, ANY_CASE] | None = None
     """How to read the source, if not as it looks: any file as its bytes, integers as packed bits,
     numbers as their signs, text as lines of digits, a file as a picture with two colours, or whole

@@ -59,6 +59,7 @@ class Options:
     bytes: int | None = None
     metric: Metric | None = None
     min_recall: float | None = None
+    code_copies: int | None = None
     queries: "FlatArray | None" = None
 
     def refuse(self, names: Iterable[str], reason: str) -> None:

@@ -37,6 +37,7 @@ class CompressOptions(TypedDict, total=False):
     code: str | _HasId | None
     metric: Metric | None
     min_recall: float | None
+    code_copies: int | None
     q: int | None
     n: int | None
     L: float | None

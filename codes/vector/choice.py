@@ -81,6 +81,7 @@ class _Choice:
     def __init__(self, matrix: Matrix, options: Options, runner: Runner) -> None:
         self._matrix, self._options, self._runner = matrix, options, runner
         self._sizes = sizes_for(matrix.dimensions)
+        self._rows_per_copy = max(len(matrix) // (options.code_copies or 1), 1)
         count = max(_TRIAL_VALUES // matrix.dimensions, _LEAST_TRIAL_ROWS)
         self._trial_rows = without_huge_rows(matrix.random_rows(count, options.seed))
         is_whole = len(self._trial_rows) == len(matrix)
@@ -145,7 +146,7 @@ class _Choice:
         plain = self._plain(size)
         if not (fitted := self._fitted(size, is_quick)):
             return plain
-        spent = size + len(fitted.file) / len(self._matrix)
+        spent = size + len(fitted.file) / self._rows_per_copy
         rival = self._plain(min(math.floor(spent), self._sizes[-1]))
         beyond = 4 ** (-8 * (spent - rival.size) / rival.dimensions)
         is_better = self._on_trial(fitted) < MOST_ERROR_RATIO * beyond * self._on_trial(rival)
@@ -167,7 +168,7 @@ class _Choice:
     def _run_fit(self, size: int | None, is_quick: bool, goal: SearchGoal | None = None) -> Fit:
         plain = encoder_of(self._plain(size or self._sizes[-1]), self._options.effort)
         reserved = plain.seconds((len(self._matrix) + 2 * len(self._trial)) * plain.code.n)
-        carrying, seed = Carrying(len(self._matrix), is_quick), self._options.seed
+        carrying, seed = Carrying(self._rows_per_copy, is_quick), self._options.seed
         return run_fit(self._matrix, size, seed, self._runner, carrying, reserved, goal=goal)
 
     def _chosen(self, code: RowCode) -> Chosen:

@@ -34,7 +34,7 @@ def _compress(options: Options, catalogue: Catalogue, attempts: Attempts) -> Rep
 
 DEFINITION = Definition(
     compress=_compress,
-    own_options=("bytes", "metric", "queries", "min_recall"),
+    own_options=("bytes", "metric", "queries", "min_recall", "code_copies"),
     description=VectorCodeInfo,
     shipped=example_entries,
     file_readers={SUFFIX: read_entry},

@@ -30,6 +30,7 @@ from service.cli.vector_files import dataset_of, is_parquet, read_query_sample, 
 from service.cli.where import Where
 
 __all__ = ["Output", "Where", "compress", "decompress", "inspect"]
+_CODE_COPIES_IN_PARQUET = 3  # One in a column, and as base64 one or two in the metadata.
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,11 @@ def compress(
         if isinstance(opened, Path) or (is_parquet(opened) and is_for_column):
             from service.cli.parquet.work import compress_column
 
-            run = partial(_to_container, _for_column(options), weights_file, asked, where, bar)
+            dataset = dataset_of(opened)
+            for_column = _for_column(options, len(dataset.names))
+            run = partial(_to_container, for_column, weights_file, asked, where, bar)
             report, caveats = compress_column(
-                dataset_of(opened), column, lambda *files: run(*files)[0], where.lookup(), create
+                dataset, column, lambda *files: run(*files)[0], where.lookup(), create
             )
         else:
             refuse_column(column)
@@ -89,10 +92,11 @@ def compress(
     output.report(source, report, caveats)
 
 
-def _for_column(options: FlatOptions) -> FlatOptions:
+def _for_column(options: FlatOptions, files: int) -> FlatOptions:
     if options.family not in (None, Family.VECTOR):
         raise InvalidInputError("a column is compressed with --family vector, and no other")
-    return options.merged({"family": Family.VECTOR})
+    copies = options.code_copies or _CODE_COPIES_IN_PARQUET * files
+    return options.merged({"family": Family.VECTOR, "code_copies": copies})
 
 
 def _to_container(

@@ -66,6 +66,16 @@ def test_each_form_is_restored_to_its_type_with_the_reported_error(tmp_path, for
     assert error == pytest.approx(report["distortion"]) and error < 0.01
 
 
+def test_a_file_carries_the_mean_of_rows_that_are_off_centre(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = (rng.normal(size=(200, 64)) + 4 * rng.normal(size=64)).astype(np.float32)
+    pq.write_table(pa.table({"v": list(rows)}), source := tmp_path / "a.parquet")
+    centred = report_of("compress", source, "--bytes", 16, "--effort", "fast")
+    plain = report_of("compress", source, "--code", "vector-d64-b16", "--force")
+    assert centred["distortion"] < plain["distortion"] / 8
+    assert (warnings_in(centred), len(warnings_in(plain))) == ([], 1)
+
+
 def test_a_list_of_floats_is_still_chosen_beside_the_other_forms(tmp_path):
     table = pa.table({"flags": pa.array(LISTS, pa.list_(pa.int8())), "v": VECTORS})
     pq.write_table(table, source := tmp_path / "a.parquet")

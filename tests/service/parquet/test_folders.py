@@ -81,6 +81,27 @@ def test_a_fit_takes_the_rows_of_all_files(tmp_path):
     assert reports[0] == reports[1]
 
 
+def test_a_code_must_pay_for_its_copy_in_every_file(tmp_path):
+    for start in range(0, 1000, 25):
+        write_rows(tmp_path / "items" / f"{start}.parquet", ROWS[start : start + 25])
+    compress = "compress", tmp_path / "items", "--bytes", 8, "--force"
+    as_if_once, counted = report_of(*compress, "--code-copies", 1), report_of(*compress)
+    assert as_if_once["code_bytes"] > 8 * 25 and counted["code_bytes"] == 0
+    assert counted["bytes"] < 0.8 * as_if_once["bytes"]
+
+
+def test_a_folder_is_fitted_for_a_recall_and_then_searched_by_that_metric(tmp_path):
+    source, queries = write_folder(tmp_path / "items", 2), ROWS[1:400:2] * 3
+    asked = write_rows(tmp_path / "queries" / "0.parquet", queries[:100]).parent
+    report = report_of(
+        "compress", source, "--metric", "dot", "--queries", asked, "--min-recall", 0.9
+    )
+    assert report["expected_recall"] >= 0.9
+    found = report_of("search", tmp_path / "items.ncz", write_rows(tmp_path / "q", queries[100:]))
+    truth = (-queries[100:] @ ROWS[::2].T).argsort()[:, :10]
+    assert (truth[:, :, None] == np.array(found["indices"])[:, None]).any(2).mean() > 0.85
+
+
 def test_a_bad_file_is_named_and_nothing_is_written(tmp_path):
     source = write_folder(tmp_path / "items", 100)
     write_rows(source / "city=Aix" / "0.parquet", ROWS[:2, :15])
