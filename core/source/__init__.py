@@ -53,16 +53,13 @@ class Source:
     def of_bits(cls, bits: Bits) -> Self:
         return cls(len(bits), lambda start, stop: bits[start:stop])
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.layout.shape if self.layout else (self.length,)
-
     def weighted(self, weights: FlatArray) -> "Source":
         """Return this source with a cost for flipping each bit, given in C order at any scale."""
-        if self.as_packed and self.length != weights.size == self.as_packed.length:
+        is_by_cell = self.layout is not None and weights.size == math.prod(self.layout.shape)
+        if self.as_packed and weights.size == self.as_packed.length and not is_by_cell:
             return self.as_packed.weighted(weights)
-        is_by_cell = self.read_as == "labels" and weights.size == math.prod(self.shape)
-        if weights.size != self.length and not is_by_cell:
+        is_by_label = is_by_cell and self.read_as == "labels"
+        if weights.size != self.length and not is_by_label:
             raise InvalidInputError(
                 f"there are {weights.size} weights for {self.length} bits; give one weight for"
                 " each bit"
@@ -75,7 +72,7 @@ class Source:
         transposed = caveats.about_weights(weights.shape, self.layout)
         return replace(
             self,
-            read_weights=_equal_weights if is_by_cell else magnitudes.read,
+            read_weights=_equal_weights if is_by_label else magnitudes.read,
             caveats_if_lossy=self.caveats_if_lossy + transposed,
             floats=None,
         )
@@ -141,7 +138,9 @@ def _file(file: IO[bytes], is_lossless: bool, max_picture_bytes: int | None) -> 
     try:
         picture = _picture(file, max_picture_bytes)
     except DamagedPictureError:
-        return as_bytes
+        if as_bytes.structure in (None, "text"):  # The signature of Netpbm is short.
+            return as_bytes
+        return replace(as_bytes, structure=f"{as_bytes.structure} that Pillow cannot read")
     except NotBilevelError as error:
         structure = f"{as_bytes.structure or 'a file'} that is {error.description}"
         return replace(as_bytes, structure=structure, is_unreadable_picture=True)
@@ -206,7 +205,7 @@ def _declared_labels(array: FlatArray) -> Source:
             f"read_as=labels needs integers, or floats that are whole, with at most {MAX_LABELS}"
             " distinct values"
         )
-    return _labels(array, census.values)
+    return replace(_labels(array, census.values), as_packed=None)
 
 
 def _labels(array: FlatArray, values: NDArray[Any]) -> Source:
@@ -214,7 +213,8 @@ def _labels(array: FlatArray, values: NDArray[Any]) -> Source:
     index_type: ArrayType = "uint8" if len(values) <= 256 else "uint16"
     index = np.iinfo(index_type)
     if array.dtype.kind != "f" and 8 * array.dtype.itemsize == index.bits:
-        return replace(_packed_bits(array), read_as="labels")
+        packed = _packed_bits(array)
+        return replace(packed, read_as="labels", as_packed=packed if index.bits == 8 else None)
     are_indices = all(0 <= value <= index.max for value in values.tolist())
     table = ValueTable(array.dtype.name) if are_indices else ValueTable.of(values)
     layout = ArrayLayout(index_type, array.shape, table)

@@ -111,11 +111,12 @@ def _are_packed_bits(rows: NDArray[np.uint8]) -> bool:
     if np.count_nonzero(counts) < 16 or rows.shape[1] < 2 or _nibble_gap(counts) > _NUMBERS_GAP:
         return False
     top_bits = _correlation(rows >> 7, rows >> 6 & 1)
-    return abs(top_bits) < 0.08 and _correlation(rows[:, 1:], rows[:, :-1]) < 0.2
+    return abs(top_bits) < 0.15 and _correlation(rows[:, 1:], rows[:, :-1]) < 0.2
 
 
 def _correlation(first: NDArray[Any], second: NDArray[Any]) -> float:
-    one, other = first - first.mean(), second - second.mean()
+    """Return the correlation of like columns, pooled, once each has lost its own mean."""
+    one, other = first - first.mean(axis=0), second - second.mean(axis=0)
     return float((one * other).mean() / (one.std() * other.std() or 1))
 
 
@@ -137,15 +138,33 @@ def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
     )
     is_enough = counts.sum() - counts.max() >= _ENOUGH_BYTES and array.width >= 4
     is_uneven = is_enough and _nibble_gap(counts) > _NUMBERS_GAP
-    if not (is_uneven or (has_few_values and len(sample) >= _ENOUGH_VALUES)):
+    if not (
+        is_uneven or _has_grey_ramps(sample) or (has_few_values and len(sample) >= _ENOUGH_VALUES)
+    ):
         return ()
     message = (
         f"this {array.dtype.name} array was read as packed bits, but it looks like 8-bit values,"
-        " which flipped bits ruin. Give read_as=labels for ids or counts. For vectors, give"
-        " family=vector to keep the values, or read_as=signs; if the bits are packed, give"
-        " read_as=packed"
+        " which flipped bits ruin. Give read_as=labels for ids or counts, and threshold a soft"
+        " mask first. For vectors, give family=vector to keep the values, or read_as=signs; if the"
+        " bits are packed, give read_as=packed"
     )
     return (Caveat("values_read_as_packed", message),)
+
+
+def _has_grey_ramps(sample: NDArray[np.uint8]) -> bool:
+    """Tell the soft edges of a mask: bytes that lie between their neighbours, whatever their bits.
+
+    The edges of a packed mask lie between theirs too, but their bits change only once or twice.
+    """
+    left, middle, right = sample[:-2], sample[1:-1], sample[2:]
+    is_grey = (middle > 0) & (middle < 255)
+    is_between = (np.minimum(left, right) <= middle) & (middle <= np.maximum(left, right))
+    if np.count_nonzero(is_between & is_grey) < max(0.8 * np.count_nonzero(is_grey), _ENOUGH_BYTES):
+        return False
+    greys = middle[is_grey]
+    changes = np.bitwise_count((greys ^ greys >> 1) & 0x7F)
+    is_varied = np.count_nonzero(np.bincount(greys)) > _ENOUGH_VALUES
+    return bool(is_varied and changes.mean() > 2.2)
 
 
 def about_signs(array: FlatArray) -> tuple[Caveat, ...]:

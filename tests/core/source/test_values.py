@@ -83,9 +83,17 @@ def test_what_came_back_as_booleans_still_does(dtype, low):
 
 
 def test_a_weight_for_each_packed_bit_still_means_packed_bits():
-    source = opened(MASK * np.uint8(255))
-    for count, read_as in (MASK.size, "mask"), (8 * MASK.size, "packed"):
-        assert source.weighted(FlatArray.of_values(np.ones(count))).read_as == read_as
+    for array, read_as in (MASK * np.uint8(255), "mask"), (CLASSES.astype("u1"), "labels"):
+        by_cell, by_bit = (FlatArray.of_values(np.ones(k * array.size)) for k in (1, 8))
+        assert assert_kept(array, opened(array).weighted(by_cell))[1].read_as == read_as
+        assert opened(array).weighted(by_bit).read_as == "packed"
+
+
+def test_a_soft_mask_of_bytes_is_not_taken_for_packed_bits_in_silence():
+    soft = (np.clip(3 * FIELD - 1, 0, 1) * 255).astype(np.uint8)
+    assert warnings(soft, **FAST)[0] == "values_read_as_packed"
+    for bits in MASK, dithered(FIELD / 6 + 0.5), blobs(RNG, (200, 400), 3):
+        assert opened(np.packbits(bits, axis=1)).caveats_if_lossy == ()
 
 
 @pytest.mark.parametrize("dtype", NUMBERS)
