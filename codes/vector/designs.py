@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from codes.options import Metric
 from codes.vector import graded
 from codes.vector.sensitivity import POWER, Stretch
-from codes.vector.sizes import code_without_fit, sizes_for
+from codes.vector.sizes import sizes_for
 from codes.vector.spectrum import Reals, Spectrum
 from core.vector.centroid.tables import Tables
 from core.vector.code_file import GREATEST_NORM
@@ -23,7 +23,6 @@ _SAME_NORM = {Metric.COSINE: 0.01, Metric.DOT: 0.001, Metric.L2: 0.001}
 _NORM_ROOM, _SAME_NORM_ROOM = 16, 1.02  # Factors by which later rows may pass the sample's.
 _NORM_LIMITS = 2.0**-126, GREATEST_NORM
 _FINER_SCALE_BITS = 2  # An error in a row's scale lies along the row, where its queries lie too.
-_GREATEST_GAIN = 2.0
 
 
 def blank_tables(rows: Rows, metric: Metric) -> ScoreAwareTables:
@@ -35,7 +34,7 @@ def blank_tables(rows: Rows, metric: Metric) -> ScoreAwareTables:
     else:
         length, norms = 0, np.clip([least / _NORM_ROOM, greatest * _NORM_ROOM], *_NORM_LIMITS)
     centroids, duals = Centroids.none(rows.shape[1]), np.zeros((0, rows.shape[1]), np.int16)
-    return ScoreAwareTables(metric, 0, 0, 0, length, tuple(norms), 1, centroids, duals, b"")
+    return ScoreAwareTables(metric, 0, 0, 0, length, tuple(norms), centroids, duals, b"")
 
 
 class Design(ABC):
@@ -58,9 +57,7 @@ class MeanAlone(Design):
         return _base_sizes(len(self.spectrum.mean), 0)
 
     def tables(self, blank: ScoreAwareTables, size: int) -> ScoreAwareTables:
-        error = code_without_fit(len(self.spectrum.mean), size).expected_distortion
-        base = graded.with_mean_alone(self.spectrum, size)
-        return replace(blank, base=base.to_file(), gain=_unbiasing_gain(error))
+        return replace(blank, base=graded.with_mean_alone(self.spectrum, size).to_file())
 
 
 @dataclass(frozen=True)
@@ -108,18 +105,12 @@ class WeightedAxes(Design):
         base = graded.with_allocation(weighted, allocation, row_norms(axes))
         if self.duals is not None:
             blank = replace(blank, duals=_integer_duals(self.duals[allocation.coded], base.axes))
-        gain = _unbiasing_gain(allocation.level / weighted.variances[allocation.coded].mean())
-        return replace(blank, base=base.to_file(), gain=gain, centroids=self.centroids)
+        return replace(blank, base=base.to_file(), centroids=self.centroids)
 
 
 def _base_sizes(dimensions: int, stages: int) -> range:
     sizes = sizes_for(dimensions)
     return range(stages + max(sizes.start, graded.LEAST_SIZE), sizes.stop)
-
-
-def _unbiasing_gain(error: float) -> float:
-    """A quantiser of least squared error shrinks a row's scores by that share of error."""
-    return 1 / max(1 - error, 1 / _GREATEST_GAIN)
 
 
 def _integer_duals(duals: Rows, axes: NDArray[np.int16]) -> NDArray[np.int16]:

@@ -36,8 +36,6 @@ class Allocation(NamedTuple):
     coded: NDArray[np.intp]
     """The axes that get bits."""
     grades: NDArray[np.uint8]
-    level: float
-    """The variance of the error on each of them."""
 
 
 def with_axes(spectrum: Spectrum, size: int) -> FittedTables:
@@ -58,12 +56,12 @@ def allocate(spectrum: Spectrum, size: int, finer_bits: int = 0) -> Allocation:
         form = replace(
             form, mantissa_bits=min(form.mantissa_bits + finer_bits, _MOST_MANTISSA_BITS)
         )
-    return Allocation(size, form, coded, grades, level)
+    return Allocation(size, form, coded, grades)
 
 
 def with_allocation(spectrum: Spectrum, allocation: Allocation, lengths: Reals) -> FittedTables:
     """Round the axes, which have these `lengths`, to integers that are as large as fit."""
-    size, form, coded, grades, _ = allocation
+    size, form, coded, grades = allocation
     variances, axes = spectrum.variances[coded], spectrum.axes[coded]
     steps = design().steps[grades] * np.sqrt(variances / design().variances[grades])
 

@@ -12,9 +12,9 @@ class ScoreAware:
         assert (file[:5], hashlib.sha256(file[:-32]).digest()) == (b"\x89NCV\x03", file[-32:])
         self.dimensions, duals, stages = struct.unpack(">HHB", file[5:10])
         self.length, self.spread = struct.unpack(">ff", file[23:31])
-        self.units, count = file[43 : 43 + stages], stages * 256 * self.dimensions
-        self.centroids = struct.unpack_from(f"{count}b", file, 43 + stages)
-        self.base = open_base(file[43 + stages + count + 2 * duals * self.dimensions : -32])
+        self.units, count = file[39 : 39 + stages], stages * 256 * self.dimensions
+        self.centroids = struct.unpack_from(f"{count}b", file, 39 + stages)
+        self.base = open_base(file[39 + stages + count + 2 * duals * self.dimensions : -32])
         self.size = stages + self.base.size
         self.id = f"vector-d{self.dimensions}-b{self.size}-{file[-32:].hex()[:16]}"
 

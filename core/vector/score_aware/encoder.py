@@ -49,7 +49,6 @@ class ScoreAwareEncoder(RowEncoder):
             choices = _stages_of(code).nearest(integers, code.stages, self.beam)[:, 0]
             coded[:, : code.stages] = choices
             residuals -= code.centroid_sums(choices)
-        residuals *= np.float32(code.tables.gain)
         own = coded[:, code.stages :]
         own[:] = base.encode_centred(residuals, search)
         own[:, 0] = own[:, 0].clip(1)  # That changes only a scale of next to nothing.

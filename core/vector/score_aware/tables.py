@@ -15,8 +15,8 @@ MAGIC = b"\x89NCV\x03"
 METRICS = ("cosine", "dot", "l2")
 LENGTHS = 2.0**-20, 2.0**20
 """The least and the greatest length that all rows may be restored to."""
-_HEAD = struct.Struct(">5sHHBBIfffffff")
-_SPREADS, _GREATEST_GAIN = (2.0**-50, 2.0**20), 16
+_HEAD = struct.Struct(">5sHHBBIffffff")
+_SPREADS = 2.0**-50, 2.0**20
 
 
 class Centroids(NamedTuple):
@@ -47,8 +47,6 @@ class ScoreAwareTables:
     """The norm of every restored row, or 0 if each keeps its own."""
     norms: tuple[float, float]
     """For the encoder: a row with a norm outside these is coded as with no fit."""
-    gain: float
-    """For the encoder: it lengthens a row less the mean by this, to undo quantisation's bias."""
     centroids: Centroids
     duals: NDArray[np.int16]
     """For the encoder: the dual basis of the base's axes, or no rows if those are orthogonal."""
@@ -59,7 +57,7 @@ class ScoreAwareTables:
         spread, units, integers = self.centroids
         counts = integers.shape[2], len(self.duals), len(units)
         measured = self.recall_rows, self.expected_recall, self.expected_distortion
-        reals = self.length, spread, *self.norms, self.gain
+        reals = self.length, spread, *self.norms
         head = _HEAD.pack(MAGIC, *counts, METRICS.index(self.metric), *measured, *reals)
         base = np.frombuffer(self.base, np.uint8)
         return sealed(head, units, integers, self.duals.astype(">i2"), base)
@@ -72,7 +70,7 @@ def read_tables(file: bytes) -> ScoreAwareTables:
 
 def _parse(content: bytes) -> ScoreAwareTables | None:
     magic, dimensions, axes, stages, metric, rows, *reals = _HEAD.unpack_from(content)
-    recall, distortion, length, spread, least, greatest, gain = reals
+    recall, distortion, length, spread, least, greatest = reals
     is_sound = (
         magic == MAGIC
         and stages <= MAX_STAGES
@@ -82,7 +80,6 @@ def _parse(content: bytes) -> ScoreAwareTables | None:
         and (length == 0 or LENGTHS[0] <= length <= LENGTHS[1])
         and (_SPREADS[0] <= spread <= _SPREADS[1] if stages else spread == 0)
         and 0 < least <= greatest <= GREATEST_NORM
-        and 1 <= gain <= _GREATEST_GAIN
     )
     if not is_sound:
         return None
@@ -97,7 +94,6 @@ def _parse(content: bytes) -> ScoreAwareTables | None:
         distortion,
         length,
         (least, greatest),
-        gain,
         Centroids(spread, units, integers.reshape(stages, CENTROIDS, dimensions).copy()),
         duals.reshape(axes, dimensions).astype(np.int16),
         content[at + duals.nbytes :],
