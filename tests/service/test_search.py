@@ -182,10 +182,10 @@ def test_the_command_names_a_file_of_the_wrong_kind(tmp_path):
             run("search", rows, asked)
 
 
-def test_the_recipe_for_sqlite_runs(server):
+def test_the_recipe_for_sqlite_runs():
     pages = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     (recipe,) = re.findall(r"```python\n(import [^`]*sqlite3[^`]*)```", pages)
-    exec(recipe.replace("http://localhost:8000", server.url), names := {})
+    exec(recipe, names := {})
     assert names["best"][0] == 42
 
 
