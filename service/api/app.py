@@ -35,7 +35,9 @@ Lossy compression of binary data, close to Shannon's rate-distortion bound.
 **Restored data differs from the source in some bits.** That suits embeddings, sign bits,
 fingerprints and one-bit samples. It ruins formats such as ZIP or JPEG.
 
-For bits, send `family=auto`. For embeddings, send `family=vector` and `bytes`, the size of a row.
+To start, open **POST /compress**, press **Try it out**, and pick one of its examples. For your own
+data, choose the content type `application/octet-stream` there, which shows a file picker. Send bits
+with `family=auto`. Send a `.npy` of embeddings with `family=vector` and `bytes`, the size of a row.
 """
 
 

@@ -18,7 +18,10 @@ _PAGE = f"""<!doctype html>
 <script type="module">
 const spec = await (await fetch("./openapi.json")).json();
 spec.servers = [{{url: new URL(".", location).href.slice(0, -1)}}];
-SwaggerUIBundle({{spec, dom_id: "#swagger-ui", deepLinking: true, defaultModelsExpandDepth: 0}});
+SwaggerUIBundle({{
+  spec, dom_id: "#swagger-ui", deepLinking: true, defaultModelsExpandDepth: 0,
+  syntaxHighlight: false,  // Colouring a long answer would freeze the tab.
+}});
 </script>
 </html>
 """

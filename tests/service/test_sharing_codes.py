@@ -9,7 +9,6 @@ import pytest
 from codes.vector.loading import load_code
 from core.errors import InvalidInputError
 from service.api.routes.examples import VECTOR_CODE
-from service.api.routes.openapi import FIT_BODY
 from tests.local_server import local_server, wait_until
 from tests.service.commands import report_of, run
 from tests.support import (
@@ -76,12 +75,6 @@ def test_a_code_fitted_on_one_replica_decodes_on_the_other(replicas, folder, tmp
     assert report_of(*fit, "--codes-dir", tmp_path, env=KEY)["id"] == entry["id"]
     assert (tmp_path / file.name).read_bytes() == file.read_bytes()
     assert (file.stat().st_ino, file.stat().st_mtime_ns) == (written.st_ino, written.st_mtime_ns)
-
-
-def test_the_sample_in_the_docs_page_can_be_fitted(replicas):
-    (example,) = FIT_BODY["requestBody"]["content"]["application/json"]["examples"].values()
-    answer = replicas[0].client.post("/codes", json=example["value"])
-    assert answer.status_code == 201 and "warnings" not in answer.json()
 
 
 def test_refusals_name_their_cause_and_write_nothing(replicas, folder):

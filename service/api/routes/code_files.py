@@ -60,7 +60,10 @@ def _keep(service: Service, code_id: str, file: bytes) -> bool:
 async def fit_code(
     request: Request, query: Annotated[FitOptions, Query()], service: CurrentService
 ) -> Response:
-    """The sample is a `.npy`, JSON, or a form with the `.npy` files `vectors` and `queries`.
+    """**This is off by default,** and answers 403 unless the service was started with
+    `--codes-dir FOLDER --codes-writable`.
+
+    The sample is a `.npy`, JSON, or a form with the `.npy` files `vectors` and `queries`.
 
     Every replica that shares the folder then has the code.
     """
@@ -121,7 +124,10 @@ async def get_code_file(
 async def add_code(
     request: Request, code_id: FittedCodeId, _: Annotated[Closed, Query()], service: CurrentService
 ) -> Response:
-    """The body is a `.ncv` file. Adding a code twice is harmless, and none is ever replaced."""
+    """**This is off by default,** and answers 403 unless the service was started with
+    `--codes-dir FOLDER --codes-writable`.
+
+    The body is a `.ncv` file. Adding a code twice is harmless, and none is ever replaced."""
 
     def work(file: bytes, _: Ticket) -> Response:
         if file.startswith(_ZIP_MAGIC):

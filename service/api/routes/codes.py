@@ -49,7 +49,11 @@ NamedEntry = Annotated[Entry, Depends(_entry)]
     dependencies=[without_conflicts(KeyFields)],
 )
 def list_codes(key: Annotated[KeyFields, Query()], service: CurrentService) -> CodeList:
-    """The codes that match every filter given."""
+    """The codes that match every filter given. With `family=vector`, those are the fitted codes.
+
+    A vector code that needs no fit is not listed, since one exists for every size. Its id is
+    `vector-d{dimensions}-b{bytes}`, such as `vector-d384-b96`.
+    """
     service.registry.refresh()
     return CodeList(codes=[entry.describe() for entry in service.registry.find(**key.given())])
 

@@ -36,7 +36,7 @@ router = APIRouter(tags=["Compression"])
 async def compress_route(
     request: Request, query: Annotated[FlatOptions, Query()], service: CurrentService
 ) -> Response:
-    """A JSON body carries its own options and gets a JSON answer.
+    """A JSON body gets a JSON answer. Give each option once: in the body, or in the query.
 
     Any other body is the source itself, takes options from the query and gets a `.ncz` container.
     """

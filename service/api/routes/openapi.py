@@ -1,6 +1,5 @@
 """The parts of the OpenAPI document that FastAPI cannot infer, as routes read their own bodies."""
 
-import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -19,24 +18,28 @@ from service.api.reading.vector_schemas import DecodeRequest, EncodeRequest
 from service.api.routes import examples, report_headers
 
 _COMPONENTS = "#/components/schemas/"
+_HOW_TO_UPLOAD = (
+    "To send a file from this page, press **Try it out**, and choose another content type than JSON"
+    " in the list beside *Request body*. A file picker then takes the place of the example."
+)
 _FILE = {"type": "string", "format": "binary"}
 
 
 def _body(
     model: type,
-    tries: dict[str, Any],
+    tries: dict[str, examples.Example],
     files: list[str],
     parts: Sequence[str] = (),
     optional_parts: Sequence[str] = (),
 ) -> dict[str, Any]:
-    named = {name: {"value": value} for name, value in tries.items()}
+    named = {name: example._asdict() for name, example in tries.items()}
     content: dict[str, Any] = {
         JSON: {"schema": {"$ref": _COMPONENTS + model.__name__}, "examples": named},
         **{media: {"schema": _FILE} for media in files},
     }
     if parts:
         content |= _form(parts, optional_parts)
-    return {"requestBody": {"required": True, "content": content}}
+    return {"requestBody": {"required": True, "description": _HOW_TO_UPLOAD, "content": content}}
 
 
 def _form(parts: Sequence[str], optional_parts: Sequence[str]) -> dict[str, Any]:
@@ -51,26 +54,26 @@ def _header(kind: str, description: str) -> dict[str, Any]:
 
 COMPRESS_BODY = _body(
     CompressRequest,
-    examples.COMPRESS_REQUESTS,
+    examples.COMPRESS,
     [BYTES, NPY, *PICTURES.values()],
     ["file"],
     ["weights", "queries"],
 )
-DECOMPRESS_BODY = _body(Compressed, {"An answer": examples.COMPRESS_ANSWER}, [BYTES], ["file"])
-ENCODE_BODY = _body(EncodeRequest, {"One vector": examples.ENCODE_REQUEST}, [NPY])
-DECODE_BODY = _body(DecodeRequest, {"One row": examples.DECODE_REQUEST}, [NPY])
-_SEARCH = {"queries": examples.ENCODE_REQUEST["vectors"], **examples.DECODE_REQUEST}
-SEARCH_BODY = _body(
-    SearchRequest, {"One query and one row": _SEARCH}, [], ["queries", "rows"], ["candidates"]
-)
+DECOMPRESS_BODY = _body(Compressed, examples.DECOMPRESS, [BYTES], ["file"])
+ENCODE_BODY = _body(EncodeRequest, examples.ENCODE, [NPY])
+DECODE_BODY = _body(DecodeRequest, examples.DECODE, [NPY])
+SEARCH_BODY = _body(SearchRequest, examples.SEARCH, [], ["queries", "rows"], ["candidates"])
 CONTAINER_SEARCH_BODY = {
     "requestBody": {"required": True, "content": _form(["file", "queries"], ["candidates"])}
 }
-_SAMPLE = [[round(math.sin(row**2 + row * axis), 2) for axis in range(8)] for row in range(1, 41)]
-FIT_BODY = _body(
-    FitRequest, {"A toy sample": {"bytes": 4, "vectors": _SAMPLE}}, [NPY], ["vectors"], ["queries"]
-)
-CODE_FILE_BODY = {"requestBody": {"required": True, "content": {BYTES: {"schema": _FILE}}}}
+FIT_BODY = _body(FitRequest, examples.FIT, [NPY], ["vectors"], ["queries"])
+CODE_FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "description": "The file that `GET /codes/{id}/file` gave for the same id.",
+        "content": {BYTES: {"schema": _FILE}},
+    }
+}
 
 _REPORT_HEADERS = {
     "Nearcode-Distortion": _header("number", "the distortion, as in a JSON answer"),
@@ -150,8 +153,6 @@ def _complete(document: dict[str, Any], needs_key: bool) -> None:
         for operation in operations.values():
             for parameter in operation.get("parameters", []):
                 parameter["schema"] = _without_null(parameter["schema"])
-                if (path, parameter["name"]) == ("/codes", "rate"):
-                    parameter["example"] = "0.5"  # The whole list is slow to render.
             if needs_key and path not in OPEN_PATHS:
                 components["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
                 operation["security"] = [{"bearer": []}]
