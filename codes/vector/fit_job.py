@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from codes.options import Family
+from codes.vector.contest import contest_seconds
 from codes.vector.fitting import Carrying, Fit, Methods, fit_code
 from codes.vector.goal import SearchGoal
 from codes.vector.matrix import Matrix
-from codes.vector.search_fit import fit_for_search, search_fit_seconds
+from codes.vector.search_fit import fit_for_search
 from codes.vector.sizes import check_key
 from codes.vector.staged import Progress
 from core.bits import NO_BITS, Bits
@@ -36,12 +37,13 @@ class FitJob:
     def seconds(self) -> float:
         rows, dimensions = self.sample.shape
         if self.goal or not self.size:
-            return search_fit_seconds(rows, dimensions, self.size, self.carrying)
+            return contest_seconds(rows, dimensions, self.size, self.carrying)
         return Methods.of(rows, dimensions, self.size, self.carrying).seconds(rows, dimensions)
 
     @property
     def nbytes(self) -> int:
-        return self.sample.nbytes
+        queries = self.goal.queries if self.goal else None
+        return self.sample.nbytes + (0 if queries is None else queries.nbytes)
 
     def run(self, stop: StopFlag | None = None) -> Outcome:
         """The outcome's information is the code's file."""

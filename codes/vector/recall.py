@@ -14,7 +14,8 @@ from codes.options import Metric
 from codes.search.ranking import rank_floats
 from codes.vector.sample import relative_error, round_trip
 from codes.vector.spectrum import Pause, Reals
-from core.vector.row_code import RowCode, Rows
+from core.vector.row_code import Rows
+from core.vector.score_aware.code import ScoreAwareCode
 
 NEIGHBOURS = 10
 _DEPTHS = np.arange(5, 21)
@@ -22,7 +23,7 @@ _DEPTHS = np.arange(5, 21)
 
 @dataclass(frozen=True)
 class Trial:
-    code: RowCode
+    code: ScoreAwareCode
     distortion: float
     recalls: Reals
     """recall@10 of each query."""
@@ -41,7 +42,7 @@ class RecallTest:
         self.rows, self._queries, self._metric = rows, queries, metric
         self._truth = nearest(rows, queries, _DEPTHS[-1], metric, rows)
 
-    def run(self, code: RowCode, pause: Pause) -> Trial:
+    def run(self, code: ScoreAwareCode, pause: Pause) -> Trial:
         restored = round_trip(code, self.rows, pause)
         found = nearest(restored, self._queries, _DEPTHS[-1], self._metric, self.rows)
         # A row counts from the depth at which both lists have it.
