@@ -19,6 +19,8 @@ PRECISION = 15
 """The frequencies of a table add up to 2 to this power."""
 SYMBOLS, ZERO = 128, 64
 """Symbol ZERO + i stands for the multiple 2 i + parity."""
+BUCKET_BITS, SHARED = 3, 255
+"""A bucket is 2^BUCKET_BITS slots. If several symbols own them, its owner is SHARED."""
 _TABLED_GRADES = 40
 _FALLOFFS = (4477280, 3764929, 3165915, 2662207)  # pi e / 4 * 2^(21 - i / 4)
 
@@ -45,15 +47,18 @@ class SymbolTables(NamedTuple):
     """In row 2 * grade + parity, each symbol's frequency times 2^16, plus its first slot."""
     owners: NDArray[np.uint8]
     """In row grade, at parity * 2^PRECISION + slot: parity * SYMBOLS + the slot's symbol."""
+    bucket_owners: NDArray[np.uint8]
+    """The same for each bucket of slots, or SHARED. All grades' buckets fit into the cache."""
 
 
 @cache
 def tables() -> SymbolTables:
     counts = np.array([frequencies(*divmod(row, 2)) for row in range(2 * _TABLED_GRADES)])
     symbols = np.arange(2 * SYMBOLS, dtype=np.uint8)
-    owners = [symbols.repeat(both) for both in counts.reshape(_TABLED_GRADES, -1)]
+    owners = np.array([symbols.repeat(both) for both in counts.reshape(_TABLED_GRADES, -1)])
+    first, last = (owners[:, at :: 1 << BUCKET_BITS] for at in (0, (1 << BUCKET_BITS) - 1))
     spans = counts << 16 | counts.cumsum(axis=1) - counts
-    return SymbolTables(spans.astype(np.int32), np.array(owners))
+    return SymbolTables(spans.astype(np.int32), owners, np.where(first == last, first, SHARED))
 
 
 def codings(grades: NDArray[np.integer]) -> NDArray[np.int32]:

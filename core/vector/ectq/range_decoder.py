@@ -8,18 +8,19 @@ narrow the intervals in vectors.
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import inline, unsigned, vector_kernel
+from core.jit.decorators import inline, rarely, unsigned, vector_kernel
 from core.simd.arithmetic import minimum, quotient, to_int16, to_int32
 from core.simd.lanes import LANES, AnyVector, lane_numbers, splat
 from core.simd.logarithm import floor_log2
 from core.simd.memory import aligned, load, load_at, store
-from core.vector.ectq.grades import PRECISION, SYMBOLS, ZERO, tables
+from core.vector.ectq.grades import BUCKET_BITS, PRECISION, SHARED, SYMBOLS, ZERO, tables
 from core.vector.ectq.header import Headers, Integers
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, TAPS
 
 Multiples = NDArray[np.int16]
 """Blocks x axes x lanes. Row r is lane r % LANES of block r // LANES."""
 Ints = NDArray[np.int32]
+Bytes = NDArray[np.uint8]
 
 WIDTH_BITS = 30
 """An interval is kept at least 2 to this power wide, and less than twice that."""
@@ -31,25 +32,31 @@ _ROWS = _BLOCKS * LANES
 _POINT, _WIDTH, _POSITION, _STATE, _FEEDBACK, _TAP = range(6)
 # What one pass leaves for the next.
 _RAW, _KEY, _BYTE, _SYMBOL, _SPAN, _AHEAD = range(6, 12)
+_SPACE = 12, _ROWS
 
 
-def read_multiples(data: NDArray[np.uint8], headers: Headers, codings: Ints) -> Multiples:
-    """Decode `data`, which is whole blocks of padded rows, and one more row after them."""
+def read_multiples(data: Bytes, count: int, headers: Headers, codings: Ints) -> Multiples:
+    """Decode the first `count` rows of `data`, which is whole blocks of padded rows and one more.
+
+    The other lanes of the last block get multiples that mean nothing.
+    """
     multiples = np.empty((len(data) // LANES, len(codings), LANES), np.int16)
     windows = np.empty(_ROWS * data.shape[1], np.int32)
-    space = aligned((_AHEAD + 1, _ROWS), np.int32)
-    _read(data, headers.lengths, headers.trellises, codings, *tables(), windows, space, multiples)
+    starts = headers.lengths, headers.trellises
+    _read(data, count, *starts, codings, *tables(), windows, aligned(_SPACE, np.int32), multiples)
     return multiples
 
 
 @vector_kernel
 def _read(
-    data: NDArray[np.uint8],
+    data: Bytes,
+    count: int,
     lengths: Integers,
     trellises: Integers,
     codings: Ints,
     spans: Ints,
-    owners: NDArray[np.uint8],
+    owners: Bytes,
+    bucket_owners: Bytes,
     windows: Ints,
     space: Ints,
     multiples: Multiples,
@@ -66,13 +73,14 @@ def _read(
             even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
             for block in range(blocks):
                 _divide(space, block, even & 1, raw_bits, stride)
-            _look_up(space, blocks * LANES, spans[odd - 1], owners[odd >> 1], windows)
+            rows, grade = min(count - row, _ROWS), odd >> 1
+            _look_up(space, rows, spans[2 * grade], owners[grade], bucket_owners[grade], windows)
             for block in range(blocks):
                 store(multiples[first + block], axis, to_int16(_narrow(space, block, raw_bits)))
 
 
 @inline
-def _fill_windows(data: NDArray[np.uint8], vectors: int, windows: Ints) -> None:
+def _fill_windows(data: Bytes, vectors: int, windows: Ints) -> None:
     """Write the 32 bits that start at each byte."""
     for at in range(vectors):
         high = (load_at(data, at * LANES) << 8) + load_at(data, at * LANES + 1)
@@ -87,6 +95,8 @@ def _start(space: Ints, lane: int, windows: Ints, header_bits: int, trellis: int
     space[_WIDTH, lane], space[_POSITION, lane] = 1 << WIDTH_BITS, header_bits + WIDTH_BITS
     space[_FEEDBACK, lane], space[_TAP, lane] = FEEDBACKS[trellis], TAPS[trellis]
     space[_STATE, lane] = FIRST_STATE
+    # A lane that holds no row keeps these.
+    space[_SYMBOL, lane], space[_SPAN, lane], space[_AHEAD, lane] = ZERO, 1 << 16, 0
 
 
 @inline
@@ -104,14 +114,19 @@ def _divide(space: Ints, block: int, is_always_odd: int, raw_bits: int, stride: 
 
 
 @inline
-def _look_up(space: Ints, rows: int, spans: Ints, owners: NDArray[np.uint8], windows: Ints) -> None:
-    """`spans` starts with the table for even multiples, which that for odd ones follows."""
+def _look_up(
+    space: Ints, rows: int, spans: Ints, owners: Bytes, bucket_owners: Bytes, windows: Ints
+) -> None:
+    """Fetch each slot's symbol and span, and each row's next bits. The odd spans follow `spans`."""
     keys, places = space[_KEY], space[_BYTE]
     symbols, found, ahead = space[_SYMBOL], space[_SPAN], space[_AHEAD]
-    for quad in range(rows // 4):
+    for quad in range((rows + 3) // 4):
         for each in range(4):
             lane = unsigned(4 * quad + each)
-            symbol = owners[np.uint32(keys[lane])]
+            key = np.uint32(keys[lane])
+            symbol = bucket_owners[key >> np.uint32(BUCKET_BITS)]
+            if rarely(symbol == SHARED):
+                symbol = owners[key]
             symbols[lane], found[lane] = symbol, spans[symbol]
             ahead[lane] = windows[np.uint32(places[lane])]
 

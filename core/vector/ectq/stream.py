@@ -50,11 +50,11 @@ class Stream:
         return float(np.linalg.norm(2 * reach(odd_tables // 2) << raw_bits))
 
     def read(self, rows: Coded) -> tuple[Headers, Multiples]:
-        """Rows of zeros fill the last block."""
+        """Return the rows' headers and multiples, padded to whole blocks."""
         data = np.zeros((len(rows) + -len(rows) % LANES + 1, self.size + PADDING), np.uint8)
         data[: len(rows), : self.size] = rows
         headers = self.form.read(data[:-1, :4].view(">u4")[:, 0].astype(np.int64))
-        return headers, read_multiples(data, headers, self.codings)
+        return headers, read_multiples(data, len(rows), headers, self.codings)
 
     def write(self, headers: Integers, lengths: Integers, paths: Paths) -> Coded:
         """The multiples must fit."""
