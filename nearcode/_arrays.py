@@ -22,7 +22,7 @@ _BYTES = (bytes, bytearray, mmap.mmap)
 def as_array(value: Any, name: str) -> NDArray[Any]:
     if isinstance(value, (str, *_BYTES)):
         raise InvalidInputError(f"{name} must be an array of numbers, not {type(value).__name__}")
-    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+    if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
         raise InvalidInputError(f"{name} has masked values; fill them first, with .filled()")
     try:
         is_dlpack = hasattr(value, "__dlpack__") and not hasattr(value, "__array__")

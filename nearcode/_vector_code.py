@@ -2,6 +2,7 @@
 
 import builtins
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from codes.vector.matrix import Matrix
     from core.source.flat_array import FlatArray
     from core.vector.row_code import RowCode
+
+_WORTH_COPYING = 1 << 16  # Bytes. Reading them in place takes longer.
 
 
 class VectorCode(BaseCode):
@@ -173,11 +176,17 @@ def checked_search(
     queries: NDArray[Any], options: dict[str, str]
 ) -> tuple["Matrix", int | None, "Metric | None"]:
     """Return the queries, k and the metric, as `codes.operations.search` takes them."""
-    from codes.option_fields import SearchOptions
     from codes.vector.matrix import Matrix
 
-    given = SearchOptions.check(options)
-    return Matrix(_flat(queries)), given.k, given.metric
+    return Matrix(_flat(queries)), *_checked_options(*options.items())
+
+
+@lru_cache(64)  # A call for each shortlist would notice the time.
+def _checked_options(*options: tuple[str, str]) -> tuple[int | None, "Metric | None"]:
+    from codes.option_fields import SearchOptions
+
+    given = SearchOptions.check(dict(options))
+    return given.k, given.metric
 
 
 def flat_queries(queries: Array | None) -> "FlatArray | None":
@@ -187,4 +196,6 @@ def flat_queries(queries: Array | None) -> "FlatArray | None":
 def _flat(array: NDArray[Any]) -> "FlatArray":
     from core.source.flat_array import FlatArray
 
+    if array.nbytes <= _WORTH_COPYING:
+        return FlatArray.of_values(array)
     return FlatArray(array_file(array), 0, array.dtype, array.shape)

@@ -106,7 +106,7 @@ class _Floats:
     def decode_rows(self, rows: Rows) -> Rows:
         return rows
 
-    def scorer(self, queries: Rows) -> Callable[[Rows], Scores]:
+    def scorer(self, queries: Rows, exact_norms: bool) -> Callable[[Rows], Scores]:
         wide = queries.astype(np.float64)
         return lambda rows: ((wide @ rows.astype(np.float64).T).T, row_sums(rows)[1])
 

@@ -35,7 +35,7 @@ class Scorable(Protocol):
 
     def decode_rows(self, rows: Any) -> Rows: ...
 
-    def scorer(self, queries: Rows) -> Callable[[Any], Scores]: ...
+    def scorer(self, queries: Rows, exact_norms: bool) -> Callable[[Any], Scores]: ...
 
 
 class PairCosts:
@@ -45,7 +45,7 @@ class PairCosts:
         self._code, self._queries, self._norms, self._metric = code, queries, norms, metric
         # At unit length, no query can make a product overflow.
         directions = queries / np.maximum(norms, 1e-300)[:, None]
-        self._score = code.scorer(directions.astype(np.float32))
+        self._score = code.scorer(directions.astype(np.float32), metric != DOT)
 
     def __call__(self, rows: NDArray[Any]) -> Reals:
         dots, squares = self._score(rows)

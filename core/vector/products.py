@@ -64,10 +64,11 @@ class FixedPoint:
         self._units = row_sums(rows)[1]
         _split(rows, float(greatest_norm), self._units, self._digits)
 
-    def times(self, right: Packed) -> Reals:
-        """Return each row times each row of `right`."""
+    def times(self, right: Packed, scales: Reals | None = None) -> Reals:
+        """Return each row times each row of `right`, and times that row's scale."""
         joined = np.empty((len(self._units), right.rows))
-        _join(_sums(self._digits, right), self._units, joined)
+        scales = np.ones(right.rows) if scales is None else scales
+        _join(_sums(self._digits, right), self._units, scales, joined)
         return joined
 
 
@@ -154,10 +155,10 @@ def _split(rows: Rows, norm: float, units: Reals, digits: Shorts) -> None:
 
 
 @hot_kernel
-def _join(sums: NDArray[np.int32], units: Reals, joined: Reals) -> None:
+def _join(sums: NDArray[np.int32], units: Reals, scales: Reals, joined: Reals) -> None:
     lows = len(sums) - len(joined)
     low_unit = 1 / _LOW_UNITS if lows else 0.0
     for i in range(len(joined)):
         row, high, low, unit = joined[i], sums[i], sums[lows + i], units[i]
         for k in range(len(row)):
-            row[k] = (high[k] + low[k] * low_unit) * unit
+            row[k] = (high[k] + low[k] * low_unit) * unit * scales[k]

@@ -56,8 +56,11 @@ class RowCode(ABC):
         """Any bytes are a row."""
 
     @abstractmethod
-    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
-        """Turns the queries into the code's own axes, so that no row need be turned back."""
+    def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
+        """Return the function from rows to their `Scores`, which need not restore them.
+
+        Without `exact_norms` the squared norms may be rough, where that saves time.
+        """
 
     def count_fallbacks(self, rows: Coded) -> int:
         """Return how many rows a code that was fitted for search has coded as with no fit."""
@@ -135,7 +138,7 @@ def row_norms(rows: Rows) -> NDArray[np.float64]:
 def read_only(rows: NDArray[np.floating]) -> Rows:
     """The one type of array that kernels take rows as, so that each is compiled once."""
     view = np.ascontiguousarray(rows, np.float32).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

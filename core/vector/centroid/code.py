@@ -93,7 +93,7 @@ class CentroidCode(RowCode):
         restored[norms == 0] = 0  # And not -0.
         return restored
 
-    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
+    def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
         score_fields = _sums_of(self).scorer(queries)
 
         def score(rows: Coded) -> Scores:

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import hot_kernel
 from core.vector.cache import cached_by_bytes
 from core.vector.code_file import GREATEST_NORM, id_of, sealed, unsealed
 from core.vector.ectq.grades import GRADES, codings
-from core.vector.ectq.header import HeaderForm
+from core.vector.ectq.header import HeaderForm, Reals
 from core.vector.ectq.principal import GREATEST_AXIS_NORM, PrincipalAxes, squared_lengths
 from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotated import DIMENSIONS, RotatedCode, sizes_of
@@ -91,17 +92,16 @@ class FittedCode(RowCode):
             coded[poor[is_better]] = np.pad(plain[is_better], ((0, 0), (1, 0)))
         return coded
 
-    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
-        """The mean's share of a norm takes one more query."""
+    def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
+        # The mean's share of a norm takes one more query.
         with_mean = np.concatenate([queries, self.tables.mean[None]], dtype=np.float64)
-        centred, mean_dots = self._centred.scorer(with_mean), with_mean @ with_mean[-1]
+        centred, mean_dots = self._centred.scorer(with_mean, exact_norms), with_mean @ with_mean[-1]
 
         def score(coded: Coded) -> Scores:
             dots, squares = centred(coded)
-            squares = np.maximum(squares + 2 * dots[:, -1] + mean_dots[-1], 0)
+            _add_mean(dots.T, squares, mean_dots)
             dots = dots[:, :-1]
-            dots += mean_dots[:-1]
-            if not coded[:, 0].all():
+            if np.count_nonzero(coded[:, 0]) < len(coded):
                 rows = np.flatnonzero(coded[:, 0] == 0)
                 dots[rows], squares[rows] = self._plain.scorer(queries)(coded[rows, 1:])
             return dots, squares
@@ -142,3 +142,14 @@ def _parse(content: bytes) -> FittedTables | None:
         and ((squares > 0) & (squares <= GREATEST_AXIS_NORM**2)).all()
     )
     return FittedTables(size, form, expected, mean, grades, axes) if is_sound else None
+
+
+@hot_kernel
+def _add_mean(dots: Reals, squares: Reals, mean_dots: Reals) -> None:
+    """`dots` are queries x rows, and the last query is the mean itself."""
+    for row in range(len(squares)):
+        squares[row] = max(squares[row] + 2 * dots[-1, row] + mean_dots[-1], 0.0)
+    for query in range(len(dots)):
+        own, term = dots[query], mean_dots[query]
+        for row in range(len(own)):
+            own[row] += term

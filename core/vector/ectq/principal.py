@@ -9,7 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from core.jit.decorators import hot_kernel
+from core.simd.lanes import LANES
 from core.vector.ectq.design import design
+from core.vector.ectq.header import Reals
 from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.rotation import ONE
 from core.vector.ectq.scoring import fixed_point_queries, packed_with_squares
@@ -38,7 +41,8 @@ class PrincipalAxes:
         duals = axes if duals is None else duals
         overlaps = np.einsum("ij,ij->i", duals, axes, dtype=np.int64).astype(np.float64)
         weights = np.ones(len(axes)) if self._is_slanted else squares / squares.mean()
-        self._squares, self._quantiser = squares.astype(np.float32), Quantiser.of(stream, weights)
+        self._squares = (squares / ONE**2).astype(np.float32)
+        self._quantiser = Quantiser.of(stream, weights)
         spreads = (np.sqrt(design().variances) / design().steps)[stream.grades]
         self._to_deviations = ONE / (overlaps * spreads)
         # The variance, in squared steps, that rounding a usual row to 14 bits adds to an axis.
@@ -50,32 +54,29 @@ class PrincipalAxes:
         restored = np.empty((len(rows), self._by_dimension.rows), np.float32)
         for batch in batches(*restored.shape):
             (headers, multiples), part = self._stream.read(rows[batch]), restored[batch]
-            part[:] = products(by_row(multiples, len(part)), self._by_dimension)
-            part *= np.float32(1 / ONE)
-            part *= headers.scales[: len(part), None].astype(np.float32)
+            _scale(products(by_row(multiples, len(part)), self._by_dimension), headers.scales, part)
         return restored
 
     def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
         along = FixedPoint(rows, self._is_coarse).times(self._duals)
-        along *= self._to_deviations
-        units = np.sqrt(np.square(along).mean(axis=1))
-        along *= (ONE / np.where(units, units, np.inf))[:, None]
-        values = Values(along.astype(np.int32), np.arange(len(rows)) * self._axes.rows, 1)
+        integers, units = np.empty(along.shape, np.int32), np.empty(len(rows))
+        _normalise(along, self._to_deviations, np.empty(LANES), units, integers)
+        values = Values(integers, np.arange(len(rows)) * self._axes.rows, 1)
         return self._quantiser.encode(values, units, np.zeros(len(rows)), search)
 
-    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
+    def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
+        """Return a scorer as `RowCode` does. Exact norms on slanted axes take a dense product."""
         along_axes = projections(queries, self._axes) / ONE
         factors = fixed_point_queries(along_axes, self._stream.greatest_norm)
 
         def score(coded: Coded) -> Scores:
             headers, multiples = self._stream.read(coded)
-            packed, squares = packed_with_squares(multiples, len(coded), self._squares)
-            if self._is_slanted:
+            scales = headers.scales[: len(coded)]
+            packed, squares = packed_with_squares(multiples, scales, self._squares)
+            if self._is_slanted and exact_norms:
                 restored = products(by_row(multiples, len(coded)), self._by_dimension)
-                squares = row_sums(restored.astype(np.float32))[1]
-            dots, scales = factors.times(packed), headers.scales[: len(coded)]
-            dots *= scales
-            return dots.T, squares * (scales / ONE) ** 2
+                squares = row_sums(restored.astype(np.float32))[1] * (scales / ONE) ** 2
+            return factors.times(packed, scales).T, squares
 
         return score
 
@@ -83,3 +84,32 @@ class PrincipalAxes:
 def squared_lengths(axes: NDArray[np.int16]) -> NDArray[np.float64]:
     squares: NDArray[np.int64] = np.einsum("ij,ij->i", axes, axes, dtype=np.int64)
     return squares.astype(np.float64)
+
+
+@hot_kernel
+def _scale(sums: NDArray[np.int32], scales: Reals, rows: Rows) -> None:
+    for i in range(len(rows)):
+        own, row, scale = sums[i], rows[i], np.float32(scales[i])
+        for k in range(len(row)):
+            row[k] = np.float32(own[k]) * np.float32(1 / ONE) * scale
+
+
+@hot_kernel
+def _normalise(
+    along: Reals, factors: Reals, partial: Reals, units: Reals, integers: NDArray[np.int32]
+) -> None:
+    """Write the root mean square of each row times `factors`, and the row with that as `ONE`."""
+    for i in range(len(along)):
+        row, own, total = along[i], integers[i], 0.0
+        partial[:] = 0  # Sums in a fixed order, which vectors can still keep.
+        for start in range(0, len(row), len(partial)):
+            values, theirs = row[start:], factors[start:]
+            for k in range(min(len(partial), len(values))):
+                values[k] *= theirs[k]
+                partial[k] += values[k] * values[k]
+        for k in range(len(partial)):
+            total += partial[k]
+        units[i] = np.sqrt(total / len(row))
+        gain = ONE / units[i] if units[i] else 0.0
+        for k in range(len(row)):
+            own[k] = np.int32(row[k] * gain)

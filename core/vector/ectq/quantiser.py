@@ -88,7 +88,7 @@ class Quantiser:
         coded = np.zeros((count, self.stream.size), np.uint8)
         if len(rows := np.flatnonzero(numbers)):
             headers = form.write(numbers[rows], trellis, offsets[rows])
-            paths = Paths(np.concatenate(pool), places[rows])
+            paths = Paths(np.concatenate([*pool, pool[0][:1]]), places[rows])
             coded[rows] = self.stream.write(headers, lengths[rows], paths)
         return coded
 

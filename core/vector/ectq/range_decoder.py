@@ -42,8 +42,8 @@ def read_multiples(data: Bytes, count: int, headers: Headers, codings: Ints) -> 
     """
     multiples = np.empty((len(data) // LANES, len(codings), LANES), np.int16)
     windows = np.empty(_ROWS * data.shape[1], np.int32)
-    starts = headers.lengths, headers.trellises
-    _read(data, count, *starts, codings, *tables(), windows, aligned(_SPACE, np.int32), multiples)
+    lengths, trellises, space = headers.lengths, headers.trellises, aligned(_SPACE, np.int32)
+    _read(data, count, lengths, trellises, codings, *tables(), windows, space, multiples)
     return multiples
 
 

@@ -44,6 +44,7 @@ class RotatedCode(RowCode):
         kind = ShortRows if size <= MOST_BYTES else LongRows
         self._rows: ShortRows | LongRows = kind(size, self._form, dimensions)
         self._rotation = Rotation.of(dimensions)
+        self._weights = np.ones(self._rows.axes, np.float32)
         self.expected_distortion = self._rows.expected_distortion
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -67,18 +68,17 @@ class RotatedCode(RowCode):
         turned = self._rotation.turn(rows, offsets, ONE / np.where(deviations, deviations, 1))
         return self._rows.encode(turned, deviations, offsets, search)
 
-    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
-        rotated, weights = self._rotated(queries), np.ones(self._rows.axes, np.float32)
+    def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
+        rotated = self._rotated(queries)
 
         def score(coded: Coded) -> Scores:
             headers, multiples = self._rows.read(coded)
-            packed, sums = packed_with_squares(multiples, len(coded), weights)
             steps = headers.scales[: len(coded)] * 2.0**-self._rows.point
-            dots, squares = rotated.times(packed), sums * steps**2
-            dots *= steps
-            if (offsets := headers.offsets[: len(coded)]).any():
+            packed, squares = packed_with_squares(multiples, steps, self._weights)
+            dots = rotated.times(packed, steps)
+            if np.count_nonzero(offsets := headers.offsets[: len(coded)]):
                 # An offset adds a row of ones, and its share of a norm takes that as a query.
-                totals = self._rotated(np.ones((1, self.dimensions))).times(packed)[0] * steps
+                totals = self._rotated(np.ones((1, self.dimensions))).times(packed, steps)[0]
                 dots += np.outer(row_sums(read_only(queries))[0], offsets)
                 squares += offsets * (2 * totals + offsets * self.dimensions)
                 squares = np.maximum(squares, 0)

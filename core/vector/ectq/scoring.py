@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import vector_kernel
-from core.simd.arithmetic import to_float32
+from core.simd.arithmetic import to_float32, to_float64
 from core.simd.lanes import LANES, splat
 from core.simd.memory import aligned, load, store
 from core.simd.shuffles import interleave
 from core.vector.ectq.range_decoder import Multiples
-from core.vector.products import FixedPoint, Packed
+from core.vector.products import FixedPoint, Packed, Reals
 
 _MANY_QUERIES = 24
 _PRECISE_ENOUGH = 1 << 16
@@ -29,22 +29,23 @@ def fixed_point_queries(along_axes: NDArray[np.floating], greatest_norm: float) 
 
 
 def packed_with_squares(
-    multiples: Multiples, count: int, weights: NDArray[np.float32]
-) -> tuple[Packed, NDArray[np.float64]]:
-    """Return the first `count` rows, ready for a product, and their sums of weight * multiple^2."""
+    multiples: Multiples, scales: Reals, weights: NDArray[np.float32]
+) -> tuple[Packed, Reals]:
+    """Return a row for each scale, packed for a product, and its sum of weight * (scale * n)^2."""
     blocks, axes, _ = multiples.shape
     panels = aligned((2 * blocks, -(-axes // 2), LANES), np.int16)
-    squares = np.empty(blocks * LANES, np.float32)
-    _pack(multiples, weights, panels, squares)
-    return Packed(panels, count), squares[:count].astype(np.float64)
+    squares = np.empty(blocks * LANES)
+    _pack(multiples, weights, scales, panels, squares)
+    return Packed(panels, len(scales)), squares[: len(scales)]
 
 
 @vector_kernel
 def _pack(
     multiples: Multiples,
     weights: NDArray[np.float32],
+    scales: Reals,
     panels: NDArray[np.int16],
-    squares: NDArray[np.float32],
+    squares: Reals,
 ) -> None:
     axes, pairs = len(weights), panels.shape[1]
     for block in range(len(multiples)):
@@ -57,4 +58,6 @@ def _pack(
             store(panels, (2 * block + 1) * pairs + pair, last_rows)
             x, y = to_float32(even), to_float32(odd)
             total = total + (x * x * weights[2 * pair] + y * y * weights[last])
-        store(squares, block, total)
+        store(squares, block, to_float64(total))
+    for row in range(len(scales)):
+        squares[row] *= scales[row] * scales[row]

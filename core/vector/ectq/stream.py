@@ -11,11 +11,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import signed, unsigned, vector_kernel
+from core.jit.decorators import unsigned, vector_kernel
 from core.lazy import lazy
-from core.simd.arithmetic import leading_zeros
-from core.simd.lanes import LANES
-from core.vector.ectq.grades import PRECISION, ZERO, reach, tables
+from core.simd.arithmetic import to_int16, to_int32
+from core.simd.lanes import LANES, lane_numbers, splat
+from core.simd.logarithm import floor_log2
+from core.simd.memory import gather, load, store
+from core.vector.ectq.grades import PRECISION, SYMBOLS, ZERO, reach, tables
 from core.vector.ectq.header import HeaderForm, Headers, Integers
 from core.vector.ectq.range_decoder import PADDING, WIDTH_BITS, Multiples, read_multiples
 from core.vector.row_code import Coded
@@ -32,6 +34,7 @@ class Paths(NamedTuple):
     """The multiples of some rows, among those of other tries."""
 
     multiples: Multiples
+    """A spare block ends it, since four bytes are read at a time."""
     places: Integers
     """Of each row, its block times LANES, plus its lane."""
 
@@ -57,40 +60,53 @@ class Stream:
         return headers, read_multiples(data, len(rows), headers, self.codings)
 
     def write(self, headers: Integers, lengths: Integers, paths: Paths) -> Coded:
-        """The multiples must fit."""
-        words = np.zeros((len(headers), self.size // 4 + 3), np.int64)
-        words[:, 0] = headers << 32 - lengths
+        """Return rows of these headers, which have `lengths` bits, and of multiples that fit."""
+        count, padded = len(headers), len(headers) + -len(headers) % LANES
+        words = np.zeros((padded, self.size // 4 + 3), np.int64)
+        words[:count, 0] = headers << 32 - lengths
         words[:, self.size // 4] += (1 << 32 - 8 * (self.size % 4)) - 1  # These round the row up.
         words[:, self.size // 4 + 1 :] = 0xFFFFFFFF
-        _write(*paths, lengths, self.codings, tables().spans, words)
-        return np.ascontiguousarray(words.astype(">u4").view(np.uint8)[:, : self.size])
+        blocks, lanes = np.divmod(paths.places, LANES)
+        openings = np.empty((2, padded), np.int32)
+        openings[:, :count] = blocks * paths.multiples[0].size + lanes, lengths + WIDTH_BITS - 1
+        openings[:, count:] = openings[:, :1]  # Spare lanes write the first row again.
+        terms = np.empty((3, LANES), np.int32)
+        _write(paths.multiples, openings, self.codings, tables().spans, terms, words)
+        return np.ascontiguousarray(words[:count].astype(">u4").view(np.uint8)[:, : self.size])
 
 
 @vector_kernel
 def _write(
     multiples: Multiples,
-    places: Integers,
-    lengths: Integers,
+    openings: NDArray[np.int32],
     codings: NDArray[np.int32],
     spans: NDArray[np.int32],
+    terms: NDArray[np.int32],
     words: Integers,
 ) -> None:
-    """Each word stands for 32 bits, and holds its carries until the end."""
-    for row in range(len(places)):
-        block, lane = unsigned(places[row] // LANES), unsigned(places[row] % LANES)
-        width, last = 1 << WIDTH_BITS, lengths[row] + WIDTH_BITS - 1
+    """Add each symbol's start to `words`, which stand for 32 bits each, and carry at the end.
+
+    `openings` are each row's first index in `multiples`, and the bit at which its width counts 1.
+    """
+    blocks = len(words) // LANES
+    for block in range(blocks):
+        places, last = load(openings, block), load(openings, blocks + block)
+        width, firsts = splat(1 << WIDTH_BITS, last), lane_numbers() * words.shape[1]
+        own = words[block * LANES]
         for axis in range(len(codings)):
-            multiple, raw_bits = signed(multiples[block, axis, lane]), signed(codings[axis, 2])
-            table, index = codings[axis, unsigned(multiple & 1)], multiple >> 1
-            span = signed(spans[unsigned(table), unsigned((index >> raw_bits) + ZERO)])
+            even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
+            multiple = to_int32(to_int16(gather(multiples, places + axis * LANES)))
+            table, index = (multiple & odd - even) + even, multiple >> 1
+            span = gather(spans, table * SYMBOLS + (index >> raw_bits) + ZERO)
             unit = width >> PRECISION + raw_bits
-            slot = (index & (1 << raw_bits) - 1) << PRECISION | span & 0xFFFF
-            words[row, unsigned(last >> 5)] += unit * slot << (~last & 31)
+            store(terms, 0, unit * (((index & (1 << raw_bits) - 1) << PRECISION) + (span & 0xFFFF)))
+            store(terms, 1, (last * -1 - 1) & 31)
+            store(terms, 2, firsts + (last >> 5))
+            for lane in range(LANES):
+                own[np.uint32(terms[2, lane])] += np.int64(terms[0, lane]) << terms[1, lane]
             width = unit * (span >> 16)
-            shift = leading_zeros(width) - (63 - WIDTH_BITS)
+            shift = splat(WIDTH_BITS, width) - floor_log2(width)
             width, last = width << shift, last + shift
-        carry, word = 0, words.shape[1]
-        while word:
-            word -= 1
-            words[row, unsigned(word)] += carry
-            carry = words[row, unsigned(word)] >> 32
+    for row in range(len(words)):
+        for word in range(words.shape[1] - 1, 0, -1):
+            words[row, unsigned(word - 1)] += words[row, unsigned(word)] >> 32

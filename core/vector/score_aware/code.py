@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.errors import DamagedDataError
-from core.jit.decorators import kernel
+from core.jit.decorators import hot_kernel, kernel
 from core.vector.cache import cached_by_bytes
 from core.vector.centroid.code import CentroidCode
 from core.vector.centroid.tables import read_tables as read_centroid_tables
@@ -19,6 +19,7 @@ from core.vector.code_file import MALFORMED, id_of
 from core.vector.ectq import fitted
 from core.vector.ectq.fitted import FittedCode
 from core.vector.ectq.principal import GREATEST_AXIS_NORM, squared_lengths
+from core.vector.products import Reals
 from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, row_sums
 from core.vector.score_aware.tables import ScoreAwareTables, read_tables
 
@@ -63,17 +64,17 @@ class ScoreAwareCode(RowCode):
             sums += centroids[chosen]
         return sums.astype(np.float32) * np.float32(self.tables.centroids.spread)
 
-    def scorer(self, queries: NDArray[np.floating]) -> Scorer:
+    def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
         if self.stages:
             return self._scorer_by_decoding(queries)
-        base, length = self.base.scorer(queries), self.tables.length
+        length = self.tables.length
+        base = self.base.scorer(queries, exact_norms or length > 0)
 
         def score(rows: Coded) -> Scores:
             dots, squares = base(rows)
-            is_set = (rows[:, 0] != 0) & (squares > 0)
-            factors = np.where(is_set, length / np.sqrt(np.where(is_set, squares, 1)), 1)
-            dots *= factors[:, None]
-            return dots, squares * factors**2
+            by_query = np.ascontiguousarray(dots.T)
+            _scale_scores(by_query, squares, rows[:, 0] != 0, length, np.empty(len(rows)))
+            return by_query.T, squares
 
         return score if length else base
 
@@ -153,3 +154,17 @@ def _set_lengths(rows: Rows, is_fitted: NDArray[np.bool_], length: float) -> Non
         factor = np.float32(length * np.float64(unit) / np.sqrt(np.float64(squares)))
         for k in range(len(row)):
             row[k] *= factor
+
+
+@hot_kernel
+def _scale_scores(
+    dots: Reals, squares: Reals, is_fitted: NDArray[np.bool_], length: float, factors: Reals
+) -> None:
+    """Make `dots`, which are queries x rows, and `squares` those of rows of this length."""
+    for row in range(len(squares)):
+        factors[row] = length / np.sqrt(squares[row]) if is_fitted[row] and squares[row] else 1.0
+        squares[row] *= factors[row] * factors[row]
+    for query in range(len(dots)):
+        own = dots[query]
+        for row in range(len(own)):
+            own[row] *= factors[row]
