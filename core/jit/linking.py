@@ -26,12 +26,15 @@ class WholeKernel(JITCodeLibrary):
         return self._codegen if self._entry_points else _NOT_LOADED
 
     def add_ir_module(self, module: Any) -> None:
+        functions = [each for each in module.functions if not each.is_declaration]
         if module.name == "wrapper":
             # It only unpacks Python's arguments, and is often longer than the kernel.
-            wrappers = [each for each in module.functions if not each.is_declaration]
-            for wrapper in wrappers:
+            for wrapper in functions:
                 wrapper.attributes.update({"noinline", "optnone"})
-            self._entry_points = frozenset(wrapper.name for wrapper in wrappers)
+            self._entry_points = frozenset(wrapper.name for wrapper in functions)
+        for function in functions:  # Or a spilled vector may straddle two cache lines.
+            function.attributes.add("nounwind")  # llvmlite prints no alignment by itself.
+            function.attributes.alignstack = 64
         self._final_module.link_in(llvm.parse_assembly(str(module)))
 
     def finalize(self) -> None:
