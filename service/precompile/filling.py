@@ -15,7 +15,7 @@ from service.precompile.samples import EVERY
 
 
 def cached_variants(wanted: Sequence[Sample]) -> set[Variant] | None:
-    """What these samples need, if the cache is known to hold all of it."""
+    """Return what these samples need, or None unless the cache is known to hold all of it."""
     return inventory.recorded(_name(wanted)) or inventory.recorded(_name(EVERY))
 
 
@@ -45,7 +45,7 @@ def _name(wanted: Sequence[Sample]) -> str:
 
 @cache
 def _sources() -> str:
-    """Any change to these could change which kernels the samples call."""
+    """Hash the sources, any change to which could change the kernels that the samples call."""
     root = cache_folders.ROOT
     folders = "core", "codes", "service/precompile"
     files = sorted(file for folder in folders for file in root.glob(f"{folder}/**/*.py"))

@@ -66,7 +66,7 @@ def _biased(effort: Effort) -> None:
 
 
 def _with_memory(effort: Effort) -> None:
-    """A picture of blobs, and a table whose columns are noisy copies of a few."""
+    """Compress a picture of blobs, and a table whose columns are noisy copies of a few."""
     picture = np.kron(_coins(16, 24), np.ones((4, 4), bool)) ^ _coins(64, 96, ones=0.03)
     noise = _coins(600, 24, ones=0.05)[300:]
     table = _coins(300, 6)[:, np.random.default_rng(0).integers(6, size=24)] ^ noise
@@ -104,7 +104,7 @@ def rbp_search(q: int) -> None:
 
 
 def _default_without_its_search() -> None:
-    """A server's first caller may be waiting for the search. This is what comes after it."""
+    """Run what follows the default's search, which a first request may be compiling itself."""
     entry = _registry().find(Family.RBP, q=DEFAULT_Q)[0]
     estimate(entry.code.decode(Bits.pack(_coins(entry.k)), entry.n))
 
