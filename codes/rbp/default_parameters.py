@@ -33,6 +33,8 @@ def ramp_parameters(
     quench: float,
     rest: float,
     trials: float,
+    longest_rest: float = Parameters.longest_rest,
+    softening: float = Parameters.softening,
 ) -> Parameters:
     """Return parameters whose gamma rises from `first` to `last`, rounded as in the table."""
     gamma1 = min(((1 - last) / (1 - first)) ** (1 / round(iterations)), 1.0)
@@ -45,4 +47,6 @@ def ramp_parameters(
         quench=round(quench, 3),
         rest=round(rest, 2),
         min_trials=round(trials),
+        longest_rest=round(longest_rest, 1),
+        softening=round(softening, 3),
     )

@@ -30,8 +30,9 @@ _PRICE = {Effort.FAST: 0.033, Effort.BALANCED: 0.008, Effort.BEST: 0.0001}
 _MOST_ITERATIONS = {Effort.FAST: 60, Effort.BALANCED: 300, Effort.BEST: 3000}
 _BITS_PER_STEP = 12_000
 _COMPARED_BITS = 240_000
-# Of L, the first gamma, the last gamma, iterations, quench, rest and trials.
-_STEP_SIZES = np.array([0.08, 0.25, 0.25, 0.25, 0.35, 0.2, 0.35])
+# Of L, the first gamma, the last gamma, iterations, quench, rest, trials, the longest rest,
+# and 1 + softening.
+_STEP_SIZES = np.array([0.08, 0.25, 0.25, 0.25, 0.35, 0.2, 0.35, 0.35, 0.02])
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,9 @@ def tune(code: RbpCode, effort: Effort, start: Parameters, steps: int, seed: int
     bound = shannon_distortion(code.k / code.n)
     # Whoever picks the largest field has chosen distortion over speed.
     price = _PRICE[effort] * (0.5 if code.matrix.q > 64 else 1.0)
-    lowest = np.log([0.3, 1e-3, 1e-3, 8, 0.01, 0.05, 1])
-    highest = np.log(
-        [8, 0.5, 0.6, _MOST_ITERATIONS[effort], 0.6, 0.95, 16 if effort is Effort.BEST else 1]
-    )
+    lowest = np.log([0.3, 1e-3, 1e-3, 8, 0.01, 0.05, 1, 2, 1])
+    most_trials = 16 if effort is Effort.BEST else 1
+    highest = np.log([8, 0.5, 0.6, _MOST_ITERATIONS[effort], 0.6, 0.95, most_trials, 20, 1.2])
     point = np.clip(_to_point(start), lowest, highest)
     gaps: list[float] = []
     differences: list[float] = []
@@ -129,9 +129,11 @@ def _to_point(parameters: Parameters) -> NDArray[np.float64]:
             parameters.quench,
             parameters.rest,
             parameters.min_trials,
+            parameters.longest_rest,
+            1 + parameters.softening,
         ]
     )
 
 
 def _to_parameters(point: NDArray[np.float64]) -> Parameters:
-    return ramp_parameters(*np.exp(point).tolist())
+    return ramp_parameters(*np.append(np.exp(point[:-1]), np.expm1(point[-1])).tolist())

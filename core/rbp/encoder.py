@@ -64,6 +64,8 @@ class RbpEncoder:
                 float(parameters.rest),
                 parameters.min_trials,
                 parameters.max_trials,
+                float(parameters.longest_rest),
+                parameters.powers(),
             ),
             sources,
             words,

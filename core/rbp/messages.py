@@ -12,7 +12,7 @@ off by at most 6%, which costs no measurable distortion.
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +21,11 @@ from core.jit.decorators import inline, unsigned, vector_kernel
 from core.jit.vector_types import Lanes
 from core.rbp.field import field
 from core.rbp.matrix import Graph, Matrix
-from core.simd.arithmetic import add_saturating, maximum, minimum, multiply_high
-from core.simd.lanes import first, splat
-from core.simd.memory import aligned, load, store
-from core.simd.reductions import first_equal, largest
-from core.simd.shuffles import permute
+from core.simd.arithmetic import maximum, minimum, multiply_rounded
+from core.simd.lanes import first, lane_count, splat
+from core.simd.linear_permutations import LinearPermutations, store_permuted
+from core.simd.memory import aligned, load, prefetch, store
+from core.simd.reductions import first_equal, lane_sum, largest
 from core.simd.transforms import from_high_halves, high_halves, walsh_hadamard
 
 OCTAVE = 128
@@ -34,7 +34,7 @@ ONE = 127 * OCTAVE
 CHECK_FLOOR = ONE - 24 * OCTAVE  # Below this, a float32 transform holds only rounding noise.
 PRIOR_FLOOR = -60 * OCTAVE
 VARIABLE_FLOOR = 10 * OCTAVE  # Clear of the subnormal floats.
-LONGEST_REST = 5
+_PREFETCH_DISTANCE = 2  # In checks.
 
 
 class Messages(NamedTuple):
@@ -54,8 +54,11 @@ class Messages(NamedTuple):
     spectra: NDArray[np.float32]
     prefixes: NDArray[np.float32]
     totals: NDArray[np.int16]
-    multiples: NDArray[np.int16]
-    """Row h is a -> h * a."""
+    """The logarithm of the sum of each message into the check in hand."""
+    replies: NDArray[np.int16]
+    """The messages from the check in hand to its variables."""
+    multiples: LinearPermutations
+    """Permutation h is a -> h * a."""
     characters: NDArray[np.float32]
     """Row s is the transform of the message that is certain of s."""
 
@@ -77,19 +80,18 @@ def allocate(matrix: Matrix, weighted: bool) -> Messages:
         spectra=aligned((widest, q), np.float32),
         prefixes=aligned((widest, q), np.float32),
         totals=np.zeros(widest, np.int16),
+        replies=aligned((widest, q), np.int16),
         multiples=multiples,
         characters=characters,
     )
 
 
 @cache
-def _tables(q: int) -> tuple[NDArray[np.int16], NDArray[np.float32]]:
-    multiples, characters = aligned((q, q), np.int16), aligned((q, q), np.float32)
-    elements = np.arange(q)
+def _tables(q: int) -> tuple[LinearPermutations, NDArray[np.float32]]:
+    characters, elements = aligned((q, q), np.float32), np.arange(q)
     float_lanes = elements // 2 + elements % 2 * (q // 2)  # Where `from_high_halves` puts each.
-    multiples[:] = field(q).product
     characters[:] = (-1.0) ** np.bitwise_count(float_lanes[:, None] & elements)
-    return multiples, characters
+    return LinearPermutations.of(field(q).product), characters
 
 
 @vector_kernel
@@ -97,7 +99,7 @@ def set_priors(q: Lanes, graph: Graph, state: Messages, costs: NDArray[np.int16]
     """Set prior(x) = exp(-the costs of the ones of x). `costs` is variables x p, high bit first."""
     bits = costs.shape[1]
     for edge in range(len(graph.label)):
-        x = load(state.multiples, graph.quotient[1, graph.label[edge]], q)
+        x = load(state.multiples.indices, graph.quotient[1, graph.label[edge]], q)
         prior = splat(0, x)
         for bit in range(bits):
             is_set = minimum(x & splat(1 << bits - 1 - bit, x), splat(1, x))
@@ -126,70 +128,84 @@ def sweep(
     gamma: float,
     rest: float,
     decide: bool,
+    longest_rest: float = 5.0,
+    power: float = 1.0,
 ) -> int:
-    """One iteration: update in `order` the checks that are not resting. Returns how many.
+    """Run one iteration: update in `order` the checks that are not resting. Returns how many.
 
     With `decide`, their variables' `flips` are brought up to date too.
     """
-    count = 0
+    count, waking = 0, 1.001 * rest / longest_rest  # Rounding must not prolong a rest.
     for check in order:
-        state.awake[count] = check
+        state.awake[unsigned(count)] = check
         count += state.uncertainties[check] >= rest
-        state.uncertainties[check] += (
-            1.001 * rest / LONGEST_REST
-        )  # Rounding must not prolong a rest.
-    exponent = int(gamma * 32767)
+        state.uncertainties[check] += waking
+    exponents = int(power * 32767), int(gamma * 32767)
     for i in range(count):
-        _update_check(q, graph, state, state.awake[i], exponent, decide)
+        check = state.awake[i]
+        start = unsigned(graph.starts[check])
+        degree = unsigned(graph.starts[check + np.uint32(1)] - start)
+        ahead = graph.starts[state.awake[unsigned(min(i + _PREFETCH_DISTANCE, count - 1))]]
+        # Each step has a loop of its own, so that the processor can overlap its edges.
+        for j in range(degree):
+            message = from_high_halves(load(state.to_check, start + j, q))
+            store(state.spectra, j, walsh_hadamard(message))
+            if lane_count(q) >= 64:  # Shorter messages stay in the cache.
+                prefetch(state.to_check, ahead + j, q)
+                prefetch(state.to_check, graph.twin[start + j], q)
+        _convolve(q, state, check, degree)
+        for j in range(degree):
+            _update_variable(q, graph, state, start + j, j, exponents, decide)
     return count
 
 
 @inline
-def _update_check(
-    q: Lanes, graph: Graph, state: Messages, check: int, exponent: int, decide: bool
-) -> None:
-    """Function to variable: the convolution of the other variables' messages.
+def _convolve(q: Lanes, state: Messages, check: int, degree: int) -> None:
+    """Set each of `replies` to the convolution of the other edges' messages, from `spectra`.
 
     Leave-one-out products come from prefixes and suffixes, since a transform can be zero.
     """
-    start = graph.starts[check]
-    degree = unsigned(graph.starts[check + np.uint32(1)] - start)
     prefix = load(state.characters, state.syndromes[check], q)
     for j in range(degree):
-        spectrum = walsh_hadamard(from_high_halves(load(state.to_check, start + j, q)))
+        spectrum = load(state.spectra, j, q)
         total = first(spectrum)
         state.totals[j] = np.float32(total).view(np.int32) >> 16
-        spectrum = spectrum * splat(np.float32(1) / total, spectrum)
+        spectrum = spectrum * (np.float32(1) / total)
         store(state.spectra, j, spectrum)
         store(state.prefixes, j, prefix)
         prefix = prefix * spectrum
 
     # This is 0 if the variables are sure to satisfy the check, and 1 if they are indifferent.
-    size = np.float32(len(state.characters))
-    state.uncertainties[check] = abs(size - first(walsh_hadamard(prefix))) / (size - np.float32(1))
+    size = np.float32(lane_count(q))
+    state.uncertainties[check] = abs(size - lane_sum(prefix)) / (size - np.float32(1))
 
     suffix = splat(np.float32(1) / size, prefix)
     for back in range(degree):
         j = degree - unsigned(1) - back
-        message = high_halves(walsh_hadamard(load(state.prefixes, j, q) * suffix))
+        reply = high_halves(walsh_hadamard(load(state.prefixes, j, q) * suffix))
         suffix = suffix * load(state.spectra, j, q)
-        message = maximum(message, splat(CHECK_FLOOR, message))
-        edge, scale = start + j, splat(state.totals[j] + ONE, message)
-        marginal = load(state.to_check, edge, q) + message - scale
-        _update_variable(q, graph, state, edge, message, marginal, exponent)
-        if decide:
-            likeliest = np.uint8(first_equal(marginal, splat(largest(marginal), marginal)))
-            state.flips[graph.variable[edge]] = graph.quotient[likeliest, graph.label[edge]]
+        store(state.replies, j, maximum(reply, splat(CHECK_FLOOR, reply)))
 
 
 @inline
 def _update_variable(
-    q: Lanes, graph: Graph, state: Messages, edge: int, message: Any, marginal: Any, exponent: int
+    q: Lanes,
+    graph: Graph,
+    state: Messages,
+    edge: int,
+    j: int,
+    exponents: tuple[int, int],
+    decide: bool,
 ) -> None:
-    """Variable to function: marginal^gamma * prior * the message from the other check."""
-    reinforcement = multiply_high(add_saturating(marginal, marginal), splat(exponent, marginal))
-    twin = graph.twin[edge]
-    onward = splat(ONE, message) if twin == edge else message
-    onward = onward + reinforcement + load(state.priors, state.prior_row[edge], q)
-    onward = maximum(onward, splat(VARIABLE_FLOOR, onward))
-    store(state.to_check, twin, permute(onward, load(state.multiples, graph.ratio[edge], q)))
+    """Send (prior * reply j)^power * marginal^gamma on to the variable's other check."""
+    (power, gamma), reply, twin = exponents, load(state.replies, j, q), graph.twin[edge]
+    marginal = load(state.to_check, edge, q) + reply - (state.totals[j] + ONE)
+    onward = splat(ONE, reply) if twin == edge else reply
+    onward = onward + load(state.priors, state.prior_row[edge], q)
+    onward = multiply_rounded(onward, splat(power, reply))
+    onward = onward + multiply_rounded(marginal, splat(gamma, reply))
+    onward = maximum(onward, splat(VARIABLE_FLOOR, reply))
+    store_permuted(state.to_check, twin, onward, state.multiples, graph.ratio[edge])
+    if decide:
+        likeliest = np.uint8(first_equal(marginal, splat(largest(marginal), marginal)))
+        state.flips[graph.variable[edge]] = graph.quotient[likeliest, graph.label[edge]]

@@ -30,6 +30,16 @@ class Parameters:
     min_trials: int = 1
     """Trials to run even if they converge. The nearest codeword of all trials is kept."""
 
+    longest_rest: float = 5.0
+    """The iterations that a check sits out if it is sure to hold."""
+    softening: float = 0.0
+    """By how much the power of the messages falls below 1, halfway through a trial."""
+
+    def powers(self) -> NDArray[np.float64]:
+        """Return the power of the messages, an inverse temperature, for every iteration."""
+        progress = np.linspace(0, 1, self.max_iterations)
+        return 1 - self.softening * 4 * progress * (1 - progress)
+
     def gammas(self) -> NDArray[np.float64]:
         """Return gamma(l) = 1 - gamma0 * gamma1^l, plus the quench, for every iteration l."""
         iteration = np.arange(self.max_iterations)
@@ -48,6 +58,5 @@ class Parameters:
     def overridden(self, **given: Any) -> Self:
         """Replace some parameters. A given gamma means the paper's algorithm, with no additions."""
         is_papers = bool(given.keys() & {"gamma0", "gamma1"})
-        return replace(
-            replace(self, quench=0.0, rest=0.0, min_trials=1) if is_papers else self, **given
-        )
+        papers = replace(self, quench=0.0, rest=0.0, min_trials=1, softening=0.0)
+        return replace(papers if is_papers else self, **given)

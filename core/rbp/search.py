@@ -8,16 +8,20 @@ from numpy.typing import NDArray
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.jit.vector_types import Lanes
 from core.rbp.matrix import Graph
-from core.rbp.messages import LONGEST_REST, Messages, reset, set_priors, sweep
+from core.rbp.messages import Messages, reset, set_priors, sweep
 from core.rbp.repair import Walks, check_sum, flip_cost, is_solution, repair
 
 
 class Schedule(NamedTuple):
+    """`Parameters` as the kernel reads them."""
+
     gammas: NDArray[np.float64]
     """The reinforcement of each iteration of a trial."""
     rest: float
     min_trials: int
     max_trials: int
+    longest_rest: float
+    powers: NDArray[np.float64]
 
 
 @vector_kernel
@@ -93,9 +97,12 @@ def _iterate(
         decide = (
             schedule.rest == 0
             or awake < 0.4 * len(order)
-            or iteration + LONGEST_REST + 1 >= len(schedule.gammas)
+            or iteration + schedule.longest_rest + 1 >= len(schedule.gammas)
         )
-        awake = sweep(q, graph, state, order, schedule.gammas[iteration], schedule.rest, decide)
+        gamma, power = schedule.gammas[iteration], schedule.powers[iteration]
+        awake = sweep(
+            q, graph, state, order, gamma, schedule.rest, decide, schedule.longest_rest, power
+        )
         iteration += 1
         updates += awake
     return iteration, updates

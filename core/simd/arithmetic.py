@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from core.jit.emit import I32, call, call_llvm, has_feature, join, split
 from core.jit.vector_types import Vector
-from core.simd.lanes import INTS, INTS_IR, LANES, SHORTS, SHORTS_IR
+from core.simd.lanes import INTS, LANES, SHORTS, SHORTS_IR
 
 _MASK = ir.VectorType(ir.IntType(1), LANES)
 _ROUNDING_MULTIPLIES = [
@@ -75,18 +75,19 @@ def multiply_high(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def multiply_rounded(_: Any, a: Any, b: Any) -> Any:
-    """Return floor(a * b / 32768 + 1/2), for two vectors of 32 int16."""
+    """Return floor(a * b / 32768 + 1/2), for two int16 vectors."""
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         for feature, size, name in _ROUNDING_MULTIPLIES:
-            if has_feature(context, feature):
+            if has_feature(context, feature) and a.count >= size:
                 pairs = zip(*(split(builder, each, size) for each in args), strict=True)
                 return join(builder, [call(builder, name, x.type, x, y) for x, y in pairs])
-        product = builder.mul(*(builder.sext(each, INTS_IR) for each in args))
-        rounded = builder.add(product, INTS_IR([1 << 14] * LANES))
-        return builder.trunc(builder.ashr(rounded, INTS_IR([15] * LANES)), SHORTS_IR)
+        wide = ir.VectorType(I32, a.count)
+        product = builder.mul(*(builder.sext(each, wide) for each in args))
+        rounded = builder.add(product, wide([1 << 14] * a.count))
+        return builder.trunc(builder.ashr(rounded, wide([15] * a.count)), args[0].type)
 
-    return SHORTS(SHORTS, SHORTS), generate
+    return a(a, a), generate
 
 
 @intrinsic
@@ -121,13 +122,6 @@ def keep_where(_: Any, word: Any, vector: Any) -> Any:
     """Return the vector, with lane i zeroed unless bit i of the word is set."""
     return SHORTS(types.uint32, SHORTS), lambda _c, builder, _s, args: builder.select(
         builder.bitcast(args[0], _MASK), args[1], SHORTS_IR(None)
-    )
-
-
-@intrinsic
-def swap_bytes(_: Any, vector: Any) -> Any:
-    return vector(vector), lambda _c, builder, _s, args: call_llvm(
-        builder, "bswap", args[0].type, *args
     )
 
 

@@ -10,7 +10,10 @@ from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
 from core.jit.emit import (
+    I8,
+    I32,
     array_field,
+    call,
     emit_gather,
     row_pointer,
 )
@@ -51,6 +54,20 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
         )
 
     return (types.void(array, row, vector), generate) if array.dtype == vector.dtype else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """Start to bring a row of `lanes` elements into the cache. The row need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        size = lanes.count * array.dtype.bitwidth // 8
+        start = row_pointer(context, builder, signature, args, ir.ArrayType(I8, size))
+        for offset in range(0, size, CACHE_LINE):
+            line = builder.gep(start, [I32(0), I32(offset)])
+            call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+
+    return types.void(array, row, lanes), generate
 
 
 @intrinsic

@@ -7,9 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from core.jit.emit import I32, call_llvm, shuffle, split
-from core.jit.vector_types import Vector
-from core.simd.lanes import INTS, INTS_IR, LANES, SHORTS
+from core.jit.emit import I32, call_llvm, split
 
 
 def _across_lanes(name: str) -> Any:
@@ -45,18 +43,6 @@ def lane_sum(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def pair_products(_: Any, a: Any, b: Any) -> Any:
-    """Return a[2i] * b[2i] + a[2i + 1] * b[2i + 1] in lane i of 16 int32."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        product = builder.mul(*(builder.sext(each, INTS_IR) for each in args))
-        even, odd = (shuffle(builder, product, product, range(i, LANES, 2)) for i in (0, 1))
-        return builder.add(even, odd)
-
-    return Vector(types.int32, LANES // 2)(SHORTS, SHORTS), generate
-
-
-@intrinsic
 def less_mask(_: Any, a: Any, b: Any) -> Any:
     """Return an unsigned integer whose bit i tells whether a[i] < b[i], for 32 or 64 integers."""
 
@@ -65,15 +51,6 @@ def less_mask(_: Any, a: Any, b: Any) -> Any:
         return builder.bitcast(compare("<", *args), ir.IntType(a.count))
 
     return types.Integer.from_bitwidth(a.count, signed=False)(a, a), generate
-
-
-@intrinsic
-def has_negative(_: Any, vector: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        signs = builder.icmp_signed("<", args[0], args[0].type(None))
-        return builder.icmp_unsigned("!=", builder.bitcast(signs, I32), I32(0))
-
-    return types.boolean(INTS), generate
 
 
 @intrinsic

@@ -73,6 +73,6 @@ def _load_rotated_avx2(builder: Any, start: Any, shift: Any) -> Any:
 
 
 def _ramps(builder: Any) -> Any:
-    """A constant table whose row r counts up from r."""
+    """Return a constant table whose row r counts up from r."""
     rows = [SHORTS_IR(list(range(first, first + LANES))) for first in range(LANES)]
     return cgutils.global_constant(builder, "ramps", ir.Constant.literal_array(rows))

@@ -28,18 +28,18 @@ def interleave(_: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def permute(_: Any, vector: Any, index: Any) -> Any:
     """Return vector[index[i]] in lane i, for int16 vectors."""
+    return vector(vector, index), lambda context, builder, _s, args: emit_permute(
+        context, builder, *args
+    )
 
-    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        is_wide = has_feature(context, "avx512bw") and has_feature(context, "avx512vl")
-        if is_wide and vector.count >= 8:
-            return _permute_avx512(builder, *args)
-        if has_feature(context, "avx2") and 16 <= vector.count <= 128:
-            return _permute_avx2(builder, *args)
-        if has_feature(context, "avx2") and vector.count == 256:
-            return _permute_halves_avx2(builder, *args)
-        return _permute_portably(builder, *args)
 
-    return vector(vector, index), generate
+def emit_permute(context: Any, builder: Any, vector: Any, index: Any) -> Any:
+    count = vector.type.count
+    if has_feature(context, "avx512bw") and has_feature(context, "avx512vl") and count >= 8:
+        return _permute_avx512(builder, vector, index)
+    if has_feature(context, "avx2") and 16 <= count <= 128:
+        return _permute_avx2(builder, vector, index)
+    return _permute_portably(builder, vector, index)
 
 
 def _permute_avx512(builder: Any, vector: Any, index: Any) -> Any:
@@ -67,7 +67,7 @@ def _permute_avx512(builder: Any, vector: Any, index: Any) -> Any:
 
 
 def _permute_avx2(builder: Any, vector: Any, index: Any) -> Any:
-    """The low bytes and the high bytes are looked up apart, in tables of 16.
+    """Look up the low bytes and the high bytes apart, in tables of 16.
 
     An index hits its own table and all before it, so each table is XORed with the one before.
     """
@@ -87,16 +87,6 @@ def _permute_avx2(builder: Any, vector: Any, index: Any) -> Any:
         planes.append(join(builder, picked))
     lanes = [i // 2 + i % 2 * count for i in range(2 * count)]
     return builder.bitcast(shuffle(builder, planes[0], planes[1], lanes), vector.type)
-
-
-def _permute_halves_avx2(builder: Any, vector: Any, index: Any) -> Any:
-    """An index byte has seven bits for the lookup, so the eighth chooses between two halves."""
-    halves, results = split(builder, vector, 128), []
-    for part in split(builder, index, 128):
-        within = builder.and_(part, part.type([127] * 128))
-        low, high = (_permute_avx2(builder, half, within) for half in halves)
-        results.append(builder.select(builder.icmp_unsigned("==", part, within), low, high))
-    return join(builder, results)
 
 
 def _permute_portably(builder: Any, vector: Any, index: Any) -> Any:

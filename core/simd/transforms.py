@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from core.jit.emit import I32, call_llvm, join, shuffle, split
+from core.jit.emit import I32, call_llvm, has_feature, join, shuffle, split
 from core.jit.vector_types import Vector
 
 
@@ -14,25 +14,26 @@ from core.jit.vector_types import Vector
 def walsh_hadamard(_: Any, vector: Any) -> Any:
     """Return the sum over a of (-1)^popcount(a & w) * vector[a] in lane w."""
 
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        size = min(vector.count, 16)
-        parts = split(builder, args[0], size)
-        for bit in (1 << i for i in range(size.bit_length() - 1)):
-            signs = parts[0].type([-1.0 if lane & bit else 1.0 for lane in range(size)])
-            partners = [lane ^ bit for lane in range(size)]
-            # Multiplying by a sign is exact, so a fused multiply-add rounds like a plain add.
-            parts = [
-                call_llvm(builder, "fmuladd", x.type, x, signs, shuffle(builder, x, x, partners))
-                for x in parts
-            ]
-        for bit in (1 << i for i in range(len(parts).bit_length() - 1)):
-            parts = [
-                builder.fsub(parts[i ^ bit], x) if i & bit else builder.fadd(x, parts[i ^ bit])
-                for i, x in enumerate(parts)
-            ]
-        return join(builder, parts)
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        size = min(vector.count, 16 if has_feature(context, "avx512f") else 8)
+        return join(builder, _butterflies(builder, split(builder, args[0], size)))
 
     return vector(vector), generate
+
+
+def _butterflies(builder: Any, registers: list[Any]) -> list[Any]:
+    """Transform each half, and then combine them. Going depth first spills the fewest registers."""
+    if half := len(registers) // 2:
+        low, high = _butterflies(builder, registers[:half]), _butterflies(builder, registers[half:])
+        pairs = [(builder.fadd(a, b), builder.fsub(a, b)) for a, b in zip(low, high, strict=True)]
+        return [each[side] for side in (0, 1) for each in pairs]
+    x, lanes = registers[0], range(registers[0].type.count)
+    for bit in (1 << i for i in range(len(lanes).bit_length() - 1)):
+        signs = x.type([-1.0 if lane & bit else 1.0 for lane in lanes])
+        partners = shuffle(builder, x, x, [lane ^ bit for lane in lanes])
+        # Multiplying by a sign is exact, so a fused multiply-add rounds like a plain add.
+        x = call_llvm(builder, "fmuladd", x.type, x, signs, partners)
+    return [x]
 
 
 @intrinsic
@@ -55,15 +56,14 @@ def high_halves(_: Any, floats: Any) -> Any:
 
 @intrinsic
 def from_high_halves(_: Any, halves: Any) -> Any:
-    """Invert `high_halves`."""
+    """Invert `high_halves`, to within 1%: the low bits of half the floats are not cleared."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         half = halves.count // 2
         pairs = builder.bitcast(args[0], ir.VectorType(I32, half))
         even = builder.shl(pairs, pairs.type([16] * half))
-        odd = builder.and_(pairs, pairs.type([-65536] * half))
         return builder.bitcast(
-            join(builder, [even, odd]), context.get_value_type(signature.return_type)
+            join(builder, [even, pairs]), context.get_value_type(signature.return_type)
         )
 
     return Vector(types.float32, halves.count)(halves), generate

@@ -32,9 +32,10 @@ class Kernel:
         messages.reset(self.q, self.state)
         self.state.syndromes[:] = syndromes(matrix, source)
 
-    def sweep(self, order, gamma, rest=0.0):
+    def sweep(self, order, gamma, rest=0.0, longest_rest=5.0, power=1.0):
+        graph, order = self.matrix.graph, order.astype(np.uint32)
         return messages.sweep(
-            self.q, self.matrix.graph, self.state, order.astype(np.uint32), gamma, rest, True
+            self.q, graph, self.state, order, gamma, rest, True, longest_rest, power
         )
 
     def to_check(self):
@@ -99,3 +100,12 @@ def test_settled_checks_rest_and_wake_again():
     counts = [kernel.sweep(order, 0.5, rest=0.7) for _ in range(40)]
     assert counts[0] == len(order)
     assert len(order) <= sum(counts[-6:]) < 4 * len(order)
+
+
+def test_a_power_scales_the_logarithms_of_what_is_sent():
+    matrix, source = small_code(16)
+    plain, soft = Kernel(matrix, source), Kernel(matrix, source)
+    plain.sweep(np.array([0]), 0.0)
+    soft.sweep(np.array([0]), 0.0, power=0.75)
+    written = matrix.graph.twin[matrix.rows == 0]
+    assert np.abs(soft.state.to_check - 0.75 * plain.state.to_check)[written].max() <= 1
