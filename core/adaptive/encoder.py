@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from core.adaptive.code import AdaptiveCode, write_segment
-from core.adaptive.flipping import PLAIN_COST, Costs, flipped_segment
+from core.adaptive.flipping import costs_of, flipped_segment
 from core.adaptive.header import Header, LogisticHeader
 from core.adaptive.header_search import TRIED_BITS, best_header
 from core.bits import Bits
@@ -51,18 +49,8 @@ class AdaptiveEncoder:
         bits = source.unpack()
         header = self.header and best_header(self.header, bits, self.tries, stop)
         if header and self.flipping:
-            costs, flipping = _costs(weights, len(bits)), self.flipping
+            costs, flipping = costs_of(weights, len(bits)), self.flipping
             info = flipped_segment(header, bits, costs, flipping.budget, flipping.decay, stop)
         else:
             info = write_segment(header, bits, stop, self.limit)
         return Bits.pack(info.view(bool)), SearchCounts()
-
-
-def _costs(weights: Weights | None, length: int) -> Costs:
-    if weights is None or not weights.any():
-        return np.full(length, PLAIN_COST, np.uint8)
-    relative = (weights / weights.max()).astype(np.float32)
-    # A mean of integers is the same on every processor.
-    mean = int((relative * 2**24).astype(np.int32).sum(dtype=np.int64)) / 2**24 / length
-    costs: Costs = np.rint(relative * np.float32(PLAIN_COST / mean)).clip(0, 255).astype(np.uint8)
-    return costs

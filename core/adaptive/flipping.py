@@ -13,21 +13,22 @@ from numpy.typing import NDArray
 from core.adaptive.code import write_segment
 from core.adaptive.header import ContextHeader, Header, LogisticHeader
 from core.adaptive.logistic_model import ONE
-from core.adaptive.patterns import MAX_DISTANCES, Patterns, counts_of, patterns_of
+from core.adaptive.patterns import MAX_DISTANCES, Counts, Patterns, counts_of, patterns_of
 from core.adaptive.scan import Scan, Unpacked
-from core.code import StopFlag
+from core.code import StopFlag, Weights
 from core.jit.decorators import hot_kernel, inline, signed, unsigned
 
 Costs = NDArray[np.uint8]
 """The distortion of flipping each bit. A bit of average weight has `PLAIN_COST`."""
 
 PLAIN_COST = 16
-_UNIT = 256  # A bit, in the integers that savings are counted in.
+BIT_UNITS = 256
+"""Code lengths and savings are integers, so many to a bit."""
 _FIRST_SLOPE, _LAST_SLOPE = 12.0, 0.5
 _BITS_PER_PATTERN = 8
 _BITS_AT_ONCE = 1 << 18
 _CUTS_TRIED, _FULL = 6, 0.998
-_CHEAP_LENGTH = _UNIT // 2  # To flip a bit that costs less hardly ever pays.
+_CHEAP_LENGTH = BIT_UNITS // 2  # To flip a bit that costs less hardly ever pays.
 _TILE = 16
 _TRUSTED_SAVING = PLAIN_COST * 3 // 4  # A blank tile still costs something, at its edges.
 
@@ -36,6 +37,17 @@ class _Draft(NamedTuple):
     bits: Unpacked
     size: float
     """An estimate in bits. It is off by a factor, which really coding a draft shows."""
+
+
+def costs_of(weights: Weights | None, length: int) -> Costs:
+    """Quantise weights of any scale, so that their mean is `PLAIN_COST`."""
+    if weights is None or not weights.any():
+        return np.full(length, PLAIN_COST, np.uint8)
+    relative = (weights / weights.max()).astype(np.float32)
+    # A mean of integers is the same on every processor.
+    mean = int((relative * 2**24).astype(np.int32).sum(dtype=np.int64)) / 2**24 / length
+    costs: Costs = np.rint(relative * np.float32(PLAIN_COST / mean)).clip(0, 255).astype(np.uint8)
+    return costs
 
 
 def flipped_segment(
@@ -70,7 +82,7 @@ def flipped_segment(
 def _slopes(decay: float) -> Iterator[int]:
     slope = _FIRST_SLOPE
     while slope > _LAST_SLOPE:
-        yield int(slope * _UNIT)
+        yield int(slope * BIT_UNITS)
         slope *= decay
 
 
@@ -104,13 +116,14 @@ def _table_drafts(
     scan = Scan.writing(header, source, keeps_errors=True).run(stop.pause)
     errors = np.abs(scan.errors).ravel()
     unlikely = np.flatnonzero(errors > ONE // 2)
-    savings = np.rint(_UNIT * np.log2(errors[unlikely] / (ONE - errors[unlikely]))).astype(np.int64)
+    logits = np.log2(errors[unlikely] / (ONE - errors[unlikely]))
+    savings = np.rint(BIT_UNITS * logits).astype(np.int64)
     yield _Draft(source, scan.end)
     for slope in slopes:
         is_flipped = savings * PLAIN_COST > slope * costs[unlikely].astype(np.int64)
         bits = source.copy()
         bits[unlikely[is_flipped]] ^= 1
-        yield _Draft(bits, max(scan.end - savings[is_flipped].sum() / _UNIT, 1))
+        yield _Draft(bits, max(scan.end - savings[is_flipped].sum() / BIT_UNITS, 1))
 
 
 def _context_drafts(
@@ -126,8 +139,7 @@ def _context_drafts(
     patterns, offsets = patterns_of(source, distances), np.array([0, *distances])
     while True:
         counts = counts_of(patterns[: len(source)], len(distances))
-        probabilities = (counts + 0.4) / (counts.sum(axis=1, keepdims=True) + 0.8)
-        lengths = np.rint(-_UNIT * np.log2(probabilities)).astype(np.int32).ravel()
+        lengths = code_lengths(counts)
         bits = patterns[: len(source)].astype(np.uint8) & np.uint8(1)
         yield _Draft(bits, int(counts.ravel() @ lengths) + 1)
         if not (slope := next(slopes, 0)):
@@ -152,14 +164,12 @@ def _sweep(
     """Flip each bit that pays. Bit k of a pattern lies `offsets[k]` back; `lengths` prices it."""
     for at in range(len(source)):
         own = signed(patterns[at])
-        saving, is_flipped = 0, own & 1 ^ signed(source[at])
+        is_flipped = own & 1 ^ signed(source[at])
         if not is_flipped and lengths[unsigned(own)] < _CHEAP_LENGTH:
             continue
-        for k in range(len(offsets)):
-            pattern = signed(patterns[unsigned(at + offsets[k])])
-            saving += lengths[unsigned(pattern)] - lengths[unsigned(pattern ^ 1 << k)]
+        saving = saving_of(patterns, offsets, lengths, at)
         if saving * PLAIN_COST > (1 - 2 * is_flipped) * slope * signed(costs[at]):
-            _flip(patterns, offsets, at)
+            flip(patterns, offsets, at)
 
 
 @hot_kernel
@@ -190,10 +200,29 @@ def _blank_tiles(
                 for row in rows:
                     for at in range(row + left, row + right):
                         if patterns[at] & 1 != fill:
-                            _flip(patterns, offsets, at)
+                            flip(patterns, offsets, at)
+
+
+def code_lengths(counts: Counts) -> NDArray[np.int32]:
+    """Return the code length of each pattern's own bit, given the counts of its context."""
+    probabilities = (counts + 0.4) / (counts.sum(axis=1, keepdims=True) + 0.8)
+    lengths: NDArray[np.int32] = np.rint(-BIT_UNITS * np.log2(probabilities)).astype(np.int32)
+    return lengths.ravel()
 
 
 @inline
-def _flip(patterns: Patterns, offsets: NDArray[np.int64], at: int) -> None:
+def saving_of(
+    patterns: Patterns, offsets: NDArray[np.int64], lengths: NDArray[np.int32], at: int
+) -> int:
+    """Return what flipping a bit saves, in its own code length and in those that it predicts."""
+    saving = 0
+    for k in range(len(offsets)):
+        pattern = signed(patterns[unsigned(at + offsets[k])])
+        saving += lengths[unsigned(pattern)] - lengths[unsigned(pattern ^ 1 << k)]
+    return saving
+
+
+@inline
+def flip(patterns: Patterns, offsets: NDArray[np.int64], at: int) -> None:
     for k in range(len(offsets)):
         patterns[unsigned(at + offsets[k])] ^= 1 << k

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from core.jit.decorators import inline, unsigned, vector_kernel
 from core.simd.lanes import LANES, AnyVector, splat
 from core.simd.memory import load_at, store
+from core.simd.reductions import less_mask
 
 Patterns = NDArray[np.int16]
 Counts = NDArray[np.int64]
@@ -74,5 +75,13 @@ def _fill(bits: NDArray[np.uint8], first: int, distances: NDArray[np.int64], out
 
 @vector_kernel
 def _count(patterns: Patterns, counts: Counts) -> None:
-    for at in range(len(patterns)):
-        counts[unsigned(patterns[unsigned(at)] & len(counts) - 1)] += 1
+    """A vector of equal patterns is counted at once, since one counter cannot be raised quickly."""
+    mask = len(counts) - 1
+    for start in range(0, len(patterns), LANES):
+        stop, first = min(start + LANES, len(patterns)), patterns[unsigned(start)]
+        is_whole = stop - start == LANES
+        if is_whole and not less_mask(splat(0), load_at(patterns, start) ^ splat(first)):
+            counts[unsigned(first & mask)] += LANES
+            continue
+        for at in range(start, stop):
+            counts[unsigned(patterns[unsigned(at)] & mask)] += 1

@@ -1,0 +1,30 @@
+"""Writes a fit as a segment of `coarse`, and moves pictures that would vanish to finer grids."""
+
+import numpy as np
+
+from core.adaptive.code import write_segment
+from core.bits import Bits
+from core.coarse.fitting import Fit, Target
+from core.coarse.header import Header
+
+_FINER = 3  # Each further grid has a step so many times smaller, down to the pixels themselves.
+
+
+def write_coarse(fit: Fit, rescues: bool) -> Bits:
+    """Return the information bits. If it `rescues`, no picture loses all its ones or zeros."""
+    pictures, _, stop = fit.target
+    numbers, members = np.zeros(len(pictures), np.uint8), np.arange(len(pictures))
+    grids, streams = [], []
+    while True:
+        vanished = fit.has_vanished & rescues
+        if not vanished.all():
+            grids.append(fit.grid)
+            streams.append(write_segment(fit.template, fit.cells[~vanished].ravel(), stop))
+        if not vanished.any():
+            break
+        members = members[vanished]
+        numbers[members] = len(grids)
+        fit = Fit(Target.of(pictures[members], None, stop), fit.step / _FINER, fit.sweeps)
+    _, height, width = pictures.shape
+    header = Header(height, width, tuple(grids), numbers, tuple(map(len, streams)))
+    return Bits.pack(np.concatenate([header.bits().unpack(), *streams]).view(bool))
