@@ -1,8 +1,10 @@
 """Estimates whether a source's bits depend on their neighbours, and their lossless size if so."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from codes.adaptive.interleaving import period_of
 from codes.adaptive.model_selection import MAX_USEFUL_SHARE, MIN_PICTURE_ROWS, ModelSelector
 from codes.adaptive.segmentation import Region, regions_of
 from codes.adaptive.templates import MARKOV_CHAIN
@@ -11,7 +13,8 @@ from core.adaptive.header import Header
 from core.container import MAX_SEGMENT_BITS
 from core.shannon import binary_entropy
 from core.source import Source
-from core.source.geometry import Geometry, Kind, Part
+from core.source.channels import planes_of
+from core.source.geometry import Geometry, Kind, Part, bit_shape, row_lengths
 
 _MIN_BITS, _MEASURED_BITS = 256, 1 << 20
 _SAMPLED_SHARE, _CHAIN_SHARE, _MEASURED_SHARE = 0.5, 0.8, 0.97
@@ -35,10 +38,11 @@ class MemoryEstimate:
     @classmethod
     def of(cls, source: Source, independent_rate: float = 1.0) -> "MemoryEstimate":
         """Select a model for each region. `independent_rate` is the entropy given the column."""
-        lengths = source.layout.row_lengths if source.layout else []
+        shape = bit_shape(source.layout)
         most = min(source.length, MAX_SEGMENT_BITS) // MIN_PICTURE_ROWS
-        rows = [length for length in lengths if 1 < length <= most]
-        regions = regions_of(source, rows)
+        rows = [each for each in row_lengths(shape) or [period_of(source)] if 1 < each <= most]
+        last_two = math.prod(shape[-2:])  # A row, if the last axis turns out to be channels.
+        regions = regions_of(source, rows + [last_two] * (len(shape) > 2 and 0 < last_two <= most))
         return cls([_modelled(source, each, rows, independent_rate) for each in regions])
 
     def measured(self, source: Source) -> "MemoryEstimate":
@@ -69,15 +73,16 @@ def _measured(source: Source, part: ModelledPart) -> ModelledPart:
     is_rough = part.has_memory and part.header != MARKOV_CHAIN and part.length <= _MEASURED_BITS
     if not is_rough:
         return part
-    size = len(write_segment(part.header, source.read(part.start, part.stop).unpack()))
+    bits = planes_of(source.read(part.start, part.stop).unpack(), part.geometry.channels)
+    size = len(write_segment(part.header, bits))
     return replace(part, exact_bits=size, least_share=_MEASURED_SHARE)
 
 
 def _modelled(
-    source: Source, region: Region, row_lengths: list[int], independent_rate: float
+    source: Source, region: Region, rows: list[int], independent_rate: float
 ) -> ModelledPart:
     plain_rate = binary_entropy(region.share_of_ones)
-    selector = ModelSelector(source, region, row_lengths, min(independent_rate / plain_rate, 1))
+    selector = ModelSelector(source, region, rows, min(independent_rate / plain_rate, 1))
     best = selector.best() if region.length >= _MIN_BITS else None
     if not best:
         return ModelledPart(region.start, region.stop, Geometry(Kind.SEQUENCE), region.length)

@@ -7,12 +7,13 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
+from codes.adaptive.interleaving import has_channels_last
 from codes.adaptive.samples import Sample
 from codes.adaptive.segmentation import Region
 from codes.adaptive.templates import MARKOV_CHAIN, WORD_BITS, of_picture, of_sequence, of_table
 from core.adaptive.header import MAX_TABLE_WIDTH, Header
 from core.source import Source
-from core.source.geometry import Geometry, Kind
+from core.source.geometry import Geometry, Kind, bit_shape
 
 MAX_USEFUL_SHARE = 0.985
 """A model is chosen only if it takes at most this share of a simpler model's size."""
@@ -46,6 +47,10 @@ class ModelSelector:
         """Return the best model, or None for fair coins. Only tall pictures are tried as tables."""
         if self.region.looks_fair and not self._shows_dependence():
             return None
+        usual, planes = self._in_its_own_order(), self._as_planes()
+        return planes if planes and planes.share < usual.share else usual
+
+    def _in_its_own_order(self) -> ModelFit:
         fits = list(islice(filter(None, map(self._as_picture, self.row_lengths)), 1))
         for width in self._table_widths:
             if not fits or self.region.length >= 16 * width**2:
@@ -72,18 +77,37 @@ class ModelSelector:
         probes = min(self.region.length // width // _ROWS_PER_PROBE + 1, _MAX_PROBES)
         return sample.has_related_columns(width, probes)
 
+    def _as_planes(self) -> ModelFit | None:
+        """Return a fit if the source is pictures whose last axis counts channels, or masks."""
+        shape, region = bit_shape(self.source.layout), self.region
+        if len(shape) < 3:
+            return None
+        height, width, channels = shape[-3:]
+        row = width * channels
+        if width < _MIN_PICTURE_WIDTH or region.length % row or region.length < _RUN * row:
+            return None
+        if not has_channels_last(self.source, region.start, region.stop, width, channels):
+            return None
+        is_stack = height * row in self.row_lengths
+        geometry = Geometry(Kind.PICTURE, width, height * is_stack, channels)
+        sample = self._sample(row, _RUN, _PICTURE_SAMPLE_BITS).planar(channels)
+        return self._picture_fit(geometry, sample)
+
     def _as_picture(self, width: int) -> ModelFit | None:
-        """Return a fit if the rows above predict a bit better than its row or its column do."""
         height = max(self.row_lengths) // width
         height *= height >= MIN_PICTURE_ROWS
         if width < _MIN_PICTURE_WIDTH or self.region.length < MIN_PICTURE_ROWS * width:
             return None
         sample = self._sample(width, 2 * (height or _RUN), _PICTURE_SAMPLE_BITS)
+        return self._picture_fit(Geometry(Kind.PICTURE, width, height), sample)
+
+    def _picture_fit(self, geometry: Geometry, sample: Sample) -> ModelFit | None:
+        """Return a fit if the rows above predict a bit better than its row or its column do."""
+        width, is_dithered = geometry.width, sample.is_dithered
         beside, above = [1, 2, 4], [width, width - 1, width + 1, 2 * width, 3 * width]
         by_row, share = sample.shares_knowing(beside + above, len(beside), len(beside + above))
         if share > _PLAINLY_BETTER * min(by_row, self.independent_share):
             return None
-        geometry, is_dithered = Geometry(Kind.PICTURE, width, height), sample.is_dithered
         headers = of_picture(geometry, self.region.length, is_dithered, sample.screen)
         if len(headers) == 1:
             return ModelFit(geometry, headers[0], share, is_dithered)

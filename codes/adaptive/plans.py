@@ -13,6 +13,7 @@ from core.bits import NO_BITS
 from core.container import MAX_SEGMENT_BITS
 from core.jobs import Job, Runner, Tally, Workload
 from core.source import Source
+from core.source.channels import CHANNEL_BITS, for_channels
 
 _DECAYS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
 _TRIES = {Effort.FAST: 0, Effort.BALANCED: 28, Effort.BEST: 80}  # Of other headers.
@@ -50,6 +51,7 @@ class AdaptivePlan(Plan):
         parts = _cut(memory, _MAX_FLIPPED_LENGTH)
         exact = cls(parts, [AdaptiveEncoder(part.header) for part in parts])
         sizes = exact._sizes(source, runner) if len(parts) > 1 else [budget]
+        budget -= CHANNEL_BITS * sum(part.geometry.channels > 1 for part in parts)
         pairs = list(zip(exact.encoders, sizes, strict=True))
         fixed = sum(size for encoder, size in pairs if not encoder.header)
         if fixed >= budget:
@@ -71,7 +73,8 @@ class AdaptivePlan(Plan):
         for part, encoder in zip(self.parts, self.encoders, strict=True):
             read_weights = source.read_weights if encoder.flipping else None
             weights = read_weights(part.start, part.stop) if read_weights else None
-            yield Job(encoder, source.read(part.start, part.stop), weights, 0, header=NO_BITS)
+            planar = for_channels(encoder, part.geometry.channels)
+            yield Job(planar, source.read(part.start, part.stop), weights, 0, header=NO_BITS)
 
     def report(self, source: Source, tally: Tally) -> Report:
         report = super().report(source, tally)

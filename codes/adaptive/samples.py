@@ -50,6 +50,12 @@ class Sample:
         )
         return cls(np.concatenate(list(pieces)).reshape(-1, width), runs)
 
+    def planar(self, channels: int) -> "Sample":
+        """Return a sample with a run for each channel of each run of this one."""
+        width = self.rows.shape[1] // channels
+        planes = self.rows.reshape(self.runs, -1, channels).transpose(0, 2, 1)
+        return Sample(planes.reshape(-1, width), self.runs * channels)
+
     @property
     def is_dithered(self) -> bool:
         changes = self.rows[:, 1:] != self.rows[:, :-1]

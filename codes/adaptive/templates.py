@@ -54,7 +54,7 @@ def of_picture(
         repeats = [pixel for period in periods for pixel in ((0, period), (period, 0))]
         far = [*_ABOVE[:3], *repeats, *_ABOVE[3 : count - 2]]
         headers.append(header(far, 3 + len(repeats)))
-    if height:
+    if height and geometry.channels == 1:
         earlier = [(height + up, left) for up, left in _AROUND]
         headers.append(header([_ABOVE[0], *earlier, *_ABOVE[1 : count - 4]], 4))
     return headers

@@ -3,7 +3,8 @@
 The rule is our own. Candidates really encode, and their measured size or loss decides. Estimates
 and rate-distortion bounds only prune those that cannot win, as in branch and bound.
 
-    rule         runs exact_candidates and then lossy_candidates at one rate, and keeps the best
+    rule         at one rate: the smallest of the exact_candidates, or else least_loss
+    least_loss   the best of the lossy_candidates, with `unweighted` and `vanishing` as safeguards
     lowest_rate  searches the rates with that rule, for `max_distortion`
     analysis     estimates the source's statistics; `selection` adds the best result so far
     caveats      words the warnings about the result

@@ -1,14 +1,16 @@
 """Statistics of a source that say which candidates may win. Each is computed on first use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from codes.adaptive.memory import MemoryEstimate
 from codes.adaptive.templates import MARKOV_CHAIN
+from codes.coarse.plans import Outlines
 from codes.shaped.bias import BiasEstimate
 from core.code import StopFlag
 from core.entropy.lossless import Zstd
 from core.lazy import lazy
 from core.source import Source
+from core.source.geometry import Kind, Stack, bit_shape
 
 _NOTABLE_MEMORY = 0.98  # Of the exact size of independent bits.
 _SAMPLED_BLOCK = 8  # One in so many.
@@ -35,6 +37,30 @@ class SourceAnalysis:
         return self.memory.measured(self.source)
 
     @lazy
+    def stack(self) -> Stack | None:
+        """The array as pictures, or None if it has under two axes or may not be modelled."""
+        shape = bit_shape(self.source.layout)
+        if len(shape) < 2 or not (self.allows_model and self.source.length):
+            return None
+        return Stack.of(shape, self.memory.share_where(lambda p: p.geometry.channels > 1) > 0.5)
+
+    @lazy
+    def outlines(self) -> Outlines | None:
+        """The outlines of the masks, or None unless the source is mostly pictures of areas."""
+        if not (self.has_memory and (stack := self.stack)):
+            return None
+        share = self.memory.share_where(
+            lambda part: part.geometry.kind is Kind.PICTURE and not part.is_dithered
+        )
+        return Outlines.of(self.source, stack) if share > 0.5 else None
+
+    def without_weights(self) -> "SourceAnalysis":
+        """Return the analysis of the same bits unweighted, with all that is computed so far."""
+        other = SourceAnalysis(self.source, self.allows_model)
+        vars(other).update(vars(self), source=replace(self.source, read_weights=None))
+        return other
+
+    @lazy
     def zstd_bits(self) -> float:
         """The estimated size under Zstandard, which is small where the source repeats itself."""
         zstd, length, seen, packed = Zstd(), self.source.length, 0, 0
@@ -43,6 +69,10 @@ class SourceAnalysis:
             seen += len(block)
             packed += len(zstd.encode(block, None, 0, StopFlag())[0])
         return length * packed / (seen or 1)
+
+    @property
+    def has_slices(self) -> bool:
+        return len(bit_shape(self.source.layout)) > 2
 
     @property
     def has_bias(self) -> bool:

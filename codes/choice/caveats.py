@@ -11,6 +11,7 @@ from core.entropy.lossless import Zstd
 from core.errors import Caveat, InvalidInputError
 from core.jobs import Outcome, Runner, Work, Workload
 from core.source import Source
+from core.source.geometry import bit_shape, row_lengths
 
 _ESTIMATE_MARGIN = 1.15  # More than an estimate from samples falls short by.
 _SHORT_BITS = 1 << 19
@@ -21,7 +22,7 @@ def caveats_of(analysis: SourceAnalysis, report: Report) -> tuple[Caveat, ...]:
     source = analysis.source
     if not report.tally.flips:
         return (*source.caveats, *source.caveats_if_exact)
-    return (*source.caveats, *source.caveats_if_lossy, *_losses(analysis, report))
+    return (*source.caveats, *source.caveats_if_lossy, *report.caveats, *_losses(analysis, report))
 
 
 def refusing_loss(runner: Runner, structure: str) -> Runner:
@@ -75,7 +76,7 @@ def _losses(analysis: SourceAnalysis, report: Report) -> Iterator[Caveat]:
 
 def _fits_exactly(source: Source, budget: int) -> bool:
     """Most long sources are ruled out by as much of their start as the budget would store."""
-    row = max(source.layout.row_lengths, default=8) if source.layout else 8
+    row = max(row_lengths(bit_shape(source.layout)), default=8)
     start = replace(source, length=min((budget // row + 1) * row, source.length))
     parts = (start, source) if source.length > _SHORT_BITS else (source,)
     return _zstd_fits(source, budget) or all(_model_fits(each, budget) for each in parts)

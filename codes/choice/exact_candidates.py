@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from codes.adaptive.plans import AdaptivePlan
 from codes.choice.analysis import SourceAnalysis
-from codes.choice.selection import ExactSelection
+from codes.choice.selection import MIN_FAMILY_RATE, ExactSelection
 from codes.options import EXACT, Effort
 from codes.running.plan import Plan, Stretch, StretchPlan
 from codes.shaped.plans import ExactPlan
@@ -12,6 +12,7 @@ from core.code import Encoder
 from core.entropy.lossless import Lzma, Zstd
 
 _THOROUGH_LEVEL = 19
+_FAR_BELOW = 0.65
 # What a slow packer is hoped to gain over Zstandard's quick level, with repeats and without.
 _GAIN_ON_REPEATS, _GAIN_OTHERWISE = 2, 1.25
 
@@ -46,6 +47,8 @@ def adaptive_contexts(selection: ExactSelection) -> Iterator[Plan]:
     analysis, limit = selection.analysis, selection.limit
     if not analysis.has_memory or analysis.memory.least_bits > limit:
         return
+    if limit < _FAR_BELOW * analysis.memory.exact_bits and _has_ordinary_outlines(selection):
+        return  # To make sure would take as long as the coarse grid does.
     is_likely = analysis.memory.exact_bits <= limit or selection.effort is Effort.BEST
     if is_likely or analysis.measured_memory.least_bits <= limit:
         yield AdaptivePlan.exact(analysis.memory, selection.effort, limit)
@@ -60,6 +63,17 @@ def thorough_zstandard(selection: ExactSelection) -> Iterator[Plan]:
     """Yield Zstandard's slow level if nothing else fits. It seldom beats xz."""
     if not selection.best and _slow_packer_may_win(selection):
         yield packed_by(Zstd(_THOROUGH_LEVEL), selection.analysis.source.length)
+
+
+def _has_ordinary_outlines(selection: ExactSelection) -> bool:
+    """Return whether the length of the outlines also puts the limit out of reach."""
+    analysis = selection.analysis
+    if (
+        selection.effort is Effort.BEST
+        or selection.limit >= MIN_FAMILY_RATE * analysis.source.length
+    ):
+        return False
+    return analysis.outlines is not None and selection.limit < analysis.outlines.length
 
 
 def _slow_packer_may_win(selection: ExactSelection) -> bool:

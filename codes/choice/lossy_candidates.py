@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 from codes.adaptive.plans import AdaptivePlan
 from codes.choice.analysis import SourceAnalysis
-from codes.choice.selection import LossySelection
+from codes.choice.selection import MIN_FAMILY_RATE, LossySelection
+from codes.coarse.plans import CoarsePlan
 from codes.options import Effort
 from codes.passes.plans import PassesPlan
-from codes.running.plan import Plan
+from codes.running.plan import Plan, Report
 from codes.shaped.plans import ConstantPlan, LossyPlan
+from core.coarse.encoder import Limit, usual_bits
 from core.shannon import binary_entropy, shannon_distortion
 from core.source.geometry import Kind
 
@@ -21,15 +23,23 @@ _BOUND_SLACK = 0.04  # Real codes are not all equally far from their bounds.
 # passes no longer do. In between both run, if the effort allows it.
 _DITHER_CROSSOVER, _PRINT_CROSSOVER = (0.45, 0.48), (0.62, 0.72)
 _TEXTURE_CROSSOVER, _OTHER_CROSSOVER = (0.8, 0.92), (0.92, 1.02)
+# Beyond these, the outlines are ragged or the rate is near to exact, and other codes may win.
+_SMOOTH_SLACK, _MAX_BITS_PER_SIDE, _COARSE_HEADER_BITS = 1.5, 0.85, 256
 _PRINT_RATE = 0.3  # A picture that takes less is mostly blank, with clean edges.
 _BITS_PER_GOOD_FLIP, _BITS_PER_GOOD_DITHERED_FLIP = 2.5, 1.5
 # Of the exact size: by a sample, which is too short to show all, and as measured.
 _MIN_SAMPLED_GAIN, _MIN_GAIN = 0.06, 0.1
 
 
+def coarse_grid(selection: LossySelection) -> Iterator[Plan]:
+    """Yield the coarse grid, for masks. At higher rates, passes do better."""
+    if selection.rate < MIN_FAMILY_RATE and (outlines := selection.analysis.outlines):
+        yield CoarsePlan(outlines, Limit.BITS, selection.budget, selection.effort)
+
+
 def bit_flipping(selection: LossySelection) -> Iterator[Plan]:
     """Yield the adaptive coder with greedy flipping, if the budget is near the lossless size."""
-    if not selection.analysis.has_memory:
+    if not selection.analysis.has_memory or _coarse_suffices(selection):
         return
     low, high = _crossover(selection)
     if selection.budget < low * selection.analysis.memory.least_bits:
@@ -45,7 +55,7 @@ def bit_flipping(selection: LossySelection) -> Iterator[Plan]:
 def passes(selection: LossySelection) -> Iterator[Plan]:
     """Yield the hierarchical trellis code, for a source with memory."""
     analysis, effort = selection.analysis, selection.effort
-    if not analysis.has_memory or _flipping_has_won(selection):
+    if not analysis.has_memory or _coarse_suffices(selection) or _flipping_has_won(selection):
         return
     if effort is Effort.FAST and _gains_little(analysis):
         return
@@ -58,14 +68,17 @@ def passes(selection: LossySelection) -> Iterator[Plan]:
 
 def biased_bits(selection: LossySelection) -> Iterator[Plan]:
     """Yield the shaped code, for independent bits that are not fair coins."""
-    if _bias_may_win(selection):
+    if not _coarse_suffices(selection) and _bias_may_win(selection):
         yield from _shaped(selection)
 
 
 def family_codes(selection: LossySelection) -> Iterator[Plan]:
     """Yield the codes for fair coins: those of the family that was named, or of the default."""
-    if not _beats_any_fair_code(selection):
-        yield from selection.family_plans
+    if selection.family_plans:
+        yield from () if _beats_any_fair_code(selection) else selection.family_plans
+    elif not selection.best:  # At the lowest rates, the shaped trellis takes fair coins too.
+        is_mostly_ones = 2 * selection.analysis.bias.ones > selection.source.length
+        yield next(_shaped(selection), ConstantPlan(selection.source.length, int(is_mostly_ones)))
 
 
 def constant_fallback(selection: LossySelection) -> Iterator[Plan]:
@@ -74,6 +87,20 @@ def constant_fallback(selection: LossySelection) -> Iterator[Plan]:
     if selection.analysis.allows_model and best and best.loss > best.constant_loss:
         yield ConstantPlan(selection.source.length, best.likelier_bit)
         yield from _shaped(selection)
+
+
+def coarse_has_won(analysis: SourceAnalysis, effort: Effort, report: Report) -> bool:
+    """Return whether the coarse grid did as well as on smooth masks, where passes do no better."""
+    if not analysis.outlines or effort is Effort.BEST:
+        return False
+    outline, tally = analysis.outlines.length, report.tally
+    usual = min(_SMOOTH_SLACK * usual_bits(outline, tally.flips), _MAX_BITS_PER_SIDE * outline)
+    return tally.info_length <= usual + _COARSE_HEADER_BITS
+
+
+def _coarse_suffices(selection: LossySelection) -> bool:
+    best, is_low = selection.best, selection.rate < MIN_FAMILY_RATE
+    return bool(best and is_low and coarse_has_won(selection.analysis, selection.effort, best))
 
 
 def _gains_little(analysis: SourceAnalysis) -> bool:

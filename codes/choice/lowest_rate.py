@@ -1,44 +1,83 @@
-"""Finds the lowest rate on offer that meets `max_distortion`, by galloping search from a guess."""
+"""Finds the lowest rate on offer that meets `max_distortion`, by galloping search from a guess.
+
+Below rate 0.1 a sparse source could meet a loose bound by vanishing, so there an answer must also
+keep every slice, and half of the rarer bits.
+"""
 
 import bisect
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 
 from codes.choice.exact_candidates import packed_by
-from codes.choice.lossy_candidates import SHORT_BITS
-from codes.choice.rule import Choice, least_loss
+from codes.choice.least_loss import least_loss
+from codes.choice.lossy_candidates import SHORT_BITS, coarse_has_won
+from codes.choice.rule import Choice
+from codes.choice.selection import MIN_FAMILY_RATE
+from codes.coarse.plans import CoarsePlan
 from codes.running.attempts import Attempts
 from codes.running.plan import Report
+from core.coarse.encoder import Limit, usual_bits
 from core.entropy.lossless import Stored
 from core.errors import TooLargeError
 from core.shannon import binary_entropy
 
+_LOW_RATES = [Fraction(f"{0.1 * 0.93**k:.2g}") for k in range(1, 74)]  # Down to 0.0005.
 _LUCKY_BITS = 512  # Beyond so many, a lossy code does not happen to flip nothing.
+_MIN_KEPT = 0.25  # Of the exact size, in a first guess.
 _SHARE_OF_THE_BOUND = 0.7  # A distortion D could save H(D) bits, but with memory saves less.
 
 
 def within_bound(choice: Choice, bound: float, attempts: Attempts) -> Report:
     """Return the answer at the lowest rate that meets the bound, or else a lossless one."""
-    length, rates = attempts.source.length, choice.planner.rates
+    options, length, rates = choice.options, attempts.source.length, choice.planner.rates
     if not rates:
         choice.planner.plan(Fraction(1, 2), length)  # Raises, and names the nearest keys.
+    if options.allows_model and length > SHORT_BITS:
+        rates = sorted({*_LOW_RATES, *rates})
     if bound * length < 1 and length > _LUCKY_BITS:
         rates = []
-    exact = choice.smallest_exact(length, attempts) if choice.options.names_no_code else None
-    if exact:
+    best = _on_a_coarse_grid(choice, bound, attempts) if rates else None
+    if best and coarse_has_won(choice.analysis, options.effort, best):
+        rates = []
+    if options.names_no_code:
+        best = choice.smallest_exact(length, attempts, best=best)
+    if best:
         # `auto` would refuse to flip the bits of a file, and need not if the file shrinks.
-        is_fragile = choice.options.is_auto and attempts.source.structure
-        rates = [] if is_fragile else [r for r in rates if r * length < exact.tally.info_length]
-    report = _lowest_lossy(choice, rates, bound, attempts) or exact
-    if not (report or choice.options.names_no_code):
-        report = choice.smallest_exact(length, attempts)
-    return report or attempts.finish(packed_by(Stored(), length))
+        is_fragile = options.is_auto and attempts.source.structure
+        rates = [] if is_fragile else [r for r in rates if r * length < best.tally.info_length]
+    best = _lowest_lossy(choice, rates, bound, attempts, best) or best
+    if not (best or options.names_no_code):
+        best = choice.smallest_exact(length, attempts)
+    return best or attempts.finish(packed_by(Stored(), length))
+
+
+def _on_a_coarse_grid(choice: Choice, bound: float, attempts: Attempts) -> Report | None:
+    """Encode masks straight to the bound, which this code can do without a search of rates."""
+    analysis, length = choice.analysis, attempts.source.length
+    if not analysis.outlines:
+        return None
+    rare = min(analysis.bias.ones, length - analysis.bias.ones)
+    flips = min(int(bound * length), rare // 2)
+    if usual_bits(analysis.outlines.length, flips) > MIN_FAMILY_RATE * length:
+        return None
+    plan = CoarsePlan(analysis.outlines, Limit.FLIPS, flips, choice.options.effort)
+    with suppress(TooLargeError):
+        return attempts.run(plan, lambda tally: tally.flips / length > bound)
+    return None
+
+
+def _is_useless(report: Report) -> bool:
+    """Return whether slices vanished, or most bits of the rarer value did."""
+    tally = report.tally
+    lost_zeros, zeros = tally.flips - tally.lost_ones, tally.length - tally.ones
+    return bool(report.caveats) or 2 * tally.lost_ones > tally.ones or 2 * lost_zeros > zeros
 
 
 def _lowest_lossy(
-    choice: Choice, rates: list[Fraction], bound: float, attempts: Attempts
+    choice: Choice, rates: list[Fraction], bound: float, attempts: Attempts, held: Report | None
 ) -> Report | None:
-    """Return the best lossy answer within the bound. If none is, leave the output as it was."""
+    """Return the best lossy answer within the bound. If none beats `held`, leave the output."""
     is_guessed = attempts.source.length > SHORT_BITS or choice.analysis.has_memory
     guess = _first_guess(choice, rates, bound, attempts) if is_guessed and rates else 0
     best = None
@@ -52,9 +91,11 @@ def _lowest_lossy(
                 if index >= guess and not best:
                     raise
                 return False
-            if report:
+            if not report or (rates[index] < MIN_FAMILY_RATE and _is_useless(report)):
+                return False
+            if not held or report.tally.info_length < held.tally.info_length:
                 best = attempts.adopt(trial, report)
-        return report is not None
+        return True
 
     if is_guessed:
         _search_from(max(guess - 1, 0), len(rates), is_enough)
@@ -69,11 +110,15 @@ def _first_guess(choice: Choice, rates: list[Fraction], bound: float, attempts: 
     if analysis.has_memory:
         saved = _SHARE_OF_THE_BOUND * binary_entropy(min(bound, 0.5))
         least = analysis.measured_memory.exact_bits / attempts.source.length - saved
+        least = max(least, _MIN_KEPT * analysis.measured_memory.exact_bits / attempts.source.length)
         return min(bisect.bisect_left(rates, least) + 1, len(rates))
 
     def looks_enough(rate: Fraction) -> bool:
-        if analysis.has_bias and analysis.bias.bound(float(rate)) <= bound:
+        is_low = rate < MIN_FAMILY_RATE and choice.options.allows_model
+        if (analysis.has_bias or is_low) and analysis.bias.bound(float(rate)) <= bound:
             return True
+        if is_low:
+            return False
         return attempts.sample_distortion(choice.planner.plan(rate, SHORT_BITS)) <= bound
 
     return bisect.bisect_left(rates, True, key=looks_enough)

@@ -8,7 +8,11 @@ from codes.choice.analysis import SourceAnalysis
 from codes.options import Effort
 from codes.running.attempts import Attempts
 from codes.running.plan import Plan, Report
+from codes.shaped.plans import ConstantPlan
 from core.source import Source
+
+MIN_RATE, MIN_FAMILY_RATE = Fraction(1, 10_000), Fraction(1, 10)
+"""Between the two, only the models have codes."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class LossySelection:
     effort: Effort
     rate: Fraction
     family_plans: Sequence[Plan]
-    """The plans of the codes for fair coins, such as RBP. They always give an answer."""
+    """The plans of the codes for fair coins, such as RBP. Below their rates there are none."""
     margin: float
     """A model must have less than this share of the family's loss."""
     attempts: Attempts
@@ -46,7 +50,8 @@ class LossySelection:
 
     @property
     def family_seconds(self) -> float:
-        return self.family_plans[0].workload().seconds
+        plans = self.family_plans or [ConstantPlan(self.source.length, 0)]
+        return plans[0].workload().seconds
 
     @property
     def optional_attempts(self) -> Attempts:

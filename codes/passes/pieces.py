@@ -29,7 +29,8 @@ def pieces_of(part: Part) -> list[Part]:
 def bands_of(piece: Part, subsampling: int) -> list[tuple[int, int]]:
     """Return evenly spaced spans with about one bit in `subsampling`, or all of a small piece."""
     unit, spacing = piece.geometry.unit, piece.length // _BANDS
-    least = max(_MIN_BAND_BITS, _MIN_BAND_ROWS[piece.geometry.kind] * piece.geometry.width)
+    row = piece.geometry.width * piece.geometry.channels
+    least = max(_MIN_BAND_BITS, _MIN_BAND_ROWS[piece.geometry.kind] * row)
     size = -(-max(spacing // subsampling, least) // unit) * unit
     if size + unit > spacing:
         return [(piece.start, piece.stop)]

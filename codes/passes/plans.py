@@ -23,6 +23,7 @@ from core.passes.encoder import MIN_BUDGET, PassesEncoder
 from core.passes.pass_state import PassesParameters
 from core.passes.slope import RateEstimate, first_slope, kept_share, steeper, weight_counts
 from core.source import Source
+from core.source.channels import CHANNEL_BITS, for_channels
 from core.source.geometry import Kind, Part
 
 PARAMETERS = {
@@ -68,6 +69,7 @@ class PassesPlan(Plan):
         pieces = [piece for part in parts for piece in pieces_of(part)]
         # One model comes out of the 256 bits that the bound on the size has to spare.
         budget = int(rate * source.length) + MIN_BUDGET
+        budget -= CHANNEL_BITS * sum(piece.geometry.channels > 1 for piece in pieces)
         if not pieces or budget < MIN_BUDGET * len(pieces):
             return None
         counts = reduce(np.add, (_weight_counts(source, piece) for piece in pieces))
@@ -100,11 +102,13 @@ class PassesPlan(Plan):
         for piece, budget in zip(self.pieces, self.budgets, strict=True):
             span = piece.start, piece.stop
             weights = source.read_weights(*span) if source.read_weights else None
-            encoder = self._encoder(piece, budget)
+            encoder = for_channels(self._encoder(piece, budget), piece.geometry.channels)
             yield Job(encoder, source.read(*span), weights, 0, header=NO_BITS)
 
     def _encoder(self, piece: Part, budget: int) -> PassesEncoder:
-        return PassesEncoder(piece.geometry, self.parameters, budget, self.slope)
+        return PassesEncoder(
+            piece.geometry.planar(piece.length), self.parameters, budget, self.slope
+        )
 
 
 def _probed(

@@ -13,6 +13,7 @@ from core.passes.encoder import PassesEncoder
 from core.passes.pass_state import PassesParameters
 from core.passes.slope import RateEstimate
 from core.source import Source
+from core.source.channels import planar
 from core.source.geometry import Part
 
 
@@ -54,7 +55,7 @@ class Probing:
         length, seconds = 0, 0.0
         for piece in self.pieces:
             size = sum(stop - start for start, stop in bands_of(piece, self.subsampling))
-            length, seconds = length + size, seconds + self._encoder(piece, 1).seconds(size)
+            length, seconds = length + size, seconds + self._encoder(piece, size, 1).seconds(size)
         return Workload(length, seconds)
 
     def estimates(self, source: Source, runner: Runner, slope: float) -> list[RateEstimate]:
@@ -62,11 +63,12 @@ class Probing:
         with closing(runner(jobs, self.workload())) as outcomes:
             return [each.estimate for each in outcomes if isinstance(each, _ProbeOutcome)]
 
-    def _encoder(self, piece: Part, slope: float) -> PassesEncoder:
-        return PassesEncoder(piece.geometry, self.parameters, 0, slope)
+    def _encoder(self, piece: Part, length: int, slope: float) -> PassesEncoder:
+        return PassesEncoder(piece.geometry.planar(length), self.parameters, 0, slope)
 
     def _job(self, source: Source, piece: Part, slope: float) -> _Probe:
         bands, read_weights = bands_of(piece, self.subsampling), source.read_weights
         sample = Bits.join([source.read(*band) for band in bands])
         weights = np.concatenate([read_weights(*band) for band in bands]) if read_weights else None
-        return _Probe(self._encoder(piece, slope), sample, weights, piece.length)
+        encoder = self._encoder(piece, len(sample), slope)
+        return _Probe(encoder, *planar(sample, weights, piece.geometry.channels), piece.length)

@@ -98,7 +98,7 @@ class RbpPlanner(Planner):
         return UnknownCodeError(
             f"there is no code with q={q}, rate={format_rate(rate)}{f', n={n}' if n else ''}. The"
             f" nearest are {listed}. With family=auto, or no family, q and n, any rate from"
-            " 0.1 to 0.9 works, and"
+            " 0.0001 to 0.9 works, and"
             " `nearcode codes build` makes any RBP code",
             [{"q": key[0], "rate": float(key[1]), "n": key[2]} for key in nearest],
         )

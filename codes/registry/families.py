@@ -10,24 +10,20 @@ from codes.rbp import family as rbp
 from codes.trellis import family as trellis
 from codes.vector import family as vector
 from core.adaptive.code import AdaptiveCode
+from core.coarse.code import CoarseCode
 from core.code import Code
 from core.entropy.lossless import Lzma, Stored, Zstd
+from core.entropy.patches import PatchedCode
 from core.passes.code import PassesCode
 from core.regions.code import RegionsCode
 from core.shaped.code import ShapedCode
+from core.source.channels import PlanarCode
 
-BUILT_IN: dict[str, Code] = {
-    code.id: code
-    for code in (
-        Stored(),
-        Zstd(),
-        Lzma(),
-        ShapedCode(),
-        AdaptiveCode(),
-        PassesCode(),
-        RegionsCode(),
-    )
-}
+_FOR_PICTURES: list[Code] = [AdaptiveCode(), PassesCode(), CoarseCode()]
+_FOR_PICTURES += [PlanarCode(code) for code in _FOR_PICTURES]
+_CODES: list[Code] = [Stored(), Zstd(), Lzma(), ShapedCode(), RegionsCode(), *_FOR_PICTURES]
+_CODES += [PatchedCode(code) for code in _FOR_PICTURES]
+BUILT_IN = {code.id: code for code in _CODES}
 """Codes that the format itself defines. They have no fixed rate, so they are not listed."""
 
 

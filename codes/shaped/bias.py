@@ -12,6 +12,7 @@ from core.container import MAX_SEGMENT_BITS
 from core.lazy import lazy
 from core.shaped.model import MAX_CELLS, ClassCounts, Model, estimate
 from core.source import Source
+from core.source.geometry import bit_shape, row_lengths
 
 _READ_BITS = 1 << 20  # A bit of the source may be a float of 16 bytes.
 _EVIDENCE_BITS = 8  # With the 24 of a class, fair coins get a model about once in 10^10 sources.
@@ -19,7 +20,7 @@ _EVIDENCE_BITS = 8  # With the 24 of a class, fair coins get a model about once 
 
 def segment_models(source: Source) -> Iterator[tuple[int, int, Model]]:
     """Yield each segment's start, stop and model. A segment holds whole rows."""
-    rows = [row for row in (source.layout.row_lengths if source.layout else []) if row <= MAX_CELLS]
+    rows = [row for row in row_lengths(bit_shape(source.layout)) if row <= MAX_CELLS]
     size = MAX_SEGMENT_BITS - MAX_SEGMENT_BITS % max(rows, default=1)
     for start in range(0, source.length, size):
         stop = min(start + size, source.length)
@@ -47,6 +48,10 @@ class BiasEstimate:
     @property
     def exact_bits(self) -> float:
         return sum(totals.exact_bits for totals in self.segments)
+
+    @property
+    def ones(self) -> int:
+        return sum(int(totals.ones.sum()) for totals in self.segments)
 
     @property
     def finds_structure(self) -> bool:

@@ -66,7 +66,7 @@ def _biased(effort: Effort) -> None:
 
 
 def _with_memory(effort: Effort) -> None:
-    """Compress a picture of blobs, and a table whose columns are noisy copies of a few."""
+    """Compress a picture of blobs, a table of noisy copies of a few columns, and a mask."""
     picture = np.kron(_coins(16, 24), np.ones((4, 4), bool)) ^ _coins(64, 96, ones=0.03)
     noise = _coins(600, 24, ones=0.05)[300:]
     table = _coins(300, 6)[:, np.random.default_rng(0).integers(6, size=24)] ^ noise
@@ -74,6 +74,8 @@ def _with_memory(effort: Effort) -> None:
         _round_trip(bits, Options(max_distortion=0, effort=effort))
         for rate, is_weighted in (Fraction(1, 10), False), (Fraction(3, 10), True):
             _round_trip(bits, Options(Family.AUTO, rate=rate, effort=effort), is_weighted)
+    disc = np.hypot(*np.ogrid[-40:40, -40:40]) < 30
+    _round_trip(disc, Options(Family.AUTO, max_distortion=0.02, effort=effort))
 
 
 def _rows(count: int, dimensions: int = 8) -> NDArray[np.float32]:

@@ -54,6 +54,10 @@ SPOTS = drawn(blobs, (21, 30))
 CLASSES = np.digitize(drawn(smooth_noise, (4, 24, 30), 4), [-0.5, 0, 0.7])
 REGIONS = np.random.default_rng(0).permutation(300).reshape(15, 20).repeat(3, 0).repeat(4, 1)
 EXACTLY = {"max_distortion": 0}
+SMOOTH = np.stack([smooth_noise(np.random.default_rng(i), (67, 80), 7) > 0.3 for i in range(3)])
+TEXTURES = np.stack([blobs(np.random.default_rng(i), (67, 80), 1) for i in range(3)])
+DOTS = np.zeros((2, 67, 80), bool)
+DOTS[0, 5, 7] = DOTS[1, 41:43, 61:64] = True
 CASES = {
     **{f"rbp-q{q}": (random_bytes(1763, q), {"q": q}) for q in (2, 4, 16, 64, 256)},
     **{f"rbp-q{q}": (random_bytes(125, q), {"q": q}) for q in OWN_FIELDS},
@@ -108,6 +112,14 @@ CASES = {
     ),
     "picture-tiff": (saved([SPOTS, ~SPOTS, SPOTS.T.copy()], "TIFF", dpi=(204, 196)), {"rate": 0.3}),
     "picture-pbm": (saved(SPOTS, "PPM"), EXACTLY),
+    "coarse-mask": (npy(SMOOTH[0]), {"max_distortion": 0.01}),
+    "coarse-grids": (npy(np.concatenate([SMOOTH, DOTS])), {"max_distortion": 0.02}),
+    "coarse-film": (npy(drawn(smooth_noise, (20, 45, 50), 4) > 0), {"rate": 0.04}),
+    "coarse-planar": (npy(SMOOTH.transpose(1, 2, 0).copy()), {"max_distortion": 0.03}),
+    "adaptive-planar": (npy(SMOOTH.transpose(1, 2, 0).copy()), EXACTLY),
+    "passes-planar": (npy(TEXTURES.transpose(1, 2, 0).copy()), {"rate": 0.15}),
+    "passes-patched": (npy(np.concatenate([TEXTURES, DOTS])), {"rate": 0.15}),
+    "passes-planar-patched": (npy(np.dstack([*TEXTURES, DOTS[0]])), {"rate": 0.2}),
     "stored": (random_bytes(40), {"max_distortion": 0}),
     "empty": (b"", {}),
 }

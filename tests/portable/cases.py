@@ -73,6 +73,7 @@ WITH_MEMORY = {
     "picture": blobs(np.random.default_rng(0), (64, 96)),
     "table": related_columns(np.random.default_rng(0), 300, 32),
 }
+DISCS = np.hypot(*np.ogrid[-40:40, -45:45]) < np.reshape([22.5, 30.5, 37.5], (3, 1, 1))
 CASES = {
     **{
         name + "-weighted" * is_weighted: partial(fair, length, is_weighted, **options)
@@ -88,6 +89,7 @@ CASES = {
             ("passes", "passes", {"rate": 0.25}),
         ]
     },
+    "coarse": partial(array, DISCS, "coarse", family="auto", max_distortion=0.02),
     "thinned-picture": flipped,
     "vector-fitted": partial(
         array, rows(50, 16), family="vector", code=REGISTRY.find("vector")[0].id

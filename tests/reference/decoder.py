@@ -11,11 +11,12 @@ import zlib
 
 import zstandard
 
-from tests.reference import adaptive, ldgm, passes, rbp, regions, shaped, trellis, vector
+from tests.reference import adaptive, coarse, ldgm, passes, rbp, regions, shaped, trellis, vector
 from tests.reference.bits import to_bytes, to_text
 
 FAMILIES = {
     "adaptive": adaptive,
+    "coarse": coarse,
     "passes": passes,
     "rbp": rbp,
     "regions": regions,
@@ -39,6 +40,13 @@ DTYPES = [
 
 
 def decode_segment(code, info, length, get):
+    if code.endswith("-patched"):
+        return patched(code.removesuffix("-patched"), info, length, get)
+    if code.endswith("-planar"):
+        channels = int(info[:16], 2)
+        planes = decode_segment(code.removesuffix("-planar"), info[16:], length, get)
+        size = length // channels
+        return "".join(planes[i % channels * size + i // channels] for i in range(length))
     if code == "stored":
         return info
     if code == "lzma":
@@ -50,6 +58,16 @@ def decode_segment(code, info, length, get):
         )
         return to_text(reader.read())[:length]
     return FAMILIES[code.split("-")[0]].decode(code, info, length, get)
+
+
+def patched(code, info, length, get):
+    stream = shaped.Stream(info)
+    gaps = [passes.number(stream, 0) for _ in range(passes.number(stream, 0))]
+    bits, position = list(decode_segment(code, info[stream.at :], length, get)), -1
+    for gap in gaps:
+        position += gap + 1
+        bits[position] = "10"[int(bits[position])]
+    return "".join(bits)
 
 
 def carrying(file, get):
