@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from codes.operations.decompress import CodeLookup, coded_rows
-from codes.operations.rows import check_coded
+from codes.operations.rows import check_coded, coded_rows_of
 from codes.options import DEFAULT_K, Metric
 from codes.search.ranking import Ranking, rank
 from codes.search.shortlists import rank_candidates, rank_shortlists
@@ -67,11 +67,11 @@ def search_array(
 ) -> Ranking:
     """Search an array of bare rows. Unless `per_query`, all of its leading axes are pooled."""
     check_coded(rows, code.size)
+    if per_query and candidates is not None:
+        raise InvalidInputError("give either per_query or candidates: each names the shortlists")
     if per_query:
-        refuse_candidates(candidates)
-        return search_per_query(
-            code, rows.read(0, rows.size).reshape(rows.shape), queries, k, metric
-        )
+        stack = coded_rows_of(rows, code.size).reshape(rows.shape)
+        return search_per_query(code, stack, queries, k, metric)
     step = _PIECE_ROWS * code.size
     pieces = (
         rows.read(start, min(start + step, rows.size)).reshape(-1, code.size)
@@ -86,11 +86,6 @@ def search_array(
         )
         return replace(ranking, caveats=(Caveat("shortlists_pooled", message),))
     return ranking
-
-
-def refuse_candidates(candidates: object) -> None:
-    if candidates is not None:
-        raise InvalidInputError("give either per_query or candidates: each names the shortlists")
 
 
 def metric_of(code: RowCode, given: Metric | None) -> Metric:

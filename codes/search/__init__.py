@@ -1,1 +1,4 @@
-"""Ranking compressed rows against queries, and measuring how well that goes at each size."""
+"""Exhaustive nearest-neighbour search on compressed rows, by asymmetric distances.
+
+Queries stay floats. `ranking` streams all rows past them, and `shortlists` gives each its own.
+"""

@@ -20,8 +20,8 @@ from codes.options import Metric
 from core.errors import Caveat, InvalidInputError
 from core.simd.lanes import LANES
 from core.stopping import checkpoint
-from core.vector.pair_costs import COSINE, DOT, L2, PairCosts, Reals, Scorable
-from core.vector.row_code import Coded, RowCode, Rows, Scores, row_norms, row_sums
+from core.vector.pair_costs import COSINE, DOT, L2, PairCosts, Scorable
+from core.vector.row_code import Coded, Reals, RowCode, Rows, Scores, row_norms, row_sums
 from core.vector.top_k import TopK
 
 _VALUES_AT_ONCE = 1 << 19
@@ -37,7 +37,7 @@ class Ranking:
     """A row for each query, best first. Of equal scores, the earlier row comes first."""
 
     indices: NDArray[np.int64]
-    scores: NDArray[np.float64]
+    scores: Reals
     metric: Metric = Metric.COSINE
     caveats: tuple[Caveat, ...] = ()
 
@@ -97,7 +97,7 @@ def rows_at_once(queries: int, dimensions: int) -> int:
     return max(rows // LANES, 1) * LANES
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Floats:
     """Stands in for the code of rows that were never compressed."""
 

@@ -20,9 +20,8 @@ from core.simd.arithmetic import to_float64
 from core.simd.lanes import LANES, lane_numbers
 from core.simd.memory import load
 from core.simd.reductions import lane_sum
-from core.vector.row_code import Rows, Scores, read_only
+from core.vector.row_code import Reals, Rows, Scores, read_only
 
-Reals = NDArray[np.float64]
 COSINE, DOT, L2 = range(3)
 _NEARLY_PARALLEL = 0.995  # A cosine.
 
@@ -30,8 +29,7 @@ _NEARLY_PARALLEL = 0.995  # A cosine.
 class Scorable(Protocol):
     """What ranking needs of a `RowCode`."""
 
-    @property
-    def dimensions(self) -> int: ...
+    dimensions: int
 
     def decode_rows(self, rows: Any) -> Rows: ...
 

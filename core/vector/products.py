@@ -7,7 +7,7 @@ of the left one stay in registers. Floats take part in fixed point, as two int16
 [[12], [34]]
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,9 @@ from core.jit.decorators import hot_kernel, inline, vector_kernel
 from core.simd.lanes import LANES, splat
 from core.simd.memory import aligned, load, store
 from core.simd.pairs import PAIRS, load_pair, pair_products
-from core.vector.row_code import Rows, read_only, row_sums
+from core.vector.row_code import Reals, Rows, read_only, row_sums
 
 Shorts = NDArray[np.int16]
-Reals = NDArray[np.float64]
 ROW_NORM = 16_000
 """The norm that a row of floats is scaled to, before it is rounded to integers."""
 _TILE_ROWS = 6
@@ -83,13 +82,10 @@ def projections(rows: NDArray[np.floating], axes: Shorts | Packed) -> Reals:
     return FixedPoint(rows).times(_packed(axes))
 
 
-def padded(rows: Shorts) -> Shorts:
+def padded(rows: NDArray[Any]) -> NDArray[Any]:
     """Return the rows with zeros appended, up to a whole number of vectors."""
-    if not rows.shape[1] % LANES:
-        return np.ascontiguousarray(rows)
-    wider = np.zeros((len(rows), rows.shape[1] + -rows.shape[1] % LANES), np.int16)
-    wider[:, : rows.shape[1]] = rows
-    return wider
+    missing = -rows.shape[1] % LANES
+    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, missing))) if missing else rows)
 
 
 def _packed(matrix: Shorts | Packed) -> Packed:

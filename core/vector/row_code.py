@@ -18,7 +18,8 @@ from core.simd.reductions import lane_sum
 
 Rows = NDArray[np.float32]
 Coded = NDArray[np.uint8]
-Scores = tuple[NDArray[np.float64], NDArray[np.float64]]
+Reals = NDArray[np.float64]
+Scores = tuple[Reals, Reals]
 """Each restored row's dot product with each query, and its squared norm."""
 Scorer = Callable[[Coded], Scores]
 
@@ -28,12 +29,13 @@ _JOB_SECONDS = 0.025
 
 
 class RowCode(ABC):
+    """A frozen rule from `size` bytes to `dimensions` floats. It pickles as its file or its id."""
+
     id: str
     dimensions: int
     size: int
-    """Of a row, in bytes."""
     file: bytes
-    """Empty if the id says all."""
+    """Its `.ncv` file, which is empty if it needs no fit."""
     expected_distortion: float
     metric: str | None = None
     """The metric that it was fitted to rank by, if any."""
@@ -43,17 +45,17 @@ class RowCode(ABC):
 
     @property
     def n(self) -> int:
-        """A block is one row of float32, the least significant byte first."""
+        """The bits of a block: one row of float32, the least significant byte first."""
         return FLOAT_BITS * self.dimensions
 
     @property
     @abstractmethod
     def nbytes(self) -> int:
-        """Roughly what it holds in memory."""
+        """The memory that the code holds, roughly."""
 
     @abstractmethod
     def decode_rows(self, rows: Coded) -> Rows:
-        """Any bytes are a row."""
+        """Restore rows x size bytes to rows x dimensions floats. Any bytes are a row."""
 
     @abstractmethod
     def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
@@ -67,7 +69,7 @@ class RowCode(ABC):
         return 0
 
     def rows_in(self, info: Bits, length: int) -> Coded:
-        """The rows of a segment that stands for `length` bits."""
+        """Return the rows of a segment that stands for `length` bits of float32."""
         count, rest = divmod(length, self.n)
         if rest or len(info) != 8 * count * self.size:
             raise DamagedDataError(
@@ -80,11 +82,11 @@ class RowCode(ABC):
 
 
 class RowEncoder(ABC):
-    """A row's bytes depend on that row alone."""
+    """Searches for the bytes of rows under `code`. A row's bytes depend on that row alone."""
 
     code: RowCode
     rows_together = 1
-    """So many take no longer than one."""
+    """The rows that share a vector's lanes, and so take no longer than one."""
 
     @abstractmethod
     def seconds(self, length: int) -> float: ...
@@ -106,7 +108,7 @@ class RowEncoder(ABC):
 
 
 def batches(rows: int, dimensions: int) -> Iterator[slice]:
-    """Each is whole vectors of lanes, and small enough for the processor's cache."""
+    """Return slices of whole blocks of rows, each small enough for the processor's cache."""
     step = max(_VALUES_AT_ONCE // dimensions // LANES, 1) * LANES
     return (slice(at, min(at + step, rows)) for at in range(0, rows, step))
 
@@ -119,8 +121,8 @@ def as_bits(rows: Rows) -> Bits:
     return Bits.from_bytes(rows.astype("<f4", copy=False).tobytes())
 
 
-def row_sums(rows: Rows) -> NDArray[np.float64]:
-    """The sum of each row, and of its squares. They do not depend on the batch or the processor.
+def row_sums(rows: Rows) -> Reals:
+    """Return the sum of each row, and of its squares, alike in any batch and on any processor.
 
     >>> row_sums(np.float32([[3, 4], [1, -1]])).tolist()
     [[7.0, 0.0], [25.0, 2.0]]
@@ -130,20 +132,20 @@ def row_sums(rows: Rows) -> NDArray[np.float64]:
     return sums
 
 
-def row_norms(rows: Rows) -> NDArray[np.float64]:
-    norms: NDArray[np.float64] = np.sqrt(row_sums(rows)[1])
+def row_norms(rows: Rows) -> Reals:
+    norms: Reals = np.sqrt(row_sums(rows)[1])
     return norms
 
 
 def read_only(rows: NDArray[np.floating]) -> Rows:
-    """The one type of array that kernels take rows as, so that each is compiled once."""
+    """Return the rows as the one type of array that kernels take, so that each compiles once."""
     view = np.ascontiguousarray(rows, np.float32).view()
     view.setflags(write=False)
     return view
 
 
 @vector_kernel
-def _sum(rows: Rows, sums: NDArray[np.float64]) -> None:
+def _sum(rows: Rows, sums: Reals) -> None:
     whole = rows.shape[1] // LANES
     for i in range(len(rows)):
         row, values = rows[i], to_float64(lane_numbers() & 0)

@@ -1,5 +1,7 @@
-"""Rows of floats as sums of centroids (residual quantisation), fitted to a large sample.
+"""Rows of floats by residual vector quantisation, then trellis-coded quantisation of the rest.
 
-A shaped trellis codes what the centroids leave, along its principal axes. Its sister
-`core.vector.ectq` needs no fit, and reaches more bits.
+`encoder` splits off a row's norm, and `stages` picks a centroid from each codebook by beam search.
+`tail_biting` runs Viterbi on the residual along its principal `axes`. `code` lays out the bytes and
+decodes them, through `emission`, and `sums` scores them. All read the fitted `tables`. This needs
+a large sample and reaches 4 bits a dimension. Its sister `core.vector.ectq` needs none.
 """

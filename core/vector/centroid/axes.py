@@ -7,7 +7,7 @@ from core.vector.centroid.tables import AXIS_BITS
 from core.vector.products import Packed, products, projections
 
 
-class TurnedAxes:
+class DenseAxes:
     """Any directions, as a dense matrix of axes x dimensions."""
 
     def __init__(self, axes: NDArray[np.int16]) -> None:
@@ -28,7 +28,7 @@ class TurnedAxes:
 
 
 class CoordinateAxes:
-    """Some of the dimensions themselves, with the methods of `TurnedAxes` and no matrix.
+    """Some of the dimensions themselves, with the methods of `DenseAxes` and no matrix.
 
     >>> axes = CoordinateAxes(np.int16([2, 0, 2]), dimensions=4)
     >>> (axes.combine(np.int16([[1, 5, 3]])) >> AXIS_BITS).tolist()

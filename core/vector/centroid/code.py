@@ -1,10 +1,10 @@
-"""A vector code: what the bytes of a row mean.
+"""What the bytes of a row mean under a code with centroids.
 
-A row holds a centroid for each stage, a norm, a scale, and the steps of a trellis that bites its
-tail, so that it needs no start state. A row that begins with a zero byte spells out its norm
-instead, and so a row of zero bytes is a row of zeros. All sums are of integers.
+A row holds a centroid for each stage, a norm, a scale, and a tail-biting path, which needs no start
+state. A first byte of zero is an escape, after which the norm follows as a float. So a row of zero
+bytes is a row of zeros. All sums are of integers.
 
->>> read_norms(spell_norms(np.array([0.0, 1.0, 1000.0]))).tolist()
+>>> unpack_norms(pack_norms(np.array([0.0, 1.0, 1000.0]))).tolist()
 [0.0, 1.0, 1000.0]
 """
 
@@ -15,21 +15,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import kernel
-from core.lazy import lazy
 from core.vector.cache import array_bytes, cached_by_bytes
-from core.vector.centroid.axes import CoordinateAxes, TurnedAxes
+from core.vector.centroid.axes import CoordinateAxes, DenseAxes
 from core.vector.centroid.emission import emit
 from core.vector.centroid.sums import CentroidSums
 from core.vector.centroid.tables import AXIS_BITS, Tables, read_tables
 from core.vector.code_file import id_of
 from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores
 
-SPELLING_BYTES = 3
-_GREATEST_SPELLING = 240 << 8
+ESCAPE_BYTES = 3
+_GREATEST_NORM_BITS = 240 << 8
 
 
-class Form(NamedTuple):
-    """Where the fields lie in a row, or in what follows a spelt norm."""
+class RowLayout(NamedTuple):
+    """Where the fields lie in a row, or in what follows the norm of an escaped row."""
 
     size: int
     stages: int
@@ -45,49 +44,47 @@ class _Fields(NamedTuple):
     norms: NDArray[np.float32]
     choices: NDArray[np.uint8]
     values: NDArray[np.int16]
-    """Along each axis."""
 
 
 class CentroidCode(RowCode):
     def __init__(self, file: bytes, tables: Tables) -> None:
         self.file, self.tables, self.expected_distortion = file, tables, tables.expected_distortion
         self.dimensions, self.size = len(tables.mean), tables.size
+        self.centroids = tables.centroids * tables.stage_units.astype(np.int16)[:, None, None]
         self.id = id_of(file, self.dimensions, self.size)
-        self.axes: TurnedAxes | CoordinateAxes = (
-            TurnedAxes(tables.axes)
+        self.axes: DenseAxes | CoordinateAxes = (
+            DenseAxes(tables.axes)
             if tables.axes.ndim == 2
             else CoordinateAxes(tables.axes, self.dimensions)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker of a cluster gets the file alone, and unfolds it once."""
         return centroid_code, (self.file,)
 
-    @lazy
-    def centroids(self) -> NDArray[np.int16]:
-        return self.tables.centroids * self.tables.stage_units.astype(np.int16)[:, None, None]
-
-    def form(self, is_spelt: bool) -> Form:
+    def form(self, is_escaped: bool) -> RowLayout:
+        """Return where the fields lie in a usual row, or after the norm of an escaped one."""
         tables = self.tables
-        size = max(tables.size - SPELLING_BYTES * is_spelt, 0)
+        size = max(tables.size - ESCAPE_BYTES * is_escaped, 0)
         stages = min(len(tables.centroids), size)
-        norm_bits = 0 if is_spelt else len(tables.norms).bit_length() - 1
+        norm_bits = 0 if is_escaped else len(tables.norms).bit_length() - 1
         scale_bits = len(tables.scales).bit_length() - 1
         steps = 8 * (size - stages) - norm_bits - scale_bits
         if steps < tables.memory:
             scale_bits = steps = 0
         shares = np.cumsum(tables.shares, dtype=np.int64)
-        return Form(size, stages, norm_bits, scale_bits, steps, -(-shares * steps // shares[-1]))
+        return RowLayout(
+            size, stages, norm_bits, scale_bits, steps, -(-shares * steps // shares[-1])
+        )
 
     @property
     def nbytes(self) -> int:
-        unfolded = 2 * self.tables.centroids.nbytes + self.axes.nbytes
+        unfolded = self.centroids.nbytes + self.axes.nbytes
         return len(self.file) + array_bytes(self.tables) + unfolded
 
     def decode_rows(self, rows: Coded) -> Rows:
-        (_, fields), *spelt = self._fields(rows)
+        (_, fields), *escaped = self._fields(rows)
         restored, norms = self._directions(fields), fields.norms
-        for places, fields in spelt:
+        for places, fields in escaped:
             restored[places], norms[places] = self._directions(fields), fields.norms
         restored *= norms[:, None]
         restored[norms == 0] = 0  # And not -0.
@@ -113,15 +110,15 @@ class CentroidCode(RowCode):
         return _assemble(sums, self.centroids, fields.choices, spread, tables.mean)
 
     def _fields(self, rows: Coded) -> Iterator[tuple[slice | NDArray[np.intp], _Fields]]:
-        """Of all rows as if none spelt its norm, and then of those that do."""
-        yield slice(None), self._fields_in(rows, self.form(is_spelt=False))
-        if len(spelt := np.flatnonzero(rows[:, 0] == 0)):
-            form = self.form(is_spelt=True)
-            fields = self._fields_in(rows[spelt, SPELLING_BYTES:], form)
-            fields.norms[:] = read_norms(rows[spelt, 1:SPELLING_BYTES]) if form.size else 0
-            yield spelt, fields
+        """Yield the fields of all rows as if none were escaped, and then of the escaped ones."""
+        yield slice(None), self._fields_in(rows, self.form(is_escaped=False))
+        if len(escaped := np.flatnonzero(rows[:, 0] == 0)):
+            form = self.form(is_escaped=True)
+            fields = self._fields_in(rows[escaped, ESCAPE_BYTES:], form)
+            fields.norms[:] = unpack_norms(rows[escaped, 1:ESCAPE_BYTES]) if form.size else 0
+            yield escaped, fields
 
-    def _fields_in(self, rows: Coded, form: Form) -> _Fields:
+    def _fields_in(self, rows: Coded, form: RowLayout) -> _Fields:
         tables, head_bits = self.tables, form.norm_bits + form.scale_bits
         bits = np.unpackbits(rows[:, form.stages :], axis=1, count=head_bits)
         norms, scales = _numbers(bits[:, : form.norm_bits]), _numbers(bits[:, form.norm_bits :])
@@ -142,15 +139,15 @@ def _sums_of(code: CentroidCode) -> CentroidSums:
     return CentroidSums(code.centroids, code.axes, code.tables)
 
 
-def spell_norms(norms: NDArray[np.float64]) -> NDArray[np.uint8]:
-    """Two bytes each: a float32's exponent, and the first eight bits of its mantissa."""
+def pack_norms(norms: NDArray[np.float64]) -> NDArray[np.uint8]:
+    """Return two bytes for each norm: a float32's exponent and first eight bits of mantissa."""
     rounded = norms.astype(np.float32).view(np.uint32) + (1 << 14) >> 15
     return rounded.astype(">u2").view(np.uint8).reshape(-1, 2)
 
 
-def read_norms(spellings: NDArray[np.uint8]) -> NDArray[np.float32]:
-    numbers = spellings[:, 0].astype(np.uint32) << 8 | spellings[:, 1]
-    return np.array(np.minimum(numbers, _GREATEST_SPELLING) << 15, np.uint32).view(np.float32)
+def unpack_norms(packed: NDArray[np.uint8]) -> NDArray[np.float32]:
+    numbers = packed[:, 0].astype(np.uint32) << 8 | packed[:, 1]
+    return np.array(np.minimum(numbers, _GREATEST_NORM_BITS) << 15, np.uint32).view(np.float32)
 
 
 def _numbers(bits: NDArray[np.uint8]) -> NDArray[np.int64]:

@@ -20,7 +20,7 @@ def emit(
     scales: NDArray[np.uint16],
     values: NDArray[np.int16],
 ) -> None:
-    """Fills `values`. A path is the last `steps` bits of its row."""
+    """Fill `values`, which are rows x axes. A path is the last `steps` bits of its row."""
     windows = np.empty(((steps + 7) // 8, _ROWS_AT_ONCE), np.int64)
     sizes = scales.astype(np.int64), tables.amplitudes, tables.levels
     _emit(label_tables(tables.memory), rows.copy(), steps, ends, *sizes, windows, values)
@@ -38,7 +38,7 @@ def _emit(
     windows: NDArray[np.int64],
     values: NDArray[np.int16],
 ) -> None:
-    """An axis is done for many rows at once, while its labels are in the cache."""
+    """Do each axis for many rows at once, while its labels are in the cache."""
     size, skipped = rows.shape[1], -steps & 7
     for batch in range((len(rows) + _ROWS_AT_ONCE - 1) // _ROWS_AT_ONCE):
         first = batch * _ROWS_AT_ONCE

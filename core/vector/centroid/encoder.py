@@ -1,20 +1,21 @@
-"""The vector family's encoder. A row's bytes depend on that row alone."""
+"""The encoder of codes with centroids: it tries a few encodings, and keeps the nearest."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.vector.cache import cached_by_bytes
-from core.vector.centroid.code import SPELLING_BYTES, CentroidCode, Form, spell_norms
+from core.vector.centroid.code import ESCAPE_BYTES, CentroidCode, RowLayout, pack_norms
 from core.vector.centroid.stages import Stages, centred
 from core.vector.centroid.tables import AMPLITUDE_BITS, AXIS_BITS, LEVEL_BITS, SCALE_BITS
 from core.vector.centroid.tail_biting import search_rows
 from core.vector.row_code import Coded, RowEncoder, Rows, row_norms
 
 _USUAL_COST = 48
-_NORM_MISMATCH = 0.1  # Of the usual error. Beyond it, spelling the norm out may pay.
+_NORM_MISMATCH = 0.1  # Of the usual error. Beyond it, an escape may pay.
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,10 @@ class CentroidEncoder(RowEncoder):
     scales_tried: int = 1
 
     def seconds(self, length: int) -> float:
-        tables, form = self.code.tables, self.code.form(is_spelt=False)
-        multiplications = self.code.dimensions * (2 * len(form.ends) + 256 * form.stages)
-        trellis = (form.steps + len(form.ends) / 3) * (1 << tables.memory) / 20 + 30 * len(
-            form.ends
-        )
+        tables, form = self.code.tables, self.code.form(is_escaped=False)
+        axes = len(form.ends)
+        multiplications = self.code.dimensions * (2 * axes + 256 * form.stages)
+        trellis = (form.steps + axes / 3) * (1 << tables.memory) / 20 + 30 * axes
         tries = self.sums_tried * self.scales_tried
         row = tries * (multiplications / 60 + trellis) + 150 * self.beam * form.stages
         return length / self.code.n * row * 1e-9
@@ -41,7 +41,7 @@ class CentroidEncoder(RowEncoder):
         integers = centred(directions, tables.mean, tables.spread)
         between = np.sqrt(tables.norms[1:] * tables.norms[:-1].astype(np.float64))
         indices = np.searchsorted(between, norms)
-        coded, *others = self._tries(integers, indices, self.code.form(is_spelt=False))
+        coded, *others = self._tries(integers, indices, self.code.form(is_escaped=False))
         is_barred = coded[:, 0] == 0
         for each in (coded, *others):
             each[:, 0] = each[:, 0].clip(1)
@@ -49,9 +49,9 @@ class CentroidEncoder(RowEncoder):
 
         mismatch = np.abs(norms - tables.norms[indices])
         is_off = mismatch > norms * np.sqrt(_NORM_MISMATCH * tables.expected_distortion)
-        if tables.size > SPELLING_BYTES and len(odd := np.flatnonzero(is_off | is_barred)):
-            head = np.pad(spell_norms(norms[odd]), ((0, 0), (1, 0)))
-            bodies = self._tries(integers[odd], indices[odd], self.code.form(is_spelt=True))
+        if tables.size > ESCAPE_BYTES and len(odd := np.flatnonzero(is_off | is_barred)):
+            head = np.pad(pack_norms(norms[odd]), ((0, 0), (1, 0)))
+            bodies = self._tries(integers[odd], indices[odd], self.code.form(is_escaped=True))
             coded[odd] = self._nearest(
                 rows[odd], [coded[odd], *(np.hstack([head, body]) for body in bodies)]
             )
@@ -66,17 +66,17 @@ class CentroidEncoder(RowEncoder):
         return nearest
 
     def _tries(
-        self, integers: NDArray[np.int16], norms: NDArray[np.intp], form: Form
+        self, integers: NDArray[np.int16], norms: NDArray[np.intp], form: RowLayout
     ) -> Iterator[Coded]:
-        stages = _stages_of(self.code)
+        stages = stages_of(self.code)
         choices = stages.nearest(integers, form.stages, self.beam)
         for rank in range(self.sums_tried if form.stages else 1):
             for tail in self._tails(stages.residuals(integers, choices[:, rank]), form):
                 bits = np.hstack([_bits(norms, form.norm_bits), tail])
                 yield np.hstack([choices[:, rank], np.packbits(bits, axis=1)])
 
-    def _tails(self, residuals: NDArray[np.int16], form: Form) -> Iterator[NDArray[np.uint8]]:
-        """The bits of a scale and of a path, for each scale that is tried."""
+    def _tails(self, residuals: NDArray[np.int16], form: RowLayout) -> Iterator[NDArray[np.uint8]]:
+        """Yield the bits of a scale and of a path, for each scale that is tried."""
         if not form.steps:
             yield np.zeros((len(residuals), 8 * (form.size - form.stages)), np.uint8)
             return
@@ -86,19 +86,17 @@ class CentroidEncoder(RowEncoder):
         scales = tables.scales / np.float32(1 << SCALE_BITS)
         misfits = np.abs(row_norms(weighted)[:, None] - scales)
         unit = np.float32(np.sqrt(_USUAL_COST * tables.sharpness))
-        gains = (unit * roots * tables.amplitudes / (1 << AMPLITUDE_BITS + LEVEL_BITS)).astype(
-            np.float32
-        )
+        gains = unit * roots * tables.amplitudes / (1 << AMPLITUDE_BITS + LEVEL_BITS)
+        gains, levels = gains.astype(np.float32), tables.levels.astype(np.float32)
         for chosen in np.argsort(misfits, axis=1, kind="stable").T[: self.scales_tried]:
             targets = weighted * (unit / scales[chosen, None]).astype(np.float32)
-            paths = search_rows(
-                targets, gains, tables.levels.astype(np.float32), form.ends, tables.memory
-            )
+            paths = search_rows(targets, gains, levels, form.ends, tables.memory)
             yield np.hstack([_bits(chosen, form.scale_bits), paths])
 
 
 @cached_by_bytes(lambda stages: stages.nbytes, key=lambda code: code.id)
-def _stages_of(code: CentroidCode) -> Stages:
+def stages_of(code: Any) -> Stages:
+    """Return the tables for a beam search among the `centroids` of a code."""
     return Stages(code.centroids)
 
 

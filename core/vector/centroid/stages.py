@@ -24,7 +24,7 @@ _GROUP = 32
 def centred(
     directions: NDArray[np.float32], mean: NDArray[np.float32], spread: float
 ) -> NDArray[np.int16]:
-    """Shortened where products could overflow."""
+    """Return (direction - mean) / spread as int16, shortened where products could overflow."""
     scaled = (directions - mean) / np.float32(spread)
     scaled *= (_GREATEST_NORM / row_norms(scaled).clip(_GREATEST_NORM)).astype(np.float32)[:, None]
     integers: NDArray[np.int16] = np.rint(scaled).astype(np.int16)
@@ -39,7 +39,7 @@ class Stages:
         self.nbytes = centroids.nbytes + self._packed.panels.nbytes + self._overlaps.nbytes
 
     def nearest(self, rows: NDArray[np.int16], stages: int, beam: int) -> NDArray[np.uint8]:
-        """For each row, `beam` choices from the first `stages`, the nearest first."""
+        """Return centroid numbers as rows x beam x stages, with the nearest sum first."""
         return _search(products(rows, self._packed.first(stages * CENTROIDS)), self._overlaps, beam)
 
     def residuals(self, rows: NDArray[np.int16], choices: NDArray[np.uint8]) -> NDArray[np.int16]:
@@ -56,7 +56,7 @@ def add_choices(
     pairs: NDArray[np.float32],
     sums: NDArray[np.float32],
 ) -> None:
-    """For least squares: how often two centroids were chosen together, and each one's rows."""
+    """Add to the normal equations: how often two centroids are chosen together, and their rows."""
     for i in range(len(rows)):
         row = rows[i]
         for choice in choices[i]:
@@ -109,7 +109,7 @@ def _search(
 def _insert_better(
     sums: NDArray[np.float32], name: int, errors: NDArray[np.float32], picks: NDArray[np.int64]
 ) -> None:
-    """Into the sorted beam. Most groups have nothing better, which one vector comparison shows."""
+    """Insert sums into the sorted beam. One vector comparison rules out most groups."""
     for start in range(0, CENTROIDS, _GROUP):
         group, worst, has_better = sums[start:], errors[-1], False
         for k in range(_GROUP):
@@ -124,6 +124,6 @@ def _insert_better(
 
 @inline
 def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
-    """Assigning a slice would take seconds to compile."""
+    """Copy an array. Assigning a slice would take seconds to compile."""
     for i in range(len(source)):
         target[i] = source[i]

@@ -1,4 +1,4 @@
-"""Scores the rows of a code with centroids, and turns none back.
+"""Scores the rows of a code with centroids, and restores none.
 
 A row is c + A'v, for its centroids and the mean c, the axes A and its values v. So its product with
 q is c.q + v.Aq, and its squared norm is |c|^2 + v.(v + 2 Ac). Each c.q and Ac is found beforehand.
@@ -14,7 +14,7 @@ from core.simd.arithmetic import to_float32
 from core.simd.lanes import LANES
 from core.simd.memory import load
 from core.simd.reductions import lane_sum
-from core.vector.centroid.axes import CoordinateAxes, TurnedAxes
+from core.vector.centroid.axes import CoordinateAxes, DenseAxes
 from core.vector.centroid.tables import AXIS_BITS, CENTROIDS, Tables
 from core.vector.products import Packed, padded, projections
 from core.vector.row_code import Scores
@@ -26,7 +26,7 @@ class CentroidSums:
     """What scoring needs of a code, whatever the queries."""
 
     def __init__(
-        self, centroids: NDArray[np.int16], axes: TurnedAxes | CoordinateAxes, tables: Tables
+        self, centroids: NDArray[np.int16], axes: DenseAxes | CoordinateAxes, tables: Tables
     ) -> None:
         stages, flat = centroids.shape[:2], centroids.reshape(-1, centroids.shape[2])
         # The decoder rounds each dimension of A'v down, which takes a half from it on average.
@@ -62,7 +62,7 @@ class CentroidSums:
 
 
 def _whole_lanes(rows: NDArray[np.float64]) -> Floats:
-    return np.pad(rows.astype(np.float32), ((0, 0), (0, -rows.shape[1] % LANES)))
+    return padded(rows.astype(np.float32))
 
 
 @vector_kernel
@@ -71,8 +71,8 @@ def _squares(
     values: NDArray[np.int16],
     centroids: NDArray[np.int16],
     mean: Floats,
-    turned: Floats,
-    turned_mean: Floats,
+    rotated: Floats,
+    rotated_mean: Floats,
     squares: NDArray[np.float64],
 ) -> None:
     for row in range(len(values)):
@@ -85,8 +85,8 @@ def _squares(
             total = total + centre * centre
         for at in range(values.shape[1] // LANES):
             value = to_float32(load(values[row], at))
-            factor = value + load(turned_mean, at)
+            factor = value + load(rotated_mean, at)
             for stage in range(choices.shape[1]):
-                factor = factor + load(turned[unsigned(stage), choices[row, stage]], at)
+                factor = factor + load(rotated[unsigned(stage), choices[row, stage]], at)
             total = total + value * factor
         squares[row] = lane_sum(total)

@@ -20,7 +20,7 @@ _SEAM_MEMORIES = 3
 def search_rows(
     targets: Reals, gains: Reals, levels: Reals, ends: NDArray[np.int64], memory: int
 ) -> NDArray[np.uint8]:
-    """For each row, steps that keep the sum of (target - gain * level)^2 over its axes small.
+    """Return for each row the steps that minimise the sum of (target - gain * level)^2.
 
     The squares are rounded down to integers, so a usual one should be some tens.
     """

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.vector.ectq.grades import GRADES, PRECISION, SYMBOLS, ZERO, codings, reach, tables
-from core.vector.ectq.header import Reals
 from core.vector.ectq.range_decoder import WIDTH_BITS
+from core.vector.row_code import Reals
 
 EXCESS = 1.065
 """The error of a long row over the bound, with 64 states."""
@@ -26,7 +26,7 @@ BITS_PER_VARIANCE = 1 / (2 * math.log(2))
 
 
 class Design(NamedTuple):
-    """For each grade."""
+    """The expected rate and the quantiser of each grade, as arrays over the grades."""
 
     bits: Reals
     fixed_bits: Reals
@@ -34,23 +34,22 @@ class Design(NamedTuple):
     variances: Reals
     steps: Reals
     penalties: Reals
-    """The bits of the multiple n are worth n^2 times this."""
+    """The bits of the multiple n are worth n^2 times this, and the odd penalty more if n is odd."""
     odd_penalties: Reals
-    """And this more, if n is odd."""
     limits: Reals
     """Every multiple within 2 of a value as large as this has a symbol."""
 
 
 @cache
 def symbol_costs() -> NDArray[np.int32]:
-    """In `BIT_UNITS`, and never too low."""
+    """Return each symbol's code length in `BIT_UNITS`, rounded up, as tables x symbols."""
     counts = (tables().spans >> 16).clip(1)
     return np.array(np.ceil(BIT_UNITS * (PRECISION - np.log2(counts))), np.int32)
 
 
 @cache
 def design() -> Design:
-    """Rounded to float32, so that no processor's last digit of a logarithm changes a search."""
+    """Return the design, rounded to float32 so that no logarithm's last digit changes a search."""
     columns = np.array([_design_of(grade) for grade in range(GRADES)], np.float32)
     return Design(*columns.T.astype(np.float64))
 

@@ -16,12 +16,12 @@ from core.jit.decorators import hot_kernel
 from core.vector.cache import cached_by_bytes
 from core.vector.code_file import GREATEST_NORM, id_of, sealed, unsealed
 from core.vector.ectq.grades import GRADES, codings
-from core.vector.ectq.header import HeaderForm, Reals
+from core.vector.ectq.header import HeaderForm
 from core.vector.ectq.principal import GREATEST_AXIS_NORM, PrincipalAxes, squared_lengths
 from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotated import DIMENSIONS, RotatedCode, sizes_of
 from core.vector.ectq.stream import Stream
-from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, row_sums
+from core.vector.row_code import Coded, Reals, RowCode, Rows, Scorer, Scores, row_sums
 
 MAGIC = b"\x89NCV\x02"
 BIASES = range(-100, 128)
@@ -48,7 +48,7 @@ class FittedTables:
 
 class FittedCode(RowCode):
     def __init__(self, file: bytes, duals: NDArray[np.int16] | None = None) -> None:
-        """`duals` are for slanted axes, as `PrincipalAxes` takes them."""
+        """Unfold a file of version 2. Slanted axes need `duals`, as `PrincipalAxes` takes them."""
         self.file, self.tables = file, (tables := read_tables(file))
         self.dimensions, self.size = len(tables.mean), tables.size
         self.id = id_of(file, self.dimensions, self.size)
@@ -62,7 +62,6 @@ class FittedCode(RowCode):
         self._plain = RotatedCode(self.dimensions, self.size - 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker of a cluster gets the file alone, and unfolds it once."""
         return fitted_code, (self.file,)
 
     @property
@@ -146,7 +145,7 @@ def _parse(content: bytes) -> FittedTables | None:
 
 @hot_kernel
 def _add_mean(dots: Reals, squares: Reals, mean_dots: Reals) -> None:
-    """`dots` are queries x rows, and the last query is the mean itself."""
+    """Add the mean to the scores of centred rows. `dots` are queries x rows, with the mean last."""
     for row in range(len(squares)):
         squares[row] = max(squares[row] + 2 * dots[-1, row] + mean_dots[-1], 0.0)
     for query in range(len(dots)):

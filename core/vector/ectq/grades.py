@@ -26,12 +26,12 @@ _FALLOFFS = (4477280, 3764929, 3165915, 2662207)  # pi e / 4 * 2^(21 - i / 4)
 
 
 def reach(grade: Any) -> Any:
-    """Of a tabled grade, the symbols on each side: enough for eight standard deviations."""
+    """Return a table's symbols on each side of zero: enough for eight standard deviations."""
     return 2 + ((8 + grade % 8) << grade // 8) // 4
 
 
 def frequencies(grade: int, parity: int) -> NDArray[np.int64]:
-    """exp(-z) is taken as (1 - z / 1024)^1024, in integers."""
+    """Return the counts of a discrete Gaussian. exp(-z) is (1 - z / 1024)^1024, in integers."""
     indices = np.arange(-reach(grade), reach(grade))
     weights = (1 << 31) - ((2 * indices + parity) ** 2 * _FALLOFFS[grade % 4] >> grade // 4)
     for _ in range(10):
@@ -62,7 +62,7 @@ def tables() -> SymbolTables:
 
 
 def codings(grades: NDArray[np.integer]) -> NDArray[np.int32]:
-    """For each axis, the row of the tables for even multiples, that for odd ones, and the raw bits.
+    """Return for each axis its table for even multiples, that for odd ones, and its raw bits.
 
     Without their raw bits, the multiples of either parity lie about zero as odd ones do.
     """

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import vector_kernel
 from core.vector.ectq.trellises import STATES
+from core.vector.row_code import Reals
 
 Integers = NDArray[np.int64]
-Reals = NDArray[np.float64]
 
 MODE_BITS, OFFSET_BITS = 2, 10
 """The last mode says that the trellis follows, with an offset's sign, exponent and mantissa."""
@@ -47,7 +47,7 @@ class HeaderForm:
     def for_row(
         cls, size: int, axes: int, sharpness: int, exponent_bits: int, bias: int
     ) -> "HeaderForm":
-        """A scale is as precise as pays: a bit more of it is a bit less for the axes.
+        """Return the form whose scale is as precise as pays, since its bits are lost to the axes.
 
         `sharpness` is how often the row's squared norm must be halved to give its error.
         """
@@ -77,14 +77,14 @@ class HeaderForm:
         return scales
 
     def numbers(self, scales: Reals, rounding: float = 0.5) -> Integers:
-        """Of the nearest scales, or with a `rounding` of nearly 1, of the next larger ones."""
+        """Return the numbers of the nearest scales, or if `rounding` is near 1, the next up."""
         exponents = np.maximum(np.frexp(np.maximum(scales, 1e-300))[1] - 1 + self.bias, 1)
         mantissas = np.ldexp(scales, self.bias + self.mantissa_bits - exponents) + rounding
         numbers: Integers = (exponents - 1 << self.mantissa_bits) + mantissas.astype(np.int64)
         return np.minimum(numbers, self.greatest_number)
 
     def read(self, starts: Integers) -> Headers:
-        """`starts` are the first 32 bits of each row."""
+        """Parse the headers in `starts`, which are the first 32 bits of each row."""
         count = len(starts)
         headers = Headers(
             np.empty(count), np.empty(count, np.int64), np.zeros(count), np.empty(count, np.int64)
@@ -93,7 +93,7 @@ class HeaderForm:
         return headers
 
     def write(self, numbers: Integers, trellis: int, offsets: Reals) -> Integers:
-        """Each header as a number, of `length` bits and `OFFSET_BITS` more with an offset.
+        """Return each header as a number of `length` bits, or `OFFSET_BITS` more with an offset.
 
         An offset must have four significant bits, and lie within 2^7 of its scale either way.
         """

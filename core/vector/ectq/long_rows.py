@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from core.simd.lanes import LANES
 from core.vector.ectq.design import EXCESS, design
 from core.vector.ectq.grades import codings
-from core.vector.ectq.header import HeaderForm, Reals
+from core.vector.ectq.header import HeaderForm
 from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.stream import Stream
 from core.vector.ectq.viterbi import Values
-from core.vector.row_code import Coded
+from core.vector.row_code import Coded, Reals
 
 
 class LongRows:
@@ -37,8 +37,8 @@ class LongRows:
         self.expected_distortion = 1 - kept / dimensions
 
     def encode(
-        self, turned: NDArray[np.int32], deviations: Reals, offsets: Reals, search: GainSearch
+        self, rotated: NDArray[np.int32], deviations: Reals, offsets: Reals, search: GainSearch
     ) -> Coded:
         blocks, lanes = np.divmod(np.arange(len(deviations)), LANES)
-        values = Values(turned, blocks * turned.shape[1] * LANES + lanes, LANES)
+        values = Values(rotated, blocks * rotated.shape[1] * LANES + lanes, LANES)
         return self._quantiser.encode(values, deviations * self._unit, offsets, search)

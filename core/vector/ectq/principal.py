@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 from core.jit.decorators import hot_kernel
 from core.simd.lanes import LANES
 from core.vector.ectq.design import design
-from core.vector.ectq.header import Reals
 from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.rotation import ONE
 from core.vector.ectq.scoring import fixed_point_queries, packed_with_squares
 from core.vector.ectq.stream import Stream, by_row
 from core.vector.ectq.viterbi import Values
 from core.vector.products import ROW_NORM, FixedPoint, Packed, products, projections
-from core.vector.row_code import Coded, Rows, Scorer, Scores, batches, row_sums
+from core.vector.row_code import Coded, Reals, Rows, Scorer, Scores, batches, row_sums
 
 GREATEST_AXIS_NORM = 1 << 17
 _NEGLIGIBLE_NOISE = 0.0002  # The quantiser itself leaves a quarter of a squared step.
@@ -81,7 +80,7 @@ class PrincipalAxes:
         return score
 
 
-def squared_lengths(axes: NDArray[np.int16]) -> NDArray[np.float64]:
+def squared_lengths(axes: NDArray[np.int16]) -> Reals:
     squares: NDArray[np.int64] = np.einsum("ij,ij->i", axes, axes, dtype=np.int64)
     return squares.astype(np.float64)
 

@@ -1,4 +1,4 @@
-"""Searches each row's gain, until its best path just fits the row's bytes.
+"""Rate control: searches each row's gain, until its best path just fits the row's bytes.
 
 A larger gain means smaller steps and more bits: nearly 0.72 (gain^2 - 1) more on each axis. Only
 + - * / and square roots steer the search, so it goes the same way on every processor.
@@ -11,11 +11,11 @@ import numpy as np
 
 from core.simd.lanes import LANES
 from core.vector.ectq.design import BITS_PER_VARIANCE, EXCESS, design
-from core.vector.ectq.header import OFFSET_BITS, Integers, Reals
+from core.vector.ectq.header import OFFSET_BITS, Integers
 from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.stream import Paths, Stream
-from core.vector.ectq.viterbi import Found, Values, Viterbi
-from core.vector.row_code import Coded
+from core.vector.ectq.viterbi import BestPaths, Values, Viterbi
+from core.vector.row_code import Coded, Reals
 
 _MOST_TRIES = 24
 _UPWARDS = 1 - 1e-9
@@ -23,6 +23,8 @@ _UPWARDS = 1 - 1e-9
 
 @dataclass(frozen=True)
 class GainSearch:
+    """The effort of encoding: the number of a trellis, and how many gains are tried."""
+
     trellis: int
     tries: int
     """A row that has not fitted by then gets more."""
@@ -35,10 +37,10 @@ class Quantiser:
     stream: Stream
     viterbi: Viterbi
     usual_bits: float
-    """At a gain of 1."""
+    """The expected bits of a path at a gain of 1."""
     slope: float
     noise: float
-    """The deviation of a path's bits from what its gain foretells."""
+    """The deviation of a path's bits from what its gain predicts."""
     is_on_grid: bool
     """Whether rounding the scale afterwards would lose more than keeping to its few values."""
 
@@ -55,7 +57,7 @@ class Quantiser:
         )
 
     def encode(self, values: Values, units: Reals, offsets: Reals, search: GainSearch) -> Coded:
-        """`units` are the rows' scales at a gain of 1. A row that never fits gets the scale 0."""
+        """Return coded rows. `units` are their scales at a gain of 1. If none fits, a row is 0."""
         form, count = self.stream.form, len(units)
         trellis = search.trellis * form.has_mode
         lengths = form.length + OFFSET_BITS * (offsets != 0)
@@ -77,8 +79,8 @@ class Quantiser:
             pool.append(found.multiples)
 
             has_none = np.isinf(least[rows])
-            is_snug = (spare >= 0) & (spare < search.slack * self.slope) & (found.peaks <= 1)
-            goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1)) & ~is_snug
+            is_tight = (spare >= 0) & (spare < search.slack * self.slope) & (found.peaks <= 1)
+            goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1)) & ~is_tight
             if not goes_on.any():
                 break
             margins = (0.3 + 0.2 * self.noise) * 2.0 ** (has_none * max(done + 1 - search.tries, 0))
@@ -98,8 +100,8 @@ class Quantiser:
         moved: Reals = np.sqrt(np.minimum(wanted, 2 * squares))
         return moved
 
-    def _scaled(self, found: Found, units: Reals) -> tuple[Integers, Reals]:
-        """The number of the best scale for each path, and the squared error with it."""
+    def _scaled(self, found: BestPaths, units: Reals) -> tuple[Integers, Reals]:
+        """Return the number of the best scale for each path, and the squared error with it."""
         ideal = np.maximum(1 + found.overlaps / np.maximum(found.squares, 1e-300), 0)
         numbers = self.stream.form.numbers(ideal * units)
         excess = self.stream.form.scales(numbers) / units - 1
@@ -116,8 +118,6 @@ class _Tried:
     def new(self, rows: Integers, numbers: Integers) -> Integers:
         lowest, highest = self._lowest[rows], self._highest[rows]
         numbers = np.where(numbers < lowest, numbers, np.maximum(numbers, highest + 1)).clip(1)
-        self._lowest[rows], self._highest[rows] = (
-            np.minimum(lowest, numbers),
-            np.maximum(highest, numbers),
-        )
+        self._lowest[rows] = np.minimum(lowest, numbers)
+        self._highest[rows] = np.maximum(highest, numbers)
         return numbers

@@ -1,6 +1,6 @@
 """The codes that need no fit: `vector-d{D}-b{B}`. Their two numbers say all about them.
 
-A row is scale * (its multiples, turned back by a fixed rotation) + offset.
+A row is scale * (its multiples, under the inverse of a fixed rotation) + offset.
 
 >>> code, row = rotated_code(64, 32), np.arange(64, dtype=np.float32)[None]
 >>> restored = code.decode_rows(code.encode_rows(row, GainSearch(trellis=1, tries=3)))
@@ -15,21 +15,21 @@ from numpy.typing import NDArray
 
 from core.vector.cache import cached_by_bytes
 from core.vector.ectq.design import BITS_PER_VARIANCE
-from core.vector.ectq.header import OFFSET_BITS, HeaderForm, Reals
+from core.vector.ectq.header import OFFSET_BITS, HeaderForm
 from core.vector.ectq.long_rows import LongRows
 from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotation import ONE, Rotation
 from core.vector.ectq.scoring import fixed_point_queries, packed_with_squares
 from core.vector.ectq.short_rows import MOST_BYTES, ShortRows
 from core.vector.products import FixedPoint
-from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, batches, read_only, row_sums
+from core.vector.row_code import Coded, Reals, RowCode, Rows, Scorer, Scores, batches, row_sums
 
 DIMENSIONS = range(8, 8193)
 _LEAST_SHARE_BESIDE_AN_OFFSET = 1 / 16
 
 
 def sizes_of(dimensions: int) -> range:
-    """From 1/8 to 8 bits for each dimension."""
+    """Return the allowed bytes of a row: from 1/8 to 8 bits for each dimension."""
     return range(-(-dimensions // 64), dimensions + 1)
 
 
@@ -65,8 +65,8 @@ class RotatedCode(RowCode):
         means, squares = row_sums(rows) / self.dimensions
         offsets = self._offsets(means, squares)
         deviations = np.sqrt(squares - offsets * (2 * means - offsets))
-        turned = self._rotation.turn(rows, offsets, ONE / np.where(deviations, deviations, 1))
-        return self._rows.encode(turned, deviations, offsets, search)
+        rotated = self._rotation.turn(rows, offsets, ONE / np.where(deviations, deviations, 1))
+        return self._rows.encode(rotated, deviations, offsets, search)
 
     def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
         rotated = self._rotated(queries)
@@ -79,7 +79,7 @@ class RotatedCode(RowCode):
             if np.count_nonzero(offsets := headers.offsets[: len(coded)]):
                 # An offset adds a row of ones, and its share of a norm takes that as a query.
                 totals = self._rotated(np.ones((1, self.dimensions))).times(packed, steps)[0]
-                dots += np.outer(row_sums(read_only(queries))[0], offsets)
+                dots += np.outer(queries.sum(axis=1, dtype=np.float64), offsets)
                 squares += offsets * (2 * totals + offsets * self.dimensions)
                 squares = np.maximum(squares, 0)
             return dots.T, squares
@@ -91,7 +91,7 @@ class RotatedCode(RowCode):
         return fixed_point_queries(rotated, self._rows.greatest_norm)
 
     def _offsets(self, means: Reals, squares: Reals) -> Reals:
-        """Each row's mean where that gains more bits than it takes, and otherwise 0.
+        """Return each row's mean where that gains more bits than it takes, and otherwise 0.
 
         An offset cannot be far larger than its scale, so some of a constant row is left over.
         """

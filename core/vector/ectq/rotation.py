@@ -5,8 +5,8 @@ h = (a + b + c - d) / 2 from a, b and c, and adding it to d. That is a Hadamard 
 own inverse. All of it is in integers.
 
 >>> rotation, one_hot = Rotation.of(64), np.eye(64, dtype=np.float32)[:1]
->>> turned = rotation.turn(one_hot, np.zeros(1), np.array([float(ONE)]))[0, :, 0] / ONE
->>> round(float(turned @ turned), 4), bool(abs(turned).max() < 0.5)
+>>> rotated = rotation.turn(one_hot, np.zeros(1), np.array([float(ONE)]))[0, :, 0] / ONE
+>>> round(float(rotated @ rotated), 4), bool(abs(rotated).max() < 0.5)
 (1.0, True)
 """
 
@@ -21,9 +21,9 @@ from core.noise import noise_order
 from core.simd.arithmetic import minimum, to_float32, to_int32
 from core.simd.lanes import LANES, lane_numbers, splat
 from core.simd.memory import aligned, gather, load, store
-from core.vector.ectq.header import Headers, Reals
+from core.vector.ectq.header import Headers
 from core.vector.ectq.range_decoder import Multiples
-from core.vector.row_code import Rows, read_only
+from core.vector.row_code import Reals, Rows, read_only
 
 POINT = 20
 ONE = 1 << POINT
@@ -45,12 +45,12 @@ class Rotation:
         return cls(dimensions, np.array(orders, np.uint16)[:, : dimensions & ~3].reshape(-1, 4))
 
     def turn(self, rows: Rows, offsets: Reals, gains: Reals) -> NDArray[np.int32]:
-        """(row - offset) * gain, turned, as blocks x dimensions x lanes."""
-        turned = aligned((-(-len(rows) // LANES), self.dimensions, LANES), np.int32)
-        floats = np.zeros((2, len(turned) * LANES), np.float32)
+        """Return (row - offset) * gain, rotated, as blocks x dimensions x lanes."""
+        rotated = aligned((-(-len(rows) // LANES), self.dimensions, LANES), np.int32)
+        floats = np.zeros((2, len(rotated) * LANES), np.float32)
         floats[:, : len(rows)] = offsets, np.sqrt(gains)  # The gain itself may be out of range.
-        _turn(read_only(rows), floats, self.fours, turned)
-        return turned
+        _rotate(read_only(rows), floats, self.fours, rotated)
+        return rotated
 
     def rotate_floats(self, rows: NDArray[np.floating]) -> Reals:
         """Return the rows rotated, in float64. For a few rows that is faster than `turn`."""
@@ -59,7 +59,7 @@ class Rotation:
         return rotated
 
     def restore(self, multiples: Multiples, point: int, headers: Headers, rows: Rows) -> None:
-        """Fills `rows` with multiples / 2^point, turned back, times scale, plus offset."""
+        """Fill `rows` with multiples / 2^point, rotated back, times scale, plus offset."""
         floats = np.array([headers.scales, headers.offsets], np.float32)
         space = aligned((self.dimensions, LANES), np.int32)
         _restore(multiples, POINT - point, floats, self.fours, space, space.view(np.float32), rows)
@@ -77,16 +77,16 @@ def _reflect(values: NDArray[np.int32], fours: NDArray[np.uint16], at: int) -> N
 
 
 @vector_kernel
-def _turn(
+def _rotate(
     rows: Rows,
     floats: NDArray[np.float32],
     fours: NDArray[np.uint16],
-    turned: NDArray[np.int32],
+    rotated: NDArray[np.int32],
 ) -> None:
-    blocks, dimensions = len(turned), rows.shape[1]
+    blocks, dimensions = len(rotated), rows.shape[1]
     for block in range(blocks):
         offsets, roots = load(floats, block), load(floats, blocks + block)
-        values = turned[block]
+        values = rotated[block]
         numbers = lane_numbers() + block * LANES
         starts = minimum(numbers, splat(len(rows) - 1, numbers)) * dimensions
         for at in range(dimensions):
@@ -105,7 +105,7 @@ def _restore(
     restored: NDArray[np.float32],
     rows: Rows,
 ) -> None:
-    """`values` and `restored` are the same space."""
+    """Decode each block in `values`, whose memory `restored` shares, and transpose it."""
     blocks, axes, dimensions = len(multiples), multiples.shape[1], len(values)
     for block in range(blocks):
         scales, offsets = load(floats, block), load(floats, blocks + block)

@@ -12,7 +12,8 @@ from core.simd.lanes import LANES, splat
 from core.simd.memory import aligned, load, store
 from core.simd.shuffles import interleave
 from core.vector.ectq.range_decoder import Multiples
-from core.vector.products import FixedPoint, Packed, Reals
+from core.vector.products import FixedPoint, Packed
+from core.vector.row_code import Reals
 
 _MANY_QUERIES = 24
 _PRECISE_ENOUGH = 1 << 16

@@ -1,7 +1,7 @@
 """Rows of up to four bytes. In so few bits, an entropy coder loses more than a trellis gains.
 
-The bits after the scale are dealt out to the axes. With w of them, which spell u, an axis is the
-scale times (2 u + 1) / 2^w - 1.
+The bits after the scale are dealt out to the axes. With w of them, which hold the number u, an axis
+is the scale times (2 u + 1) / 2^w - 1.
 
 >>> short = ShortRows(1, HeaderForm(4, 0, 7, has_mode=False), dimensions=8)
 >>> headers, multiples = short.read(np.uint8([[0b1000_1001]]))
@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.simd.lanes import LANES
-from core.vector.ectq.header import HeaderForm, Headers, Integers, Reals
+from core.vector.ectq.header import HeaderForm, Headers, Integers
 from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.rotation import ONE
 from core.vector.ectq.stream import by_row
-from core.vector.row_code import Coded
+from core.vector.row_code import Coded, Reals
 
 MOST_BYTES = 4
 _ERRORS = np.array([0.36, 0.11, 0.03])  # Of a normal value, with 1 to 3 bits.
@@ -43,9 +43,9 @@ class ShortRows:
         by_lane = multiples.reshape(-1, LANES, self.axes).transpose(0, 2, 1)
         return self._form.read(words[:, 0]), np.ascontiguousarray(by_lane, np.int16)
 
-    def encode(self, turned: NDArray[np.int32], deviations: Reals, *_: object) -> Coded:
-        """Tries each scale from half of the usual one to twice it."""
-        values = by_row(turned[:, : self.axes], len(deviations)) * (deviations[:, None] / ONE)
+    def encode(self, rotated: NDArray[np.int32], deviations: Reals, *_: object) -> Coded:
+        """Return coded rows, after trying each scale from half of the usual one to twice it."""
+        values = by_row(rotated[:, : self.axes], len(deviations)) * (deviations[:, None] / ONE)
         values = np.ascontiguousarray(values)  # Or its sums would depend on the number of rows.
         least, words = np.square(values).sum(axis=1), np.zeros(len(values), np.int64)
         usual, octave = self._form.numbers(2 * deviations), 1 << self._form.mantissa_bits
@@ -54,9 +54,8 @@ class ShortRows:
             scales = self._form.scales(numbers)[:, None]
             places = (values / scales + 1) * (1 << self._widths - 1)
             fields = places.clip(0, (1 << self._widths) - 1).astype(np.int64)
-            errors = np.square(values - scales * self._multiples(fields) / (1 << self.point)).sum(
-                axis=1
-            )
+            restored = scales * self._multiples(fields) / (1 << self.point)
+            errors = np.square(values - restored).sum(axis=1)
             tried = (numbers << 32 - self._form.length) + (fields << self._shifts).sum(axis=1)
             words, least = np.where(errors < least, tried, words), np.minimum(errors, least)
         return words.astype(">u4").view(np.uint8).reshape(-1, MOST_BYTES)[:, : self._size].copy()

@@ -26,7 +26,7 @@ Number = TypeVar("Number", bound=np.integer)
 
 
 def by_row(by_lane: NDArray[Number], count: int) -> NDArray[Number]:
-    """The first rows of blocks x axes x lanes, as rows x axes."""
+    """Return the first `count` rows of blocks x axes x lanes, as rows x axes."""
     return by_lane.transpose(0, 2, 1).reshape(-1, by_lane.shape[1])[:count]
 
 

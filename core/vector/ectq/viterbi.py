@@ -1,4 +1,4 @@
-"""Finds the path of least squared error plus bits, for a row in each lane of a vector.
+"""The Viterbi algorithm for the Lagrangian cost, error plus bits, with a row in each lane.
 
 The bits of a multiple n grow as n^2, so that cost is a weight times (t - n)^2, for a target t a
 little short of the value. The four branches offer the multiples of each remainder modulo 4. An
@@ -26,11 +26,12 @@ from core.simd.memory import aligned, gather, load, store
 from core.simd.reductions import less_mask
 from core.vector.ectq.design import BIT_UNITS, design, symbol_costs
 from core.vector.ectq.grades import SYMBOLS, ZERO
-from core.vector.ectq.header import Integers, Reals
+from core.vector.ectq.header import Integers
 from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.rotation import ONE
 from core.vector.ectq.stream import Stream
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, STATES, TAPS
+from core.vector.row_code import Reals
 
 _POINT = 12  # Of a target.
 _COST_UNITS = 48
@@ -39,7 +40,7 @@ _PEAK_UNITS = 1 << 16
 
 
 class Values(NamedTuple):
-    """Of each axis of some rows, in units of `ONE` for the deviation that its grade expects."""
+    """The coefficients of some rows, with `ONE` for the deviation that a grade expects."""
 
     integers: NDArray[np.int32]
     starts: Integers
@@ -47,8 +48,8 @@ class Values(NamedTuple):
     """From one axis to the next."""
 
 
-class Found(NamedTuple):
-    """With v for the values in steps, n for the multiples, and sums weighted by squared steps."""
+class BestPaths(NamedTuple):
+    """Each row's best path. v are its values in steps, and sums are weighted by squared steps."""
 
     multiples: Multiples
     bits: Reals
@@ -57,9 +58,9 @@ class Found(NamedTuple):
     errors: Reals
     """The sum of (v - n)^2."""
     overlaps: Reals
-    """Of (v - n) n."""
+    """The sum of (v - n) n, for the multiples n."""
     squares: Reals
-    """Of n^2."""
+    """The sum of n^2."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,8 @@ class Viterbi:
             np.rint(np.stack(integers, axis=1)).astype(np.int32),
         )
 
-    def search(self, values: Values, rows: Integers, gains: Reals, trellis: int) -> Found:
+    def search(self, values: Values, rows: Integers, gains: Reals, trellis: int) -> BestPaths:
+        """Return the best path for each of these rows, with its values times its gain."""
         count, axes, states = len(rows), len(self.codings), int(STATES[trellis])
         blocks = -(-count // LANES)
         starts = np.zeros(blocks * LANES, np.int32)
@@ -119,7 +121,7 @@ class Viterbi:
         )
         costs, peaks, errors, overlaps, squares = sums[:, :count].astype(np.float64)
         bits = costs / BIT_UNITS + self.fixed_bits
-        return Found(multiples, bits, peaks / _PEAK_UNITS, errors, overlaps, squares)
+        return BestPaths(multiples, bits, peaks / _PEAK_UNITS, errors, overlaps, squares)
 
 
 @inline
@@ -146,7 +148,7 @@ def _search(
     multiples: Multiples,
     sums: NDArray[np.float32],
 ) -> None:
-    """Goes forward to the best last state, and traces its path back while adding up `sums`."""
+    """Go forward to the best last state, and trace its path back while adding up `sums`."""
     blocks, axes, states = len(multiples), len(codings), decisions.shape[1]
     lanes, top = lane_numbers(), 63 - leading_zeros(states >> 1)
     for block in range(blocks):

@@ -19,8 +19,7 @@ from core.vector.code_file import MALFORMED, id_of
 from core.vector.ectq import fitted
 from core.vector.ectq.fitted import FittedCode
 from core.vector.ectq.principal import GREATEST_AXIS_NORM, squared_lengths
-from core.vector.products import Reals
-from core.vector.row_code import Coded, RowCode, Rows, Scorer, Scores, row_sums
+from core.vector.row_code import Coded, Reals, RowCode, Rows, Scorer, Scores, row_sums
 from core.vector.score_aware.tables import ScoreAwareTables, read_tables
 
 _POINT = 20  # So that 8,192 squares add up exactly, even as float64.
@@ -40,7 +39,6 @@ class ScoreAwareCode(RowCode):
             self.expected_recall, self.recall_rows = tables.expected_recall, tables.recall_rows
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker of a cluster gets the file alone, and unfolds it once."""
         return score_aware_code, (self.file,)
 
     @property

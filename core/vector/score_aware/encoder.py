@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from core.vector.cache import cached_by_bytes
-from core.vector.centroid.stages import Stages, centred
+from core.vector.centroid.encoder import stages_of
+from core.vector.centroid.stages import centred
 from core.vector.centroid.tables import CENTROIDS
 from core.vector.ectq.encoder import EctqEncoder
 from core.vector.ectq.fitted import FittedCode
@@ -37,7 +37,7 @@ class ScoreAwareEncoder(RowEncoder):
         return coded
 
     def _encode(self, rows: Rows, search: GainSearch, coded: Coded) -> None:
-        """Unlike the base's own encoder, never trade a row's scores for a smaller squared error."""
+        """Fill `coded`. Unlike the base's encoder, never trade scores for less squared error."""
         code, base, (least, greatest) = self.code, self.code.base, self.code.tables.norms
         assert isinstance(base, FittedCode)
         norms, mean = row_norms(rows), base.tables.mean
@@ -46,12 +46,11 @@ class ScoreAwareEncoder(RowEncoder):
         residuals[is_odd] = 0
         if code.stages:
             integers = centred(residuals, np.zeros_like(mean), code.tables.centroids.spread)
-            choices = _stages_of(code).nearest(integers, code.stages, self.beam)[:, 0]
+            choices = stages_of(code).nearest(integers, code.stages, self.beam)[:, 0]
             coded[:, : code.stages] = choices
             residuals -= code.centroid_sums(choices)
         own = coded[:, code.stages :]
         own[:] = base.encode_centred(residuals, search)
-        own[:, 0] = own[:, 0].clip(1)  # That changes only a scale of next to nothing.
 
         if len(odd := np.flatnonzero(is_odd | _has_greatest_scale(base, own))):
             plain = rotated_code(code.dimensions, base.size - 1).encode_rows(rows[odd], search)
@@ -66,8 +65,3 @@ def _has_greatest_scale(base: FittedCode, rows: Coded) -> NDArray[np.bool_]:
     starts[:, : base.size] = rows[:, :4]
     numbers = starts.view(">u4")[:, 0] >> 32 - form.scale_bits
     return np.asarray(numbers >= form.greatest_number)
-
-
-@cached_by_bytes(lambda stages: stages.nbytes, key=lambda code: code.id)
-def _stages_of(code: ScoreAwareCode) -> Stages:
-    return Stages(code.centroids)
