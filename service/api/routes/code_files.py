@@ -81,7 +81,7 @@ async def fit_code(
         runner = limited_runner(service, ticket)
         made = fit(Matrix(given.sample), given.options, runner, queries=given.queries)
         _keep(service, made.code.id, made.code.file)
-        answer = FitAnswer.of(made).model_dump_json(exclude_none=True)
+        answer = FitAnswer.of(made).model_dump_json(exclude=None if made.caveats else {"warnings"})
         location = {"Location": f"{request.scope['root_path']}/codes/{made.code.id}"}
         return Response(answer, 201, location, JSON)
 
