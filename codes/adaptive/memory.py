@@ -38,6 +38,14 @@ class MemoryEstimate:
     @classmethod
     def of(cls, source: Source, independent_rate: float = 1.0) -> "MemoryEstimate":
         """Select a model for each region. `independent_rate` is the entropy given the column."""
+        if sections := source.sections():
+            return cls(
+                [
+                    replace(part, start=start + part.start, stop=start + part.stop)
+                    for start, section in sections
+                    for part in cls.of(section, independent_rate).parts
+                ]
+            )
         shape = bit_shape(source.layout)
         most = min(source.length, MAX_SEGMENT_BITS) // MIN_PICTURE_ROWS
         rows = [each for each in row_lengths(shape) or [period_of(source)] if 1 < each <= most]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from core.bits import Bits
 from core.code import Weights
-from core.container.forms import ValueTable
+from core.container.forms import Picture, ValueTable
 from core.container.layout import MAX_DIMENSIONS, ArrayLayout, ArrayType
 from core.errors import Caveat, InvalidInputError, TooLargeError
 from core.source import caveats, readers
@@ -52,6 +52,21 @@ class Source:
     @classmethod
     def of_bits(cls, bits: Bits) -> Self:
         return cls(len(bits), lambda start, stop: bits[start:stop])
+
+    def sections(self) -> list[tuple[int, "Source"]]:
+        """Return each run of like pages with its first bit, if the pages differ in width.
+
+        Such a picture has no shape as a whole. Any other source has no sections.
+        """
+        picture = self.layout and len(self.layout.shape) == 1 and self.layout.form
+        found, start = [], 0
+        for pages in picture.pages if isinstance(picture, Picture) else ():
+            layout = ArrayLayout("bool", (pages.repeats, pages.height, pages.width))
+            found.append(
+                (start, Source(layout.length, readers.shifted(self.read, start), None, layout))
+            )
+            start += layout.length
+        return found
 
     def weighted(self, weights: FlatArray) -> "Source":
         """Return this source with a cost for flipping each bit, given in C order at any scale."""

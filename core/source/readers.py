@@ -47,6 +47,10 @@ def signs(array: FlatArray) -> BitReader:
     return lambda start, stop: Bits.pack(array.read(start, stop) > 0)
 
 
+def shifted(read: BitReader, offset: int) -> BitReader:
+    return lambda start, stop: read(offset + start, offset + stop)
+
+
 def inverted(read: BitReader) -> BitReader:
     return lambda start, stop: Bits.prefix(~read(start, stop).array(), stop - start)
 

@@ -87,6 +87,17 @@ def test_pages_may_differ_in_size(pages, shape):
     assert Image.open(io.BytesIO(restored)).info["compression"] == "group4"
 
 
+@pytest.mark.parametrize("options", [{"max_distortion": 0}, {"max_distortion": 0.02}], ids=str)
+def test_a_turned_page_is_still_coded_as_a_picture(options):
+    page = blobs(np.random.default_rng(0), (150, 203), 5)
+    pages, options = [page, page.T.copy(), page[::-1]], options | {"family": "auto"}
+    container, report = pack(source_of(saved(pages, "TIFF")), **options)
+    flips = unpack_bits(container).unpack() != np.concatenate(pages, axis=None)
+    assert report.distortion == flips.mean()
+    apart = sum(pack(opened(each), **options)[1].tally.info_length for each in pages)
+    assert report.tally.info_length < 1.1 * apart
+
+
 @pytest.mark.parametrize("level", [0, 7, 255])
 @pytest.mark.parametrize("mode", ["1", "L", "P", "I;16", "LA", "RGB", "RGBA"])
 def test_a_blank_page_is_a_picture(mode, level):
