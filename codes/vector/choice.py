@@ -81,6 +81,7 @@ class _Choice:
     def __init__(self, matrix: Matrix, options: Options, runner: Runner) -> None:
         self._matrix, self._options, self._runner = matrix, options, runner
         self._sizes = sizes_for(matrix.dimensions)
+        self._plain = partial(code_without_fit, matrix.dimensions)
         self._rows_per_copy = max(len(matrix) // (options.code_copies or 1), 1)
         count = max(_TRIAL_VALUES // matrix.dimensions, _LEAST_TRIAL_ROWS)
         self._trial_rows = without_huge_rows(matrix.random_rows(count, options.seed))
@@ -108,12 +109,12 @@ class _Choice:
         If it has huge rows, it must meet the bound both with them and without.
         """
         parts = [self._matrix, *_without_huge_rows(self._matrix)]
-        size = self._least_size(lambda each: self._on_trial(self._plain(each)), bound, None)
+        size = self._least_size(lambda each: self._distortion(self._plain(each)), bound, None)
         best = cache(partial(self._best, is_quick=True))
         code_for = best if best(size).file else self._plain
 
         def on_all(size: int) -> float:
-            return max(self._distortion(part, code_for(size)) for part in parts)
+            return max(self._distortion(code_for(size), part) for part in parts)
 
         size = self._least_size(on_all, bound, size)
         if on_all(size) > bound:
@@ -149,11 +150,8 @@ class _Choice:
         spent = size + len(fitted.file) / self._rows_per_copy
         rival = self._plain(min(math.floor(spent), self._sizes[-1]))
         beyond = 4 ** (-8 * (spent - rival.size) / rival.dimensions)
-        is_better = self._on_trial(fitted) < MOST_ERROR_RATIO * beyond * self._on_trial(rival)
+        is_better = self._distortion(fitted) < MOST_ERROR_RATIO * beyond * self._distortion(rival)
         return fitted if is_better else plain
-
-    def _plain(self, size: int) -> RowCode:
-        return code_without_fit(self._matrix.dimensions, size)
 
     def _fitted(self, size: int, is_quick: bool) -> RowCode | None:
         """Return a code fitted to the matrix. With no time for that, it has the mean at most."""
@@ -175,10 +173,8 @@ class _Choice:
         caveats = about_sparseness(self._trial_rows, code.size, code.expected_distortion)
         return Chosen(code, tuple(caveats))
 
-    def _on_trial(self, code: RowCode) -> float:
-        return self._distortion(self._trial, code)
-
-    def _distortion(self, matrix: Matrix, code: RowCode) -> float:
+    def _distortion(self, code: RowCode, matrix: Matrix | None = None) -> float:
+        matrix = self._trial if matrix is None else matrix
         if (matrix, code.id) not in self._measured:
             plan = VectorPlan(matrix, encoder_of(code, self._options.effort))
             self._measured[matrix, code.id] = plan.distortion(self._runner)

@@ -9,6 +9,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from codes.vector.loading import load_code
 from codes.vector.residual import Axes
 from codes.vector.sample import LEAST_ROWS, Sample, relative_error, round_trip
 from codes.vector.sizes import check_key, code_without_fit
-from codes.vector.spectrum import Pause, Spectrum, spectrum_seconds
+from codes.vector.spectrum import Spectrum, spectrum_seconds
 from codes.vector.staged import Progress
 from core.errors import Caveat
 from core.stopping import checkpoint
@@ -85,15 +86,11 @@ def fit_code(
     dimensions = sample.shape[1]
     check_key(dimensions, size)
     rng = np.random.default_rng(seed)
-
-    def pause_in(step: str, share: float) -> Pause:
-        return lambda: progress(step, share)
-
-    usable = Sample.of(sample, size, rng, pause_in("Looking for copies", 0))
+    usable = Sample.of(sample, size, rng, partial(progress, "Looking for copies", 0))
     rows = usable.rows
     held_out, training = np.split(rows, [min(len(rows) // 10, _MOST_HELD_OUT)])
     methods = Methods.of(len(training), dimensions, size, carrying)
-    spectrum = Spectrum.of(training, methods.axes, rng, pause_in("Finding axes", 0.02))
+    spectrum = Spectrum.of(training, methods.axes, rng, partial(progress, "Finding axes", 0.02))
 
     def candidates() -> Iterator[FittedTables | Tables]:
         if size >= graded.LEAST_SIZE:
@@ -105,8 +102,7 @@ def fit_code(
 
     best, least = None, np.inf
     for tables in candidates():
-        measuring = pause_in("Measuring", 0.95 if isinstance(tables, Tables) else 0.08)
-        measuring()
+        measuring = partial(progress, "Measuring", 0.95 if isinstance(tables, Tables) else 0.08)
         code = load_code(tables.to_file())
         error = relative_error(round_trip(code, held_out, measuring), held_out)
         carried_bits = 8 * len(code.file) / (carrying.rows * dimensions) if carrying else 0
@@ -116,7 +112,7 @@ def fit_code(
     expected = best.expected_distortion
     if isinstance(best, FittedTables) and len(best.axes):
         # A small sample cannot spare the rows that were held out.
-        spectrum = spectrum.refined(rows, rng, pause_in("Finding axes", 0.97))
+        spectrum = spectrum.refined(rows, rng, partial(progress, "Finding axes", 0.97))
         best = graded.with_axes(spectrum, size)
     if usable.distinct < LEAST_ROWS:
         expected = max(expected, code_without_fit(dimensions, size).expected_distortion)
