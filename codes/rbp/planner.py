@@ -54,14 +54,14 @@ class RbpPlanner(Planner):
         return RbpPlan(Family.RBP, stretches)
 
     def _shares(self, rate: Fraction, length: int) -> list[tuple[Fraction, int]]:
-        """A request that names no code may have any rate, which two shipped ones make up."""
+        """Split the length between two shipped rates, if the request names no code."""
         rates = sorted(each for q, each in self._shipped if q == self._q)
         if not (self._options.allows_model and rates[0] <= rate <= rates[-1]):
             raise self._unknown_key(rate)
         return split_between(rates, rate, length, _SHORTEST_BLOCK)
 
     def _ladder(self, rate: Fraction) -> list[RbpEntry]:
-        """The codes to use, longest first. Unless n is given, shipped ones are preferred."""
+        """Return the codes to use, longest first. Unless n is given, shipped ones are preferred."""
         codes, q, n = self._catalogue.rbp, self._q, self._options.n
         shipped = self._shipped
         if self._options.code:
@@ -122,7 +122,7 @@ def _cover(length: int, ladder: list[RbpEntry]) -> list[tuple[RbpEntry | None, i
 
 @lru_cache(maxsize=4)
 def _ladders(catalogue: Catalogue) -> dict[tuple[int, Fraction], list[RbpEntry]]:
-    """The shipped codes of each q and rate."""
+    """Group the shipped codes by q and rate."""
     ladders: dict[tuple[int, Fraction], list[RbpEntry]] = {}
     for entry in catalogue.find(Family.RBP):
         if isinstance(entry, RbpEntry) and entry.is_shipped:
