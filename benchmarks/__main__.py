@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks import (
     auto,
     biased,
+    coins,
     embeddings,
     encoders,
     hostile,
@@ -32,6 +33,7 @@ PARTS = {
     part.__name__: part
     for part in (
         encoders.speed,
+        coins.coins,
         encoders.distortion,
         ldgm.ldgm,
         auto.auto,

@@ -1,6 +1,7 @@
 """What the benchmarks share: fresh sources, timed compression, the yardstick, and tables."""
 
 import io
+import os
 import platform
 import re
 import secrets
@@ -120,7 +121,8 @@ def distortion_of(options: Options, bits: int) -> float:
 def yardstick_flags(machine: str) -> list[str]:
     """On Intel, gcc would otherwise use half of each register, and be three times too slow."""
     is_x86 = machine.lower() in ("x86_64", "amd64")
-    return ["-O3", "-march=native", *["-mprefer-vector-width=512"] * is_x86]
+    target = os.environ.get("NUMBA_CPU_NAME", "native")  # Forcing AVX2 holds for both sides.
+    return ["-O3", f"-march={target}", *["-mprefer-vector-width=512"] * is_x86]
 
 
 @cache
