@@ -1,7 +1,7 @@
 """Smooth masks below their exact size, and the same masks in other layouts.
 
 The baseline keeps the majority of each square exactly, and blurs it. The real masks are regions of
-scikit-image's pictures, found by thresholds and by SLIC. The encoder was tuned on none of them.
+scikit-image's pictures, found by thresholds or segmentation. The encoder was not tuned on them.
 """
 
 import statistics
@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.drawn import Truths, smooth_noise
 from benchmarks.measuring import at_least, at_most, fresh_generator, source_of, table, timed
@@ -18,7 +19,7 @@ from codes.options import Family, Options
 
 _STEPS = 2, 3, 4, 6
 _EXACT = Options(Family.AUTO, max_distortion=0)
-_ROUNDS = 7
+_ROUNDS = 5
 
 
 def _blobs() -> Truths:
@@ -30,18 +31,20 @@ def _sources() -> dict[str, Truths]:
     from scipy import ndimage
     from skimage import data, segmentation
 
-    regions = segmentation.slic(data.astronaut(), 30, compactness=15, sigma=2)
-    depth = data.stereo_motorcycle()[2]
-    _, nearest_known = ndimage.distance_transform_edt(~np.isfinite(depth), return_indices=True)
-    tissue = ndimage.gaussian_filter(data.immunohistochemistry()[..., 2], 3)
-    coins = ndimage.median_filter(data.coins(), 5)
+    def regions(labels: NDArray[np.int64]) -> Truths:
+        return np.stack([labels == each for each in np.unique(labels)])
+
+    def levels(grey: NDArray[np.uint8]) -> Truths:
+        return np.stack([grey > level for level in np.percentile(grey, range(15, 90, 10))])
+
+    rocket = segmentation.felzenszwalb(data.rocket(), scale=300, sigma=2, min_size=3000)
     return {
         "50 drawn blobs": _blobs(),
         "a film of blobs": smooth_noise(fresh_generator(), (40, 128, 128), 7) > 0.5,
-        "astronaut's regions": np.stack([regions == each for each in np.unique(regions)]),
-        "motorcycle's depths": np.stack([depth[*nearest_known] > d for d in range(15, 55, 5)]),
-        "stained tissue": np.stack([tissue < level for level in range(80, 200, 20)]),
-        "coins": np.stack([coins > level for level in range(90, 170, 10)]),
+        "regions of coffee": regions(segmentation.slic(data.coffee(), 20, sigma=2)),
+        "regions of rocket": regions(rocket),
+        "levels of cell": levels(ndimage.gaussian_filter(data.cell(), 3)),
+        "levels of camera": levels(ndimage.median_filter(data.camera(), 9)),
     }
 
 

@@ -15,6 +15,7 @@ from codes.choice.lossy_candidates import SHORT_BITS, coarse_has_won
 from codes.choice.rule import Choice
 from codes.choice.selection import MIN_FAMILY_RATE
 from codes.coarse.plans import CoarsePlan
+from codes.options import Effort
 from codes.running.attempts import Attempts
 from codes.running.plan import Report
 from core.coarse.encoder import Limit, usual_bits
@@ -22,7 +23,7 @@ from core.entropy.lossless import Stored
 from core.errors import TooLargeError
 from core.shannon import binary_entropy
 
-_LOW_RATES = [Fraction(f"{0.1 * 0.93**k:.2g}") for k in range(1, 74)]  # Down to 0.0005.
+_LOW_RATES = [Fraction(f"{0.1 * 0.93**k:.3g}") for k in range(73, 0, -1)]  # From 0.0005 on.
 _LUCKY_BITS = 512  # Beyond so many, a lossy code does not happen to flip nothing.
 _MIN_KEPT = 0.25  # Of the exact size, in a first guess.
 _SHARE_OF_THE_BOUND = 0.7  # A distortion D could save H(D) bits, but with memory saves less.
@@ -34,18 +35,21 @@ def within_bound(choice: Choice, bound: float, attempts: Attempts) -> Report:
     if not rates:
         choice.planner.plan(Fraction(1, 2), length)  # Raises, and names the nearest keys.
     if options.allows_model and length > SHORT_BITS:
-        rates = sorted({*_LOW_RATES, *rates})
+        rates = _LOW_RATES + rates[bisect.bisect_left(rates, MIN_FAMILY_RATE) :]
     if bound * length < 1 and length > _LUCKY_BITS:
         rates = []
     best = _on_a_coarse_grid(choice, bound, attempts) if rates else None
-    if best and coarse_has_won(choice.analysis, options.effort, best):
+    if best and (
+        options.effort is Effort.FAST or coarse_has_won(choice.analysis, options.effort, best)
+    ):
         rates = []
     if options.names_no_code:
         best = choice.smallest_exact(length, attempts, best=best)
     if best:
         # `auto` would refuse to flip the bits of a file, and need not if the file shrinks.
         is_fragile = options.is_auto and attempts.source.structure
-        rates = [] if is_fragile else [r for r in rates if r * length < best.tally.info_length]
+        smaller = bisect.bisect_left(rates, Fraction(best.tally.info_length, length or 1))
+        rates = [] if is_fragile else rates[:smaller]
     best = _lowest_lossy(choice, rates, bound, attempts, best) or best
     if not (best or options.names_no_code):
         best = choice.smallest_exact(length, attempts)
@@ -88,7 +92,7 @@ def _lowest_lossy(
             try:
                 report = least_loss(choice.lossy_selection(rates[index], trial), bound)
             except TooLargeError:  # It was only to make sure of a miss, or to do better.
-                if index >= guess and not best:
+                if index >= guess and not best and rates[index] >= MIN_FAMILY_RATE:
                     raise
                 return False
             if not report or (rates[index] < MIN_FAMILY_RATE and _is_useless(report)):

@@ -4,19 +4,19 @@ At one step, both bits and flips grow with that length, and one step is about th
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from codes.options import Effort, Family
-from codes.running.plan import Plan
+from codes.options import EXACT, Effort, Family
+from codes.running.plan import Plan, Report
 from core.bits import NO_BITS, Bits
 from core.coarse.encoder import CoarseEncoder, CoarseParameters, Limit
 from core.coarse.header import MAX_SIDE
 from core.container import MAX_SEGMENT_BITS
-from core.jobs import Job, Workload
+from core.jobs import Job, Tally, Workload
 from core.source import Source
 from core.source.channels import CHANNEL_BITS, for_channels
 from core.source.geometry import Geometry, Kind, Part, Stack
@@ -108,6 +108,10 @@ class CoarsePlan(Plan):
             encoder = for_channels(self._encoder(piece, max(allowance, 0)), channels)
             weights = source.read_weights(start, stop) if source.read_weights else None
             yield Job(encoder, source.read(start, stop), weights, 0, header=NO_BITS)
+
+    def report(self, source: Source, tally: Tally) -> Report:
+        report = super().report(source, tally)
+        return report if tally.flips else replace(report, family=EXACT)
 
     def _encoder(self, piece: _Piece, allowance: int) -> CoarseEncoder:
         width, parameters = self.outlines.stack.width, PARAMETERS[self.effort]

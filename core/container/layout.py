@@ -47,12 +47,6 @@ class ArrayLayout:
             return pixel_bytes(self.form.mode)
         return np.dtype(self.restored_dtype).itemsize
 
-    @property
-    def row_lengths(self) -> list[int]:
-        """The lengths in bits that a row might have: the last axis, or all axes but the first."""
-        axes = (self.shape[1:], self.shape[1:][-1:])
-        return sorted({self.element_bits * math.prod(each) for each in axes} - {0})
-
     def npy_header(self) -> bytes:
         header, descr = io.BytesIO(), little_endian(self.restored_dtype).str
         np.lib.format.write_array_header_1_0(

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.drawn import blobs
+from benchmarks.drawn import blobs, markov_chain
 from codes.choice.analysis import SourceAnalysis
 from core.bits import Bits
 from core.errors import TooLargeError, UnknownCodeError
@@ -69,6 +69,13 @@ def test_no_plan_runs_twice(source, bound):
 def test_what_only_needs_storing_is_within_any_limit(bound):
     report = pack(random_bits(8_000_000), runner=Recorder(1), max_distortion=bound)[1]
     assert (report.family, report.tally.info_length) == ("exact", 8_000_000)
+
+
+def test_the_search_of_low_rates_gives_way_to_a_limit():
+    source = opened(markov_chain(np.random.default_rng(0), 100_000, 0.003))
+    pack(source, runner=(exact := Recorder(100)), max_distortion=0)
+    report = pack(source, runner=Recorder(1.5 * (100 - exact.left)), max_distortion=0.01)[1]
+    assert report.family == "exact"
 
 
 def test_optional_tries_leave_room_for_the_answer():
