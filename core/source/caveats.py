@@ -45,9 +45,9 @@ def about_soft_mask(magnitudes: Magnitudes) -> tuple[Caveat, ...]:
     Such an array runs from about 0 to about 1 or 255. It is mostly between 0 and 1, or else those
     of its values that are over half way are mostly near the top.
     """
-    array, highest = magnitudes.array, magnitudes.highest
+    array, (lowest, highest) = magnitudes.array, magnitudes.extremes
     top = 1 if highest <= 1 + _OVERSHOOT else 255
-    if magnitudes.lowest < -_OVERSHOOT * min(top, highest) or highest > (1 + _OVERSHOOT) * top:
+    if lowest < -_OVERSHOOT * min(top, highest) or highest > (1 + _OVERSHOOT) * top:
         return ()
     counts, levels = np.zeros(5, np.int64), np.array([0, _ROUNDING_NOISE, 0.5, 0.9, 1.1]) * top
     if top > 1 and highest < levels[3]:

@@ -19,12 +19,13 @@ from core.source.flat_array import CHUNK, FlatArray, scratch_like
 @dataclass(frozen=True)
 class Magnitudes:
     array: FlatArray
-    lowest: Any
-    highest: Any
-    """The extremes of the values and 0."""
+    largest: Any
+    has_negatives: bool
     zeros: int
     norms: FlatArray | None = None
     """The Euclidean norm of each row, if rows are to be normalised."""
+    extremes: tuple[Any, Any] = (0, 0)
+    """The least and the greatest of the values and 0."""
 
     @classmethod
     def of(cls, array: FlatArray, requirement: str) -> Self:
@@ -36,11 +37,7 @@ class Magnitudes:
                 raise InvalidInputError(f"{requirement}, but {place} has a NaN or an infinity")
             lowest, highest = min(lowest, chunk.min()), max(highest, chunk.max())
             zeros += len(chunk) - int(np.count_nonzero(chunk != 0))
-        return cls(array, lowest, highest, zeros)
-
-    @property
-    def has_negatives(self) -> bool:
-        return bool(self.lowest < 0)
+        return cls(array, max(-lowest, highest) or 1, lowest < 0, zeros, None, (lowest, highest))
 
     def by_rows(self) -> Self:
         """Normalise each row, since its length says nothing about how much its signs matter."""
@@ -58,8 +55,7 @@ class Magnitudes:
         return replace(self, norms=FlatArray(file, 0, np.dtype(np.float64), (size // width,)))
 
     def read(self, start: int, stop: int) -> Weights:
-        largest = max(-self.lowest, self.highest) or 1
-        scaled = np.abs(_widened(self.array.read(start, stop))) / largest
+        scaled = np.abs(_widened(self.array.read(start, stop))) / self.largest
         weights: Weights = scaled.astype(np.float64, copy=False)
         if self.norms and stop > start:
             width = self.array.width
