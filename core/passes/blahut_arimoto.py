@@ -8,7 +8,7 @@ The backward half updates the channel with what each bit gains the later passes 
 >>> parameters = PassesParameters(memory=6, rounds=2, samples=500, features=2, pairs=0, extrinsic=2)
 >>> alternation = BlahutArimoto(runs, None, Structure(Columns((4,))), parameters, StopFlag())
 >>> alternation.forward(slope=4.0)
->>> alternation.estimate.bits < 1000, alternation.lost_bits(slope=1.0) < 40
+>>> alternation.estimate.bits < 1000, alternation.distortion_cost(slope=1.0) < 40
 (True, True)
 """
 
@@ -27,8 +27,9 @@ from core.passes.slope import RateEstimate, floored
 from core.passes.structure import Structure
 
 _FIXED_BITS = 8  # For the fields `memory` and `outside`, and the end of the stream.
-_DENSITY_BITS, _BITS_PER_CHANGE = 5, 100  # Only larger passes change the density.
-_REFIT_GAIN = 1.45  # The predictors follow a change of slope, and add to its effect.
+# Storing a pass's density is expected to take a bit for every 100 of its stream, and at most 5.
+_DENSITY_BITS, _BITS_PER_CHANGE = 5, 100
+_REFIT_GAIN = 1.45  # Refitting the predictors raises the rate's derivative by about this factor.
 _FIRST_BOOST, _MAX_BOOST = 1.0, 3
 _FIRST_UPDATE, _MIN_UPDATE = 0.8, 0.2
 
@@ -67,7 +68,7 @@ class BlahutArimoto:
         stream = sum((current.estimate for current in self.passes), RateEstimate())
         return RateEstimate(self.model_bits + stream.bits, _REFIT_GAIN * stream.derivative)
 
-    def lost_bits(self, slope: float) -> float:
+    def distortion_cost(self, slope: float) -> float:
         """Return slope * distortion for the last round, in bits."""
         losses = (each.intrinsic * each.signs * (-256 * slope) for each in self.passes)
         return sum(int(each.clip(0, 1 << 24).astype(np.int64).sum()) for each in losses) / 256
@@ -92,6 +93,7 @@ class BlahutArimoto:
         for start, stop in pairwise([*starts, len(self.passes)]):
             sizes = list(accumulate(len(current.indices) for current in self.passes[start:stop]))
             for current, known in zip(self.passes[start:stop], sizes, strict=True):
+                # The root is how far apart the known bits of a picture still are.
                 boost = min(_FIRST_BOOST * (math.sqrt(sizes[-1] / known) - 1), _MAX_BOOST)
                 current.soft_values *= np.float32(1 + boost)
 

@@ -78,18 +78,23 @@ class PassesEncoder:
         return structures(source, self.geometry, features, stop, min_first_pass)
 
     def _settle(self, fit: BlahutArimoto) -> tuple[float, float]:
-        """Run the remaining rounds. Return the slope of the last, and the slope to write with."""
+        """Run the remaining rounds, with a damped Newton step on ln(slope) after each.
+
+        Rounds are added while the budget is missed. Return the last round's slope, and the next.
+        """
         slope, last_change = self.slope, 0.0
         while True:
             fit.backward(slope)
-            estimate, beyond = fit.estimate, fit.rounds - self.parameters.rounds
+            estimate, extra_rounds = fit.estimate, fit.rounds - self.parameters.rounds
             change = estimate.change_for(self.budget) / (1 if fit.rounds > 1 else _FIRST_DAMPING)
-            if change * last_change < 0 and fit.rounds > 2:  # The answer lies in between.
+            if (
+                change * last_change < 0 and fit.rounds > 2
+            ):  # It overshot, so the root is bracketed.
                 change = max(min(change, abs(last_change) * _RETURN), -abs(last_change) * _RETURN)
-            tolerance = self.parameters.tolerance if beyond <= 0 else _TOLERANCE_AFTER_A_MISS
+            tolerance = self.parameters.tolerance if extra_rounds <= 0 else _TOLERANCE_AFTER_A_MISS
             is_near = abs(estimate.bits - self.budget) < tolerance * self.budget
             following = steeper(slope, change)
-            if beyond >= (0 if is_near else _SPARE_ROUNDS):
+            if extra_rounds >= (0 if is_near else _SPARE_ROUNDS):
                 return slope, following
             slope, last_change = following, change_between(slope, following)
             fit.forward(slope)
@@ -102,4 +107,4 @@ class PassesEncoder:
             fit.forward(self.slope)
         if len(fits) == 1:
             return fits[0]
-        return min(fits, key=lambda each: each.estimate.bits + each.lost_bits(self.slope))
+        return min(fits, key=lambda each: each.estimate.bits + each.distortion_cost(self.slope))

@@ -1,8 +1,8 @@
 """The backward messages: extrinsic information from a pass to the earlier bits that predict it.
 
 With the logit z and the log-likelihood ratio h, a position of the ideal code lowers the Lagrangian
-by its *gain*, log2(1 + 2^(z + h)) - log2(1 + 2^z) bits. Its neighbours enter through z. The message
-to a neighbour is the gain if that is a 1, less the gain if it is a 0.
+by its *gain*: the log-partition function log2(1 + 2^(z + h)) - log2(1 + 2^z). Its neighbours enter
+through z. The message to a neighbour is the gain if that is a 1, less the gain if it is a 0.
 """
 
 import numpy as np

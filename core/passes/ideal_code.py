@@ -19,7 +19,7 @@ from core.passes.labels import LOGIT_SCALE
 from core.passes.logistic import ENTROPIES, LN2, SIGMOID, SOFTPLUS, ZERO
 from core.passes.prediction import Signs
 
-_SPREADS = SIGMOID * SIGMOID[::-1]
+_VARIANCES = SIGMOID * SIGMOID[::-1]
 _THRESHOLDS = (SIGMOID * (1 << 24)).astype(np.int32)
 _MULTIPLIER = 6364136223846793005  # Of Knuth's linear congruential generator.
 
@@ -35,13 +35,13 @@ def draw(
     cross_entropy = entropy = derivative = 0.0
     noise = unsigned(seed)
     for i in range(len(logits)):
-        before, soft_value = signed(logits[i]), signed(llrs[i])
-        after = unsigned(ZERO + before + soft_value)
-        rare = SIGMOID[unsigned(ZERO + (before + soft_value) * (1 - 2 * signed(before > 0)))]
-        size = np.float32(abs(before)) * np.float32(1 / LOGIT_SCALE)
-        cross_entropy += SOFTPLUS[unsigned(ZERO - abs(before))] + rare * size
-        entropy += ENTROPIES[after]
-        derivative += _SPREADS[after] * np.float32(soft_value * soft_value)
+        prior, llr = signed(logits[i]), signed(llrs[i])
+        posterior = unsigned(ZERO + prior + llr)
+        rare = SIGMOID[unsigned(ZERO + (prior + llr) * (1 - 2 * signed(prior > 0)))]
+        size = np.float32(abs(prior)) * np.float32(1 / LOGIT_SCALE)
+        cross_entropy += SOFTPLUS[unsigned(ZERO - abs(prior))] + rare * size
+        entropy += ENTROPIES[posterior]
+        derivative += _VARIANCES[posterior] * np.float32(llr * llr)
         noise = noise * unsigned(_MULTIPLIER) + unsigned(1)
-        signs[i] = 2 * signed(signed(noise >> unsigned(40)) < _THRESHOLDS[after]) - 1
+        signs[i] = 2 * signed(signed(noise >> unsigned(40)) < _THRESHOLDS[posterior]) - 1
     return max(cross_entropy - entropy, 0.0), entropy, derivative * LN2 / LOGIT_SCALE / LOGIT_SCALE

@@ -1,5 +1,6 @@
 """Thresholds on the trellis's pseudo-random labels, which give codewords the predicted bias.
 
+The likely and the rare bit are the more and the less probable symbol (MPS and LPS) of a position.
 By its label, a position is *coded* (an arithmetic decision chooses its bit), *forced* to the rare
 bit, or left at the likely bit. If the rare bit has the probability q, a share a is coded, where
 
@@ -30,7 +31,7 @@ MAX_DENSITY = 255
 LABELS = 1 << 16
 CODED, FORCED, PROBABILITY = range(3)
 
-# Entry k is about 2^(32 - k / 32).
+# Entry k is about 2^(32 - k / 32), since 64132 / 2^16 is about 2^(-1 / 32).
 _POWERS = np.array(
     list(accumulate(range(4 * MAX_DENSITY), lambda power, _: power * 64132 >> 16, initial=1 << 32))
 )
@@ -41,8 +42,8 @@ _RARE = (_POWERS[: MAX_LOGIT + 1] << PROBABILITY_BITS) // (_POWERS[: MAX_LOGIT +
 @cache
 def thresholds(density: int) -> NDArray[np.int64]:
     """Return a row (coded labels, forced labels, probability) for each magnitude of the logit."""
-    spread = _RARE * ((1 << PROBABILITY_BITS) - _RARE) >> PROBABILITY_BITS - 2
-    coded = -(-LABELS * spread // (spread + _POWERS[4 * density]))
+    variance = _RARE * ((1 << PROBABILITY_BITS) - _RARE) >> PROBABILITY_BITS - 2
+    coded = -(-LABELS * variance // (variance + _POWERS[4 * density]))
     forced = np.maximum((_RARE >> 8) - (coded + 1 >> 1), 0)
     probabilities = np.minimum(_RARE * LABELS // coded, 1 << PROBABILITY_BITS - 1)
     return np.stack([coded, forced, probabilities], 1)

@@ -102,12 +102,12 @@ class PassState:
     def draw(self, seed: int = 0) -> RateEstimate:
         """Sample the signs as the ideal code would, and estimate the real code's rate."""
         rate, entropy, derivative = draw(self.logits, self._llrs, seed, self.signs)
-        # A finite search needs more choices than the ideal code, the more the nearer to exact.
+        # A finite search needs a higher rate than the ideal code. This factor is an empirical fit.
         entropy += 1e-9
-        favoured = rate * math.sqrt(math.sqrt(1 + rate / entropy))
-        self.coded_share = favoured / (favoured + entropy)
+        padded_rate = rate * math.sqrt(math.sqrt(1 + rate / entropy))
+        self.coded_share = padded_rate / (padded_rate + entropy)
         bits = self.coded_share * (rate + entropy)
-        return RateEstimate(bits, derivative * (rate + entropy) / (favoured + entropy))
+        return RateEstimate(bits, derivative * (rate + entropy) / (padded_rate + entropy))
 
     def add_extrinsic(self, grid: Signs, extrinsic: NDArray[np.float32]) -> None:
         """Send messages to the bits of the pattern, and then to those with the most weight."""

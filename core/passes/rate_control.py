@@ -28,7 +28,7 @@ from core.passes.viterbi import Workspace, choice_bits, search_chunk
 _CHUNK_DECISIONS, _MAX_CHUNK, _MIN_CHUNK_BITS = 1 << 26, 1 << 15, 300
 _DERIVATIVE_AT_FIXED_DENSITY = 0.5  # Relative to that when the density follows the slope.
 _CLOSE_ENOUGH = 0.02
-_ADJUSTMENTS = 2
+_ADJUSTMENTS = 2  # Newton steps on the slope, before each pass.
 _ALL_BUT_EXACT = 0.999
 _DENSITY_SLACK = 6000  # A density that is off by d loses about d^2 / 1600 of the bits.
 _LAST_FIT = 4  # Times the samples of a round, since these weights are stored.
@@ -135,7 +135,7 @@ def _density(current: PassState, bits: float) -> int:
     kept, slack = current.predictor.density, int(math.sqrt(_DENSITY_SLACK / (bits + 1)))
     if bits_at(max(kept - slack, 0)) <= wanted <= bits_at(min(kept + slack, MAX_DENSITY)):
         return kept
-    # The highest that takes less, since on sparse bits a little too much costs the more.
+    # Round down, since on sparse bits too high a density loses more than too low a one.
     return bisect_left(range(1, MAX_DENSITY), wanted, key=bits_at)
 
 

@@ -27,10 +27,10 @@ _NAT = LOGIT_SCALE / LN2
 _RIDGE = 0.25
 _DAMPING = 0.05
 _FIRST_STEPS, _HALVINGS = 3, 4
-_SAFE_STEP = 0.3  # A shorter one needs no check.
+_SAFE_STEP = 0.3  # A Newton step shorter than this needs no line search.
 _LONGEST_STEP = 1.5  # A saturated prediction has almost no gradient to return by.
-_LARGEST_DROPPED = 1.0  # Further from the fit, its curvature says nothing.
-_LAST_NEIGHBOUR_BITS = 4
+_LARGEST_DROPPED = 1.0  # Larger weights are never pruned, since the quadratic model fails there.
+_LAST_NEIGHBOUR_BITS = 4  # What it saves to drop a weight from the end of the list.
 _FEW_WEIGHTS = 3  # They gain less from a slightly better step than it takes to name it.
 
 
@@ -87,7 +87,7 @@ def _gather(
     size = len(sample.llrs)
     spacing = (len(indices) << 16) // size
     for i in range(size):
-        jitter = (i + 7919 * round_number) * 40503 & 0xFFFF
+        jitter = (i + 7919 * round_number) * 40503 & 0xFFFF  # Fibonacci hashing.
         at = unsigned(i * spacing + jitter * (spacing - 0x10000 >> 16) >> 16)
         sample.llrs[i], sample.features[0, i] = llrs[at], 1
         origin, pattern = indices[at], 0
@@ -138,7 +138,7 @@ def _improve(
             or _gain(sample, share, weights) >= gain
         ):
             return
-        length = -abs(length) / (2 if halving < _HALVINGS - 1 else 1)
+        length = -abs(length) / (2 if halving < _HALVINGS - 1 else 1)  # Back half, at last all.
 
 
 @hot_kernel
@@ -187,6 +187,7 @@ def _round(
     count, curvature, shift, is_last = len(weights), 0.0, 0, True
     for k in range(count):
         curvature += factor[k, k] * factor[k, k] / count
+    # Rounding loses curvature * step^2 / 24, and doubling the step saves a bit for each weight.
     while shift < MAX_SHIFT and curvature * (1 << 2 * shift) < 6 * _NAT * _NAT:
         shift += 1
     if count <= _FEW_WEIGHTS and abs(shift - last_shift) == 1:

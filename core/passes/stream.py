@@ -1,8 +1,9 @@
 """Reads and writes a pass: a time-varying trellis whose branches are arithmetic-coded.
 
-A position's label is state * multiplier + offset, where both come from a hash of its turn, and
-`labels` says whether it is coded. The state jumps whenever a coded position takes the rare bit,
-which gives all later positions new labels. So paths differ, and the encoder can search among them.
+A position's *turn* is its place in the order of coding. Its label is state * multiplier + offset,
+where both come from a hash of its turn, and `labels` says whether it is coded. The state *jumps* by
+a hashed amount whenever a coded position takes the rare bit. That gives all later positions new
+labels, so paths differ, and the encoder can search among them.
 
 Positions take turns in long strides, which interleaves easy and hard ones, and light and heavy:
 

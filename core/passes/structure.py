@@ -162,7 +162,11 @@ def _choose_references(
     axes: NDArray[np.float64],
     chosen: NDArray[np.int64],
 ) -> int:
-    """Fill `chosen` by forward stepwise selection, and return how many columns it holds."""
+    """Fill `chosen` by forward stepwise selection, and return how many columns it holds.
+
+    It is a pivoted Cholesky factorisation, whose columns go to `axes`. `shared` and `own` are each
+    column's partial covariance with this one, and its partial variance, given those chosen.
+    """
     shared, own, variance = axes[-1], axes[-2], covariances[column, column]
     for other in range(column + 1):
         shared[other], own[other] = covariances[column, other], covariances[other, other]

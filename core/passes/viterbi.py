@@ -126,23 +126,28 @@ def _add_compare_select(
     costs: tuple[int, int, int],
     decisions: NDArray[np.uint32],
 ) -> None:
+    """Advance all states by one position. Each is reached by staying, or from `jump` states back.
+
+    Staying gives the likely bit, unless the label forces the rare one. A jump gives the rare bit,
+    and is barred unless the label of the state that it leaves is coded.
+    """
     (multiplier, offset, jump), (penalty, likely_bits, rare_bits) = hashed, costs
     vectors, back = len(decisions), (-jump & LABELS - 1) >> unused
     rotated = old[back & LANES - 1 :]
     labels = load(_LANES, 0) * splat(multiplier << unused) + splat(offset - _MIDDLE)
-    onward, behind = splat(LANES * multiplier << unused), splat(jump * multiplier)
+    label_stride, label_jump = splat(LANES * multiplier << unused), splat(jump * multiplier)
     last_coded, last_free = splat(limits[0] - 1 - _MIDDLE), splat(_MIDDLE - 1 - limits[1])
-    if_coded, unread = splat(max(-penalty, 0) + likely_bits), splat(-likely_bits)
+    if_coded, if_uncoded = splat(max(-penalty, 0) + likely_bits), splat(-likely_bits)
     if_forced, if_jumped = splat(penalty), splat(max(penalty, 0) + rare_bits)
     for vector in range(vectors):
-        cost = if_coded + keep_where(less_mask(last_coded, labels), unread)
+        cost = if_coded + keep_where(less_mask(last_coded, labels), if_uncoded)
         cost = cost + keep_where(less_mask(last_free, labels), if_forced)
-        barred = keep_where(less_mask(last_coded, labels - behind), splat(UNREACHED))
+        barred = keep_where(less_mask(last_coded, labels - label_jump), splat(UNREACHED))
         source = load(rotated, vector + (back >> 5) & vectors - 1)
         jumped = add_saturating(source, add_saturating(if_jumped, barred))
         stayed = add_saturating(load(old, vector), cost)
         store(new, vector, minimum(stayed, jumped))
-        decisions[vector], labels = less_mask(jumped, stayed), labels + onward
+        decisions[vector], labels = less_mask(jumped, stayed), labels + label_stride
     store(new, vectors, load(new, 0))
 
 
