@@ -48,8 +48,8 @@ class Learner:
 
     def slanted(self) -> WeightedAxes:
         """Return the principal axes of the stretched space, which suit any W."""
-        mean = self._spectrum.mean
-        spectrum = Spectrum.of(self._stretched(self._rows), self._axes, self._rng, self._pause)
+        mean, stretched = self._spectrum.mean, self._stretched(self._rows)
+        spectrum = Spectrum.of(stretched, self._axes, self._rng, self._pause, is_quick=True)
         return WeightedAxes.slanted(
             replace(spectrum, mean=mean), self._stretch, self.blank.centroids
         )

@@ -24,7 +24,7 @@ MOST_STRETCHED_DIMENSIONS = 2048
 POWER = 0.8
 """Errors are weighed by W to this power. Recall is lower at 1, which suits only small errors."""
 _RANKS = [4, 9, 14]  # Of the rows that contend for a query's top ten.
-_MOST_QUERIES, _MOST_SEARCHED = 2000, 4000
+_MOST_QUERIES, _STAND_INS, _MOST_SEARCHED = 2000, 1200, 2500
 _FLOOR = 0.1  # Times the median weight. No direction is left with none.
 _GREATEST_ALONG_AXES, _GREATEST_STRETCHED = 1e3, 1e6  # Likewise. An int16 axis spans no more.
 
@@ -41,7 +41,7 @@ def score_gradients(rows: Rows, queries: Rows | None, metric: Metric) -> Rows:
     if metric == Metric.DOT:
         return _unit(rows if queries is None else queries)
     rows, queries = rows[:_MOST_SEARCHED], None if queries is None else queries[:_MOST_QUERIES]
-    asking = rows[:_MOST_QUERIES] if queries is None else queries
+    asking = rows[:_STAND_INS] if queries is None else queries
     near = rows[nearest(rows, queries, _RANKS[-1] + 1, metric, asking)[:, _RANKS].ravel()]
     asking = asking.repeat(len(_RANKS), axis=0)
     if metric == Metric.COSINE:
@@ -68,7 +68,7 @@ def stretch_for(gradients: Rows, rows: Spectrum, rng: np.random.Generator, pause
     roots = np.sqrt(_bounded(rows.variances, _GREATEST_STRETCHED)).astype(np.float32)
     whitened = gradients @ rows.axes.T / roots
     whitened[::2] *= -1  # A spectrum leaves out the mean, which W must keep.
-    own = Spectrum.of(whitened, len(roots), rng, pause)
+    own = Spectrum.of(whitened, len(roots), rng, pause, is_quick=True)
     factor = (own.axes * roots @ rows.axes) * np.sqrt(own.variances)[:, None]
     pause()
     values, vectors = np.linalg.eigh(factor.T @ factor)

@@ -19,7 +19,7 @@ WHOLE_DIMENSIONS = 800
 """Up to here, one decomposition is a short step, and several are affordable."""
 _PANEL, _POWERS = 256, 3
 _ROWS_AT_ONCE = 1024
-_FOLDS, _MOST_HELD_OUT = 5, 2000
+_FOLDS, _ENOUGH_HELD_OUT, _MOST_HELD_OUT = 5, 600, 2000
 _RIDGE, _LEAST_VARIANCE = 1e-6, 1e-12
 _SMOOTHING = 16  # An axis's variance is compared with those within its rank over this.
 
@@ -34,14 +34,26 @@ class Spectrum:
     """Along each axis, by cross-validation, of rows that are centred and then normalised."""
 
     @classmethod
-    def of(cls, sample: Rows, count: int, rng: np.random.Generator, pause: Pause) -> Self:
-        """Find the spectrum with the leading `count` axes. The rows must be shuffled."""
+    def of(
+        cls,
+        sample: Rows,
+        count: int,
+        rng: np.random.Generator,
+        pause: Pause,
+        is_quick: bool = False,
+    ) -> Self:
+        """Find the spectrum with the leading `count` axes. The rows must be shuffled.
+
+        If `is_quick`, a large sample is cross-validated on one fold only.
+        """
         mean, dimensions = _robust_mean(sample), sample.shape[1]
         norms, directions = _directions(sample, mean, pause)
         if not count:
             return cls(mean, norms, directions[:0].copy(), np.zeros(0))
 
         folds, parts = (_FOLDS, _FOLDS) if dimensions <= WHOLE_DIMENSIONS else (1, 2 * _FOLDS)
+        if is_quick and len(sample) >= parts * _ENOUGH_HELD_OUT:
+            folds = 1
         scatter, held = scatter_of(directions, pause), min(len(sample) // parts, _MOST_HELD_OUT)
         squares = np.zeros(count)
         for held_out in np.split(directions[: folds * held], folds):
@@ -49,7 +61,7 @@ class Spectrum:
             for batch in batches(len(held_out), dimensions):
                 pause()
                 squares += np.square(held_out[batch] @ axes.T).sum(axis=0)
-        if folds > 1:
+        if dimensions <= WHOLE_DIMENSIONS:
             axes = leading_axes(scatter, count, rng, pause)[1]
         return cls(mean, norms, axes, _smoothed(squares / (folds * held)))
 
