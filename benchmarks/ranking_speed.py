@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from llvmlite import binding as llvm
@@ -23,8 +24,8 @@ from benchmarks.search import mixtures
 from benchmarks.vector_methods import faiss_index
 from core.vector.row_code import Rows
 
-_BYTES, _K, _TURNS = 192, 10, 9
-_SAMPLE, _ENCODED, _SCANNED, _QUERIES = 5000, 10_000, 100_000, 100
+_BYTES, _K, _TURNS = 192, 10, 7
+_ENCODED, _SCANNED, _QUERIES = 10_000, 100_000, 100
 _SHORTLISTS, _SHORTLIST = 300, 100
 
 _PEERS_AVX2 = {
@@ -83,9 +84,11 @@ def _figures(code: nearcode.VectorCode, rows: Rows, queries: Rows) -> Iterator[s
 def _measure() -> None:
     import faiss
 
-    made = mixtures(_SAMPLE + _SHORTLISTS + _SCANNED)
-    made /= np.linalg.norm(made, axis=1, keepdims=True)
-    sample, queries, rows = np.split(made, [_SAMPLE, _SAMPLE + _SHORTLISTS])
+    sample, made = (
+        np.load(Path(__file__).with_name("embeddings.npy")),
+        mixtures(_SHORTLISTS + _SCANNED),
+    )
+    queries, rows = np.split(made / np.linalg.norm(made, axis=1, keepdims=True), [_SHORTLISTS])
     codes = {
         "no fit": nearcode.VectorCode(rows.shape[1], _BYTES),
         "fitted": nearcode.VectorCode.fit(sample, bytes=_BYTES),

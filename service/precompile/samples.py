@@ -4,6 +4,7 @@ tests/service/test_precompile.py fails when a kernel or a request is not covered
 """
 
 import io
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 from typing import Any
@@ -34,6 +35,8 @@ from core.rbp.matrix import Matrix
 from core.shaped.model import estimate
 from core.source import open_source
 from core.source.flat_array import FlatArray
+from core.vector.centroid.tables import CENTROIDS
+from core.vector.score_aware.tables import Centroids, read_tables
 from service.precompile.compilers import Sample
 
 _registry = cache(Registry)
@@ -87,10 +90,12 @@ def _vectors() -> None:
 
 
 def _vector_codes() -> None:
-    """Use a code with no fit, one with centroids, one for search, and an earlier release's."""
+    """Use a code with no fit, one with centroids, two for search, and an earlier release's."""
     rows, fitted = _rows(2), load_code(fit(_rows(1500), 2, 0, lambda *_: None))
     for_search = mean_code(np.eye(8, dtype=np.float32), 2, Metric.DOT)
-    for code in code_without_fit(8, 2), fitted, for_search, next(example_entries()).code:
+    stage = Centroids(1, np.ones(1, np.uint8), np.zeros((1, CENTROIDS, 8), np.int8))
+    staged = load_code(replace(read_tables(for_search.file), centroids=stage).to_file())
+    for code in code_without_fit(8, 2), fitted, for_search, staged, next(example_entries()).code:
         for effort in Effort:
             coded = encoder_of(code, effort).encode_rows(rows)
         stored = np.frombuffer(coded.tobytes(), np.uint8).reshape(coded.shape)

@@ -24,6 +24,7 @@ from core.vector.score_aware.tables import ScoreAwareTables, read_tables
 
 _POINT = 20  # So that 8,192 squares add up exactly, even as float64.
 _LEAST_OCTAVE = -100  # A row that peaks below it has no length to speak of.
+_SHORTENING = 128
 _PROBES, _MOST_CROSSTALK, _LEAST_COSINE = 4, 0.5, 2.0**-12
 
 
@@ -50,17 +51,18 @@ class ScoreAwareCode(RowCode):
         restored = self.base.decode_rows(self._base_rows(rows))
         is_fitted = rows[:, self.stages] != 0
         if self.stages:
-            np.add(restored, self.centroid_sums(rows), restored, where=is_fitted[:, None])
+            self.add_centroids(restored, rows, is_fitted)
         if self.tables.length:
             _set_lengths(restored, is_fitted, self.tables.length)
         return restored
 
-    def centroid_sums(self, choices: Coded) -> Rows:
-        """Return the sum of the centroids that each row's first bytes choose."""
-        sums = np.zeros((len(choices), self.dimensions), np.int32)
-        for centroids, chosen in zip(self.centroids, choices.T, strict=False):
-            sums += centroids[chosen]
-        return sums.astype(np.float32) * np.float32(self.tables.centroids.spread)
+    def add_centroids(
+        self, rows: Rows, choices: Coded, where: NDArray[np.bool_], sign: int = 1
+    ) -> None:
+        """Add to some rows the sum of the centroids that the first bytes of `choices` name."""
+        spread = np.float32(sign * self.tables.centroids.spread)
+        space = np.empty(self.dimensions, np.int32)
+        _add_centroids(rows, choices[:, : self.stages].copy(), where, self.centroids, spread, space)
 
     def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
         if self.stages:
@@ -85,11 +87,14 @@ class ScoreAwareCode(RowCode):
         return np.ascontiguousarray(rows[:, self.stages :])
 
     def _scorer_by_decoding(self, queries: NDArray[np.floating]) -> Scorer:
-        wide = queries.astype(np.float64)
+        # So short a query cannot make a sum overflow in float32.
+        norms = np.linalg.norm(queries.astype(np.float64), axis=1, keepdims=True)
+        units = _SHORTENING * np.maximum(norms, 1e-300)
+        narrow = (queries / units).astype(np.float32)
 
         def score(rows: Coded) -> Scores:
             restored = self.decode_rows(rows)
-            return (wide @ restored.astype(np.float64).T).T, row_sums(restored)[1]
+            return (narrow @ restored.T * units).T, row_sums(restored)[1]
 
         return score
 
@@ -166,3 +171,22 @@ def _scale_scores(
         own = dots[query]
         for row in range(len(own)):
             own[row] *= factors[row]
+
+
+@hot_kernel
+def _add_centroids(
+    rows: Rows,
+    choices: Coded,
+    where: NDArray[np.bool_],
+    centroids: NDArray[np.int16],
+    spread: np.float32,
+    total: NDArray[np.int32],
+) -> None:
+    for at in range(len(rows)):
+        row, total[:] = rows[at], 0
+        for stage in range(len(centroids)):
+            centroid = centroids[stage, choices[at, stage]]
+            for k in range(len(total)):
+                total[k] += centroid[k]
+        for k in range(len(row) if where[at] else 0):
+            row[k] += np.float32(total[k]) * spread

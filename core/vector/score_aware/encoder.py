@@ -48,7 +48,7 @@ class ScoreAwareEncoder(RowEncoder):
             integers = centred(residuals, np.zeros_like(mean), code.tables.centroids.spread)
             choices = stages_of(code).nearest(integers, code.stages, self.beam)[:, 0]
             coded[:, : code.stages] = choices
-            residuals -= code.centroid_sums(choices)
+            code.add_centroids(residuals, choices, ~is_odd, sign=-1)
         own = coded[:, code.stages :]
         own[:] = base.encode_centred(residuals, search)
 
