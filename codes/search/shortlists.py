@@ -47,7 +47,10 @@ def rank_candidates(
     numbers = checked_candidates(candidates, len(queries))
     numbers.sort(axis=1)  # A tie goes to the earlier row.
     numbers[:, 1:][numbers[:, 1:] == numbers[:, :-1]] = NONE
-    wanted = np.unique(numbers[numbers != NONE])
+    checkpoint()
+    wanted = np.sort(numbers, axis=None)  # np.unique hashes, which takes far longer.
+    wanted = wanted[np.diff(wanted, prepend=NONE) > 0]
+    checkpoint()
     places = np.where(numbers == NONE, NONE, np.searchsorted(wanted, numbers))
     found = _rank(code, _gather(pieces, wanted, code.size), places, queries, k, metric)
     return Ranking(np.take_along_axis(numbers, found.indices, axis=1), found.scores, metric)

@@ -92,6 +92,8 @@ def test_a_bad_form_names_its_cause(client):
     assert_problem(post(rows=rows, queries=npy(ROWS[:, :9])), 422, "(200, 9)")
     many = npy(np.ones((999, 16), np.float16))
     assert_problem(post(f"{PATH}/search?k=9999", rows=rows, queries=many), 413, "nearcode search")
+    crowd = npy(np.zeros((3, 2_000_000), np.int8))
+    assert_problem(post(rows=rows, candidates=crowd), 413, "sorting the candidates")
     assert post(rows=npy(np.empty((2**59, 0, 8), np.uint8))).json()["indices"] == [[], [], []]
 
 

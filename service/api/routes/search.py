@@ -27,7 +27,7 @@ from service.api.reading.search_request import (
 )
 from service.api.routes import openapi
 from service.api.routes.vectors import NamedVectorEntry
-from service.api.routes.work_limits import check_ranking_size, metered
+from service.api.routes.work_limits import check_candidates_size, check_ranking_size, metered
 from service.api.state import CurrentService
 from service.settings import Settings
 
@@ -122,6 +122,7 @@ def _answer(ranking: Ranking) -> Response:
 def _check_size(given: SearchBody, options: SearchOptions, rows: int, settings: Settings) -> None:
     """`rows` is how many each query ranks, unless it has candidates."""
     if given.candidates is not None:
+        check_candidates_size(_JSON_BYTES_PER_RESULT * given.candidates.size, settings)
         rows = (1, *given.candidates.shape)[-1]
     results = len(Matrix(given.queries)) * max(min(options.k or DEFAULT_K, rows), 1)
     check_ranking_size(_JSON_BYTES_PER_RESULT * results, settings)

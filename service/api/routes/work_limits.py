@@ -46,6 +46,10 @@ def check_ranking_size(size: int, settings: Settings) -> None:
     _check_answer_size("k results for each query", size, settings, "search")
 
 
+def check_candidates_size(size: int, settings: Settings) -> None:
+    _check_answer_size("sorting the candidates", size, settings, "search")
+
+
 def _check_answer_size(answer: str, size: int, settings: Settings, command: str) -> None:
     if size > settings.max_decompressed_bytes:
         limit = f"{settings.max_decompressed_bytes} bytes (NEARCODE_MAX_DECOMPRESSED_BYTES)"
