@@ -95,14 +95,16 @@ class FittedCode(RowCode):
         # The mean's share of a norm takes one more query.
         with_mean = np.concatenate([queries, self.tables.mean[None]], dtype=np.float64)
         centred, mean_dots = self._centred.scorer(with_mean, exact_norms), with_mean @ with_mean[-1]
+        plain: Scorer | None = None  # Most searches never need it.
 
         def score(coded: Coded) -> Scores:
+            nonlocal plain
             dots, squares = centred(coded)
             _add_mean(dots.T, squares, mean_dots)
             dots = dots[:, :-1]
             if np.count_nonzero(coded[:, 0]) < len(coded):
-                rows = np.flatnonzero(coded[:, 0] == 0)
-                dots[rows], squares[rows] = self._plain.scorer(queries)(coded[rows, 1:])
+                rows, plain = np.flatnonzero(coded[:, 0] == 0), plain or self._plain.scorer(queries)
+                dots[rows], squares[rows] = plain(coded[rows, 1:])
             return dots, squares
 
         return score
