@@ -1,5 +1,6 @@
 """The encoder of score-aware codes. A row's bytes depend on that row alone."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,15 @@ from numpy.typing import NDArray
 from core.vector.centroid.encoder import stages_of
 from core.vector.centroid.stages import centred
 from core.vector.centroid.tables import CENTROIDS
+from core.vector.ectq.design import design
 from core.vector.ectq.encoder import EctqEncoder
 from core.vector.ectq.fitted import FittedCode
 from core.vector.ectq.quantiser import GainSearch
 from core.vector.ectq.rotated import rotated_code
 from core.vector.row_code import Coded, RowEncoder, Rows, batches, row_norms
 from core.vector.score_aware.code import ScoreAwareCode
+
+_MOST_SHRINKING = 0.25
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,20 @@ class ScoreAwareEncoder(RowEncoder):
             choices = stages_of(code).nearest(integers, code.stages, self.beam)[:, 0]
             coded[:, : code.stages] = choices
             code.add_centroids(residuals, choices, ~is_odd, sign=-1)
+            residuals *= _unbiasing_gain(base)
         own = coded[:, code.stages :]
         own[:] = base.encode_centred(residuals, search)
 
         if len(odd := np.flatnonzero(is_odd | _has_greatest_scale(base, own))):
             plain = rotated_code(code.dimensions, base.size - 1).encode_rows(rows[odd], search)
             coded[odd] = np.pad(plain, ((0, 0), (code.stages + 1, 0)))
+
+
+def _unbiasing_gain(base: FittedCode) -> np.float32:
+    """Return what undoes quantisation's shrinking, which would pull rows to their centroids."""
+    variances = design().variances[base.tables.grades]  # In units of the error.
+    error = len(variances) / math.fsum(variances) if len(variances) else 0
+    return np.float32(1 / (1 - min(error, _MOST_SHRINKING)))
 
 
 def _has_greatest_scale(base: FittedCode, rows: Coded) -> NDArray[np.bool_]:
