@@ -29,8 +29,8 @@ _USUAL_HELD_OUT, _MOST_HELD_OUT = 1000, 2000
 # A later design must spare this share of the misses, and that must be so many standard errors.
 _LEAST_GAIN, _CLEAR_ERRORS = 0.03, 1.5
 _GAIN_FOR_SPEED, _FINE_BITS = 0.1, 3  # From these bits a dimension, speed is worth this share.
-# With this many rows for each dimension, and this many queries, the held-out ones would add little.
-_PLENTY_ROWS, _PLENTY_QUERIES = 8, 1000
+_PLENTY_PER_DIMENSION = 8  # Rows or queries, for estimating a whole matrix.
+_PLENTY_FOR_WEIGHTS = 1000  # Queries, for its diagonal.
 
 _Recipe = Callable[[Learner], Design]
 
@@ -77,8 +77,7 @@ class Contest:
             asking, known = np.split(self._queries, [_held_out_count(len(self._queries))])
         self._test = RecallTest(held_out, asking, goal.metric)
         self._learner = self._learner_of(self._training, known)
-        has_few_rows = len(self._training) < _PLENTY_ROWS * self._dimensions
-        self._is_small = has_few_rows or (known is not None and len(known) < _PLENTY_QUERIES)
+        self._known = math.inf if known is None else len(known)
 
     def run(self) -> tuple[ScoreAwareTables, Trial]:
         """Return the best code's tables, and the trial whose figures they hold."""
@@ -95,7 +94,7 @@ class Contest:
         if best.trial.recall < (self._goal.min_recall or 0):
             best = quick
         code, trial = best.trial.code, best.trial
-        if best.recipe and self._is_small:  # A small sample cannot spare what was held out.
+        if best.recipe and not self._has_plenty(code):
             design = best.recipe(self._learner_of(self._rows, self._queries))
             code = self._code(design, code.size) or code
         tables = replace(
@@ -105,6 +104,12 @@ class Contest:
             expected_distortion=trial.distortion,
         )
         return tables, trial
+
+    def _has_plenty(self, code: ScoreAwareCode) -> bool:
+        """Return whether the rows and queries that were held out would add little to this code."""
+        plenty = _PLENTY_PER_DIMENSION * self._dimensions
+        queries = plenty if len(code.tables.duals) else _PLENTY_FOR_WEIGHTS
+        return len(self._training) >= plenty and self._known >= queries
 
     def _pause(self) -> None:
         self._progress("Comparing designs", self._done)
