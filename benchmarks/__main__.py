@@ -1,7 +1,7 @@
 """`make bench`, or `make bench ARGS=speed` for one part. Run it on a quiet machine.
 
 `vectors` may be followed by a .npy file of floats, and `biased` or `neighbours` by a .npz file of
-boolean arrays.
+boolean arrays. `recall` and `fitting` take a .npz file of `rows`, and perhaps `queries`.
 """
 
 import sys
@@ -22,6 +22,7 @@ from benchmarks import (
     processors,
     quota,
     ranking_speed,
+    recall,
     scaling,
     search,
     serving,
@@ -43,6 +44,10 @@ PARTS = {
         masks.masks,
         labels.labels,
         embeddings.embeddings,
+        recall.recall,
+        recall.recall_wide,
+        recall.recall_codebooks,
+        recall.fitting,
         vectors.vectors,
         vectors.vector_speed,
         search.search,
@@ -59,7 +64,7 @@ PARTS = {
         encoders.efforts,
     )
 }
-TAKE_A_FILE = ("vectors", "biased", "neighbours")
+TAKE_A_FILE = ("vectors", "biased", "neighbours", "recall", "fitting")
 
 calls: list[tuple[str, list[Path]]] = []
 for word in sys.argv[1:] or PARTS:

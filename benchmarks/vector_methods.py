@@ -76,7 +76,7 @@ def turbovec(bits: int, sample: Rows) -> Method:
     return Method(size, encode, lambda index: _rows_in_scores(index, sample.shape[1], len(index)))
 
 
-def rabitq(bits: int, sample: Rows) -> Method:
+def rabitq_index(bits: int, sample: Rows) -> Any:
     import faiss
 
     dimensions = sample.shape[1]
@@ -84,6 +84,11 @@ def rabitq(bits: int, sample: Rows) -> Method:
     codes.qb = 0  # Queries stay floats.
     index = faiss.IndexPreTransform(faiss.RandomRotationMatrix(dimensions, dimensions), codes)
     index.train(sample)
+    return index
+
+
+def rabitq(bits: int, sample: Rows) -> Method:
+    index, dimensions = rabitq_index(bits, sample), sample.shape[1]
 
     def encode(rows: Rows) -> int:
         index.reset()
