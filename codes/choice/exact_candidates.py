@@ -12,7 +12,7 @@ from core.code import Encoder
 from core.entropy.lossless import Lzma, Zstd
 
 _THOROUGH_LEVEL = 19
-_FAR_BELOW = 0.65
+_FAR_BELOW, _MIN_BITS_PER_SIDE = 0.65, 0.8
 # What a slow packer is hoped to gain over Zstandard's quick level, with repeats and without.
 _GAIN_ON_REPEATS, _GAIN_OTHERWISE = 2, 1.25
 
@@ -47,7 +47,7 @@ def adaptive_contexts(selection: ExactSelection) -> Iterator[Plan]:
     analysis, limit = selection.analysis, selection.limit
     if not analysis.has_memory or analysis.memory.least_bits > limit:
         return
-    if limit < _FAR_BELOW * analysis.memory.exact_bits and _has_ordinary_outlines(selection):
+    if _is_out_of_reach_for_masks(selection):
         return  # To make sure would take as long as the coarse grid does.
     is_likely = analysis.memory.exact_bits <= limit or selection.effort is Effort.BEST
     if is_likely or analysis.measured_memory.least_bits <= limit:
@@ -65,15 +65,17 @@ def thorough_zstandard(selection: ExactSelection) -> Iterator[Plan]:
         yield packed_by(Zstd(_THOROUGH_LEVEL), selection.analysis.source.length)
 
 
-def _has_ordinary_outlines(selection: ExactSelection) -> bool:
-    """Return whether the length of the outlines also puts the limit out of reach."""
-    analysis = selection.analysis
-    if (
-        selection.effort is Effort.BEST
-        or selection.limit >= MIN_FAMILY_RATE * analysis.source.length
-    ):
+def _is_out_of_reach_for_masks(selection: ExactSelection) -> bool:
+    """Return whether both the sample and the length of the outlines are far above the limit.
+
+    A low estimate for each side of the outlines means regular shapes, which samples misjudge.
+    """
+    analysis, limit = selection.analysis, selection.limit
+    estimate = analysis.memory.exact_bits
+    if limit >= min(_FAR_BELOW * estimate, float(MIN_FAMILY_RATE) * analysis.source.length):
         return False
-    return analysis.outlines is not None and selection.limit < analysis.outlines.length
+    outlines = analysis.outlines if selection.effort is not Effort.BEST else None
+    return outlines is not None and limit < _MIN_BITS_PER_SIDE * outlines.length < estimate
 
 
 def _slow_packer_may_win(selection: ExactSelection) -> bool:

@@ -13,7 +13,7 @@ from codes.choice.exact_candidates import packed_by
 from codes.choice.least_loss import least_loss
 from codes.choice.lossy_candidates import SHORT_BITS, coarse_has_won
 from codes.choice.rule import Choice
-from codes.choice.selection import MIN_FAMILY_RATE
+from codes.choice.selection import MIN_FAMILY_RATE, stored_bits
 from codes.coarse.plans import CoarsePlan
 from codes.options import Effort
 from codes.running.attempts import Attempts
@@ -39,9 +39,7 @@ def within_bound(choice: Choice, bound: float, attempts: Attempts) -> Report:
     if bound * length < 1 and length > _LUCKY_BITS:
         rates = []
     best = _on_a_coarse_grid(choice, bound, attempts) if rates else None
-    if best and (
-        options.effort is Effort.FAST or coarse_has_won(choice.analysis, options.effort, best)
-    ):
+    if best and _ends_the_search(choice, best):
         rates = []
     if options.names_no_code:
         best = choice.smallest_exact(length, attempts, best=best)
@@ -71,6 +69,13 @@ def _on_a_coarse_grid(choice: Choice, bound: float, attempts: Attempts) -> Repor
     return None
 
 
+def _ends_the_search(choice: Choice, coarse: Report) -> bool:
+    tally, effort = coarse.tally, choice.options.effort
+    if tally.info_length > MIN_FAMILY_RATE * tally.length:
+        return False
+    return effort is Effort.FAST or coarse_has_won(choice.analysis, effort, coarse)
+
+
 def _is_useless(report: Report) -> bool:
     """Return whether slices vanished, or most bits of the rarer value did."""
     tally = report.tally
@@ -88,16 +93,17 @@ def _lowest_lossy(
 
     def is_enough(index: int) -> bool:
         nonlocal best
+        is_low = rates[index] < MIN_FAMILY_RATE
         with attempts.aside() as trial:
             try:
                 report = least_loss(choice.lossy_selection(rates[index], trial), bound)
             except TooLargeError:  # It was only to make sure of a miss, or to do better.
-                if index >= guess and not best and rates[index] >= MIN_FAMILY_RATE:
+                if index >= guess and not best and not is_low:
                     raise
                 return False
-            if not report or (rates[index] < MIN_FAMILY_RATE and _is_useless(report)):
+            if not report or (is_low and _is_useless(report)):
                 return False
-            if not held or report.tally.info_length < held.tally.info_length:
+            if not held or not is_low or stored_bits(report) < stored_bits(held):
                 best = attempts.adopt(trial, report)
         return True
 
@@ -113,8 +119,8 @@ def _first_guess(choice: Choice, rates: list[Fraction], bound: float, attempts: 
     analysis = choice.analysis
     if analysis.has_memory:
         saved = _SHARE_OF_THE_BOUND * binary_entropy(min(bound, 0.5))
-        least = analysis.measured_memory.exact_bits / attempts.source.length - saved
-        least = max(least, _MIN_KEPT * analysis.measured_memory.exact_bits / attempts.source.length)
+        exact_rate = analysis.measured_memory.exact_bits / attempts.source.length
+        least = max(exact_rate - saved, _MIN_KEPT * exact_rate)
         return min(bisect.bisect_left(rates, least) + 1, len(rates))
 
     def looks_enough(rate: Fraction) -> bool:

@@ -13,6 +13,12 @@ from core.source import Source
 
 MIN_RATE, MIN_FAMILY_RATE = Fraction(1, 10_000), Fraction(1, 10)
 """Between the two, only the models have codes."""
+_LOSS_NOTE_BITS = 400
+
+
+def stored_bits(report: Report) -> int:
+    """Return an answer's size, counting that the notes of a lossy container are longer."""
+    return report.tally.info_length + _LOSS_NOTE_BITS * bool(report.tally.flips)
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,7 @@ class ExactSelection:
     @property
     def limit(self) -> int:
         """The most information bits that would win."""
-        return self.best.tally.info_length - 1 if self.best else self.budget
+        return stored_bits(self.best) - 1 if self.best else self.budget
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """Finds the slices of a stack whose objects a lossy code loses, and plans patches to keep them."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import tee
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,11 +50,16 @@ class SliceWatch:
         """Return a runner that adds each job's bits, and what they are restored as."""
 
         def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
-            to_run, to_compare = tee(jobs)
-            with closing(runner(to_run, workload)) as outcomes:
-                for outcome, job in zip(outcomes, to_compare, strict=True):
-                    assert isinstance(job, Job)
-                    self.add(job.source, outcome.restored)
+            in_flight: deque[Bits] = deque()
+
+            def noted(job: Work) -> Work:
+                assert isinstance(job, Job)
+                in_flight.append(job.source)
+                return job
+
+            with closing(runner(map(noted, jobs), workload)) as outcomes:
+                for outcome in outcomes:
+                    self.add(in_flight.popleft(), outcome.restored)
                     yield outcome
 
         return run

@@ -53,7 +53,9 @@ class Outlines:
         if stack.width > MAX_SIDE or row > longest:
             return None
         pieces = [
-            _Piece(a, b, height, outline_length(source.read(a, b), stack.width, stack.channels))
+            _Piece(
+                a, b, height, outline_length(source.read(a, b), height, stack.width, stack.channels)
+            )
             for a, b, height in _spans(stack, source.length, longest)
         ]
         return cls(stack, pieces)
@@ -64,11 +66,11 @@ class Outlines:
         return sum(piece.outline for piece in self.pieces)
 
 
-def outline_length(pictures: Bits, width: int, channels: int = 1) -> int:
+def outline_length(pictures: Bits, height: int, width: int, channels: int = 1) -> int:
     """Return how many pixels differ from the one before, plus how many from the one above."""
-    bits = pictures.unpack()
+    bits = pictures.unpack().reshape(-1, height * width * channels)
     lags = channels, width * channels
-    return sum(int(np.count_nonzero(bits[lag:] != bits[:-lag])) for lag in lags)
+    return sum(int(np.count_nonzero(bits[:, lag:] != bits[:, :-lag])) for lag in lags)
 
 
 def _spans(stack: Stack, length: int, longest: int) -> Iterator[tuple[int, int, int]]:

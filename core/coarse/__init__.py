@@ -6,7 +6,7 @@ encoder downsamples, and then chooses cells by analysis by synthesis: it flips o
 lowers distortion + slope * rate, in the manner of direct binary search in halftoning.
 
     decode (frozen)  code: header -> core.adaptive, for the cells -> interpolation
-    encode           encoder, which searches the step: downsampling -> fitting -> writing
+    encode           encoder, which searches the step: target -> downsampling -> fitting -> writing
 
 The format is in docs/format/coarse.md.
 """

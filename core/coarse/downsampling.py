@@ -1,7 +1,8 @@
 """Downsamples pictures to a grid, as the start of the search for its cells.
 
+>>> from core.code import StopFlag
 >>> left_half = np.tile(np.uint8([1] * 7 + [0] * 5), (1, 4, 1))
->>> cells, is_mixed = downsampled(left_half, Grid(1, 3, radius=8))
+>>> cells, is_mixed = downsampled(Target.of(left_half, None, StopFlag()), Grid(1, 3, radius=8))
 >>> cells.tolist(), is_mixed.tolist()
 ([[[1, 1, 0]]], [[[False, True, False]]])
 """
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from core.coarse.header import RADII, Grid
 from core.coarse.interpolation import Cells, Taps, taps_of
+from core.coarse.target import Target
 from core.jit.decorators import signed, vector_kernel
 from core.simd.arithmetic import maximum
 from core.simd.lanes import LANES, splat
@@ -18,27 +20,23 @@ from core.simd.memory import load_at, store_at
 from core.simd.pairs import pair_products
 from core.simd.reductions import lane_sum, less_mask
 
-Pictures = NDArray[np.uint8]
-"""Bits as 0 and 1: pictures x height x width."""
-
 _MIXED_SHARE = 12  # A cell is mixed if over one in so many of its pixels differ from it.
 
 
-def downsampled(pictures: Pictures, grid: Grid) -> tuple[Cells, NDArray[np.bool_]]:
+def downsampled(target: Target, grid: Grid) -> tuple[Cells, NDArray[np.bool_]]:
     """Return the weighted majority around each cell, and whether the outline passes near it."""
-    count, height, width = pictures.shape
+    count, height, width = target.pictures.shape
     down, across = taps_of(grid._replace(radius=RADII.start), height, width)
     cells = np.zeros((count, grid.rows, grid.columns), np.uint8)
     is_mixed, sums = np.zeros(cells.shape, bool), np.empty(width + 2 * LANES, np.int16)
-    padded = np.concatenate([pictures.ravel(), np.zeros(LANES, np.uint8)])
     totals = down.weights.sum(1, np.int64), across.weights.sum(1, np.int64)
-    _downsample(padded, down, across, totals, sums, cells, is_mixed)
+    _downsample(target.gains, down, across, totals, sums, cells, is_mixed)
     return cells, is_mixed
 
 
 @vector_kernel
 def _downsample(
-    pixels: NDArray[np.uint8],
+    gains: NDArray[np.uint8],
     down: Taps,
     across: Taps,
     totals: tuple[NDArray[np.int64], NDArray[np.int64]],
@@ -55,7 +53,7 @@ def _downsample(
             for x in range(0, width, LANES):
                 total = splat(0)
                 for tap in range(down.counts[row]):
-                    bits = load_at(pixels, top + tap * width + x)
+                    bits = load_at(gains, top + tap * width + x) >> 7  # Above `NEUTRAL` is a 1.
                     total = total + bits * splat(down.weights[row, tap])
                 store_at(sums, x, total)
                 largest = maximum(largest, total)

@@ -20,7 +20,8 @@ from typing import NamedTuple
 
 from core.bits import Bits
 from core.coarse.code import CoarseCode
-from core.coarse.fitting import LOSSLESS_STEP, MAX_STEP, Fit, Target, estimated_bits
+from core.coarse.fitting import LOSSLESS_STEP, MAX_STEP, Fit, estimated_bits, radius_for
+from core.coarse.target import Target
 from core.coarse.writing import write_coarse
 from core.code import SearchCounts, StopFlag, Weights
 
@@ -31,6 +32,7 @@ _AIM = 1.02  # The step is finer than the limit needs, since steeper sweeps only
 _STEEPER, _FLATTER = (2, 4, 8), (0.5, 0.1)
 _WITHIN_REACH = 1.15  # Sweeps at other slopes make up for a miss of up to this factor.
 _MAX_TRIALS = 8
+_QUICK_STEP = 4  # Beyond it there is time for one more sweep.
 _MAX_PROBES, _TRUSTED_CHANGE = 3, 0.3
 _SECONDS_PER_BIT, _SECONDS_PER_SWEEP = 8e-9, 2e-9
 
@@ -89,7 +91,7 @@ class CoarseEncoder:
     def _better(self, a: _Draft, b: _Draft) -> _Draft:
         if self.limit is Limit.FLIPS:
             return min(a, b, key=lambda each: (each.excess, len(each.info)))
-        return min(a, b, key=lambda each: (each.excess, each.fit.distortion))
+        return min(a, b, key=lambda each: (each.excess, each.fit.losses.distortion))
 
     def _first_step(self, target: Target) -> float:
         """Guess from the outline's length. Bits vary more than flips, so downsample to check."""
@@ -97,7 +99,7 @@ class CoarseEncoder:
             return self._step_after(1, _FLIPS_AT_STEP_1 * self.outline)
         step = self._step_after(1, _BITS_AT_STEP_1 * self.outline)
         for _ in range(_MAX_PROBES):
-            probed, step = step, self._step_after(step, estimated_bits(target.pictures, step))
+            probed, step = step, self._step_after(step, estimated_bits(target, step))
             if abs(step / probed - 1) < _TRUSTED_CHANGE:
                 break
         return step
@@ -112,9 +114,11 @@ class CoarseEncoder:
         """Yield a draft for each step tried. Steps stay between the last that met and missed."""
         tuned = self._within_flips if self.limit is Limit.FLIPS else self._within_bits
         safest = LOSSLESS_STEP if self.limit is Limit.FLIPS else MAX_STEP
-        met, missed = None, None
+        sweeps = self.parameters.sweeps + (step > _QUICK_STEP)
+        # The radius stays, so that flips and bits change smoothly with the step.
+        met, missed, radius = None, None, radius_for(step)
         for trial in range(1, _MAX_TRIALS + 1):
-            yield (draft := tuned(Fit(target, step, self.parameters.sweeps)))
+            yield (draft := tuned(Fit(target, step, radius, sweeps)))
             met, missed = (met, step) if draft.excess else (step, missed)
             following = draft.better_step
             if met is None:  # Each miss errs further on the safe side.
@@ -127,15 +131,15 @@ class CoarseEncoder:
             step = following
 
     def _within_flips(self, fit: Fit) -> _Draft:
-        better_step = self._step_after(fit.step, flips := fit.flips)
+        better_step = self._step_after(fit.step, flips := fit.losses.flips)
         for steepness in _FLATTER:
             if self.allowance < flips < _WITHIN_REACH * self.allowance:
                 fit.sweep(steepness)
-                flips = fit.flips
+                flips = fit.losses.flips
         for steepness in _STEEPER:
             if flips < 0.99 * self.allowance:
                 fit.sweep(steepness, max_flips=self.allowance - flips)
-                flips = fit.flips
+                flips = fit.losses.flips
         info = write_coarse(fit, rescues=True)
         return _Draft(info, max(flips - self.allowance, 0), fit, better_step)
 

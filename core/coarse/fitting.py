@@ -9,21 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.adaptive.flipping import BIT_UNITS, PLAIN_COST, code_lengths, costs_of, flip, saving_of
+from core.adaptive.flipping import BIT_UNITS, PLAIN_COST, code_lengths, flip, saving_of
 from core.adaptive.patterns import Patterns, counts_of, patterns_of
-from core.coarse.downsampling import Pictures, downsampled
+from core.coarse.downsampling import downsampled
 from core.coarse.header import RADII, Grid
 from core.coarse.interpolation import Cells, Field, Taps, add_taps, interpolated, taps_of
+from core.coarse.target import NEUTRAL, Losses, Pictures, Target, losses_of
 from core.coarse.templates import PRICED_ORDER, size_under, templates_for
-from core.code import StopFlag, Weights
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.simd.lanes import LANES, splat
 from core.simd.memory import load_at
 from core.simd.pairs import pair_products
 from core.simd.reductions import lane_sum
-
-Gains = NDArray[np.uint8]
-"""For each pixel, 128 + the cost of restoring a 0 - that of a 1. Flat, and padded by a vector."""
 
 LOSSLESS_STEP, MAX_STEP = 0.9, 64
 """Any step below 1 keeps the pixels themselves."""
@@ -35,29 +32,13 @@ _HOPELESS_BITS = 9  # A flip that adds so many hardly ever pays.
 _CELLS_AT_ONCE = 1 << 13
 
 
-class Target(NamedTuple):
-    """The pictures to restore, and the flag that calls the work off."""
-
-    pictures: Pictures
-    gains: Gains
-    stop: StopFlag
-
-    @classmethod
-    def of(cls, pictures: Pictures, weights: Weights | None, stop: StopFlag) -> "Target":
-        costs = PLAIN_COST if weights is None else costs_of(weights, pictures.size).clip(max=127)
-        gains = np.empty(pictures.size + LANES, np.uint8)
-        np.multiply(pictures.ravel(), 2 * costs, out=gains[:-LANES])
-        gains[:-LANES] += 128 - costs
-        return cls(pictures, gains, stop)
-
-
 class _Search(NamedTuple):
     """What the kernel works on. Bit k of a pattern is the cell `offsets[k]` back."""
 
     patterns: Patterns
     offsets: NDArray[np.int64]
     field: Field
-    gains: Gains
+    gains: NDArray[np.uint8]
     down: Taps
     across: Taps
 
@@ -65,10 +46,10 @@ class _Search(NamedTuple):
 class Fit:
     """Pictures on a grid of about `step` pixels to a cell, and the field that its cells restore."""
 
-    def __init__(self, target: Target, step: float, sweeps: int) -> None:
+    def __init__(self, target: Target, step: float, radius: int, sweeps: int) -> None:
         self.target, self.step, self.sweeps = target, step, sweeps
-        self.grid = _grid(target.pictures, step)
-        cells, is_mixed = downsampled(target.pictures, self.grid)
+        self.grid = _grid(target.pictures, step, radius)
+        cells, is_mixed = downsampled(target, self.grid)
         self._shape, self._mixed = cells.shape, np.flatnonzero(is_mixed)
         self.template, *others = templates_for(cells, len(self._mixed))
         if others:
@@ -86,26 +67,9 @@ class Fit:
         return (self._patterns.astype(np.uint8) & np.uint8(1)).reshape(self._shape)
 
     @property
-    def restored(self) -> Pictures:
-        """The pixels that the decoder will restore."""
-        return (self._search.field[:-LANES] > 0).view(np.uint8).reshape(self.target.pictures.shape)
-
-    @property
-    def has_vanished(self) -> NDArray[np.bool_]:
-        """For each picture, whether all its ones, or all its zeros, are flipped."""
-        source, restored, axes = self.target.pictures, self.restored, (1, 2)
-        ones_lost = source.max(axes) > (source & restored).max(axes)
-        return np.asarray(ones_lost | (source.min(axes) < (source | restored).min(axes)))
-
-    @property
-    def flips(self) -> int:
-        return int(np.count_nonzero(self.restored ^ self.target.pictures))
-
-    @property
-    def distortion(self) -> int:
-        """The cost of the flipped pixels, of which one of average weight has `PLAIN_COST`."""
-        flipped = np.flatnonzero(self.restored != self.target.pictures)
-        return int(np.abs(self.target.gains[flipped].astype(np.int64) - 128).sum())
+    def losses(self) -> Losses:
+        """What the decoder will get wrong, if the cells stay as they are."""
+        return losses_of(self.target, self._search.field)
 
     def sweep(
         self, steepness: float = 1, max_flips: int = _UNLIMITED, max_saving: int = _UNLIMITED
@@ -123,19 +87,22 @@ class Fit:
             left = _sweep(self._search, lengths, candidates, slope, *left)
 
 
-def _grid(pictures: Pictures, step: float) -> Grid:
-    """On a fine grid a wide kernel pays, since outlines are smooth over many cells."""
+def radius_for(step: float) -> int:
+    """Return the kernel's radius. A fine grid takes a wide one, as outlines span many cells."""
+    return max(round(_RADIUS_BASE + _RADIUS_RISE / max(step, 1)), _MIN_RADIUS)
+
+
+def _grid(pictures: Pictures, step: float, radius: int) -> Grid:
     _, height, width = pictures.shape
     if step < 1:
         return Grid(height, width, RADII.start)
     rows, columns = (max(round(side / step), 1) for side in (height, width))
-    radius = max(round(_RADIUS_BASE + _RADIUS_RISE / step), _MIN_RADIUS)
     return Grid(rows, columns, radius)
 
 
-def estimated_bits(pictures: Pictures, step: float) -> float:
+def estimated_bits(target: Target, step: float) -> float:
     """Estimate the size of a fit from its start, which takes a fraction of the time."""
-    cells, is_mixed = downsampled(pictures, _grid(pictures, step))
+    cells, is_mixed = downsampled(target, _grid(target.pictures, step, RADII.start))
     templates = templates_for(cells, int(np.count_nonzero(is_mixed)))
     return _SHARE_AFTER_SWEEPS * min(size_under(each, cells) for each in templates) + _HEADER_BITS
 
@@ -179,7 +146,7 @@ def _loss_of(search: _Search, top: int, row: int, column: int, change: int) -> i
         for tap in range(down.counts[row]):
             before = zero - load_at(search.field, at)  # Negated, so that a 1 is the sign bit.
             after = before - weights * splat(change * down.weights[row, tap])
-            gains = load_at(search.gains, at) - splat(128)
+            gains = load_at(search.gains, at) - splat(NEUTRAL)
             total = total + pair_products((before ^ after) >> 15, gains)
             at += across.pixels
         loss += signed(lane_sum(total))

@@ -4,9 +4,11 @@ import numpy as np
 
 from core.adaptive.code import write_segment
 from core.bits import Bits
-from core.coarse.fitting import Fit, Target
+from core.coarse.fitting import Fit
 from core.coarse.header import Header
+from core.coarse.target import Target
 
+_RADIUS = 6  # A narrow kernel keeps small objects.
 _FINER = 3  # Each further grid has a step so many times smaller, down to the pixels themselves.
 
 
@@ -16,7 +18,7 @@ def write_coarse(fit: Fit, rescues: bool) -> Bits:
     numbers, members = np.zeros(len(pictures), np.uint8), np.arange(len(pictures))
     grids, streams = [], []
     while True:
-        vanished = fit.has_vanished & rescues
+        vanished = fit.losses.has_vanished & rescues
         if not vanished.all():
             grids.append(fit.grid)
             streams.append(write_segment(fit.template, fit.cells[~vanished].ravel(), stop))
@@ -24,7 +26,7 @@ def write_coarse(fit: Fit, rescues: bool) -> Bits:
             break
         members = members[vanished]
         numbers[members] = len(grids)
-        fit = Fit(Target.of(pictures[members], None, stop), fit.step / _FINER, fit.sweeps)
+        fit = Fit(Target.of(pictures[members], None, stop), fit.step / _FINER, _RADIUS, fit.sweeps)
     _, height, width = pictures.shape
     header = Header(height, width, tuple(grids), numbers, tuple(map(len, streams)))
     return Bits.pack(np.concatenate([header.bits().unpack(), *streams]).view(bool))

@@ -16,7 +16,7 @@ LAYOUTS = {
     "trailing 1": MASKS[..., None],
     "inner 1": MASKS[:, None],
     "masks last": MASKS.transpose(1, 2, 0),
-    "batch of channels": MASKS.reshape(8, 3, 60, 80).transpose(0, 2, 3, 1),
+    "batch of channels": MASKS.reshape(3, 8, 60, 80).transpose(1, 2, 3, 0),
 }
 
 

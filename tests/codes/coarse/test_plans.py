@@ -24,12 +24,13 @@ def coded(array, **options):
     return len(container), report
 
 
-@pytest.mark.parametrize(("bound", "share"), [(0.011, 0.55), (0.026, 0.36), (0.04, 0.33)])
+@pytest.mark.parametrize(("bound", "share"), [(0.011, 0.53), (0.025, 0.3), (0.039, 0.22)])
 def test_smooth_masks_go_far_below_their_exact_size(bound, share):
-    size, report = coded(MASKS, max_distortion=bound)
+    """The shares are those of a grid of majorities, blurred: the benchmark's baseline."""
+    _, report = coded(MASKS, max_distortion=bound)
     assert (report.method, report.caveats) == ("coarse", ())
     assert 0.85 * bound < report.distortion <= bound
-    assert size < share * coded(MASKS, max_distortion=0)[0]
+    assert report.tally.info_length < share * coded(MASKS, max_distortion=0)[1].tally.info_length
 
 
 @pytest.mark.parametrize("effort", ["fast", "balanced", "best"])
@@ -40,9 +41,11 @@ def test_a_low_rate_is_kept_and_used(family, effort):
     assert report.distortion < 0.022
 
 
-def test_what_is_smaller_when_exact_stays_exact():
-    squares = np.kron(RNG.random((12, 12)) < 0.4, np.ones((23, 27), bool))
-    assert coded(squares, max_distortion=0.01)[1].family == "exact"
+@pytest.mark.parametrize("shape", [(12, 12), (10, 6, 6)])
+def test_a_bound_never_gives_more_than_the_exact_size(shape):
+    squares = np.kron(np.random.default_rng(1).random(shape) < 0.4, np.ones((23, 27), bool))
+    exact = coded(squares, max_distortion=0)[0]
+    assert all(coded(squares, max_distortion=bound)[0] <= exact for bound in (0.01, 0.03))
 
 
 def test_a_loose_bound_does_not_erase_a_small_mask():

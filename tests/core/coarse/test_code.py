@@ -9,9 +9,10 @@ from core.adaptive.code import write_segment
 from core.bits import Bits
 from core.coarse.code import CoarseCode
 from core.coarse.encoder import CoarseEncoder, CoarseParameters, Limit
-from core.coarse.fitting import Fit, Target
+from core.coarse.fitting import Fit
 from core.coarse.header import RADII, Grid, Header
 from core.coarse.interpolation import Taps
+from core.coarse.target import Target
 from core.coarse.writing import write_coarse
 from core.code import StopFlag
 from core.errors import DamagedDataError, StoppedError
@@ -41,7 +42,7 @@ def masks(seed, count=4, shape=(60, 75), radius=6):
 
 
 def encoded(stack, limit, allowance, weights=None):
-    outline = outline_length(Bits.pack(stack), stack.shape[2])
+    outline = outline_length(Bits.pack(stack), *stack.shape[1:])
     encoder = CoarseEncoder(*stack.shape[1:], outline, limit, allowance, PARAMETERS)
     info, _ = encoder.encode(Bits.pack(stack), weights, 0, StopFlag())
     return info, CoarseCode().decode(info, stack.size).unpack().reshape(stack.shape) > 0
@@ -99,10 +100,10 @@ def test_damage_is_an_error_or_gives_the_length():
 @pytest.mark.parametrize("step", [0.5, 1, 2.3, 7, 30])
 def test_a_fit_knows_what_the_decoder_restores(step):
     pictures = masks(1).view(np.uint8)
-    fit = Fit(Target.of(pictures, None, StopFlag()), step, sweeps=2)
+    fit = Fit(Target.of(pictures, None, StopFlag()), step, radius=9, sweeps=2)
     restored = CoarseCode().decode(write_coarse(fit, rescues=False), pictures.size)
-    assert restored == Bits.pack(fit.restored)
-    assert (fit.flips == 0) == (step < 1)
+    assert (restored ^ Bits.pack(pictures)).count_ones() == fit.losses.flips
+    assert (fit.losses.flips == 0) == (step < 1)
 
 
 @pytest.mark.parametrize("seed", range(6))
