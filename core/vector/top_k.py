@@ -12,12 +12,12 @@ Rows are ordered by cost and then by index, so a tie goes to the earlier row.
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import hot_kernel, inline, unsigned
+from core.jit.decorators import hot_kernel, inline
 from core.stopping import checkpoint
 
 Costs = NDArray[np.float64]
 Indices = NDArray[np.int64]
-_POPS_AT_ONCE = 1 << 16
+_POPS_AT_ONCE, _RUN = 1 << 16, 64
 
 
 class TopK:
@@ -63,9 +63,13 @@ def _push(offered: Costs, first: int, heap_costs: Costs, heap_indices: Indices) 
                 parent = (at - 1) // 2
                 costs[at], indices[at], at = costs[parent], indices[parent], parent
             costs[at], indices[at] = new[row], first + row
-        for row in range(room, count):
-            if new[unsigned(row)] < costs[0]:
-                _replace_root(costs, indices, capacity, new[row], first + row)
+        for start in range(room, count, _RUN):
+            run, worst, better = new[start : start + _RUN], costs[0], 0
+            for at in range(len(run)):  # Most runs have nothing better, which vectors soon show.
+                better += run[at] < worst
+            for at in range(len(run) if better else 0):
+                if run[at] < costs[0]:
+                    _replace_root(costs, indices, capacity, run[at], first + start + at)
 
 
 @hot_kernel

@@ -21,7 +21,7 @@ class EctqEncoder(RowEncoder):
     def seconds(self, length: int) -> float:
         axes = len(self.code.tables.axes) if isinstance(self.code, FittedCode) else 0
         each_try = 2 + int(STATES[self.search.trellis]) / 30
-        return length / FLOAT_BITS * (9 + self.search.tries * each_try + axes / 16) * 1e-9
+        return length / FLOAT_BITS * (9 + self.search.tries * each_try + axes / 24) * 1e-9
 
     def encode_rows(self, rows: Rows) -> Coded:
         coded = np.empty((len(rows), self.code.size), np.uint8)
