@@ -8,8 +8,11 @@ grows with the queries and with the answer, and not with the rows.
 {'indices': [[1, 2]], 'scores': [[1.0, 0.8]]}
 """
 
+import io
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -56,9 +59,11 @@ class Ranking:
 
     def as_json(self) -> bytes:
         """Return the lists and any warnings as JSON, a piece at a time. Infinity is null."""
-        tables = _as_json(self.indices), _as_json(self.scores)
-        warnings = b',"warnings":%b' % to_json(self.caveats) if self.caveats else b""
-        return b'{"indices":%b,"scores":%b%b}' % (*tables, warnings)
+        file = io.BytesIO()
+        for opening, table in (b'{"indices":', self.indices), (b',"scores":', self.scores):
+            file.writelines(chain([opening], _json_pieces(table)))
+        file.write(b',"warnings":%b}' % to_json(self.caveats) if self.caveats else b"}")
+        return file.getvalue()
 
 
 def rank(code: RowCode, pieces: Iterable[Coded], queries: Rows, k: int, metric: Metric) -> Ranking:
@@ -143,12 +148,14 @@ def _buffered(pieces: Iterable[NDArray[Any]]) -> Iterator[list[NDArray[Any]]]:
         yield run
 
 
-def _as_json(numbers: NDArray[Any]) -> bytes:
-    checkpoint()
-    if numbers.size <= _NUMBERS_AT_ONCE:
-        return to_json(numbers.tolist(), inf_nan_mode="null")
-    if step := _NUMBERS_AT_ONCE // numbers[0].size:
-        parts = [_as_json(numbers[at : at + step])[1:-1] for at in range(0, len(numbers), step)]
-    else:
-        parts = [_as_json(row) for row in numbers]
-    return b"[%b]" % b",".join(parts)
+def _json_pieces(numbers: NDArray[Any]) -> Iterator[bytes]:
+    step = _NUMBERS_AT_ONCE // max(math.prod(numbers.shape[1:]), 1)
+    yield b"["
+    for at in range(0, len(numbers), step or 1):
+        checkpoint()
+        yield b"," if at else b""
+        if step:
+            yield to_json(numbers[at : at + step].tolist(), inf_nan_mode="null")[1:-1]
+        else:
+            yield from _json_pieces(numbers[at])
+    yield b"]"
