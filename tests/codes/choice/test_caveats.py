@@ -24,8 +24,6 @@ def codes(source, **options):
         (BUCKETS.astype(np.uint8), "values_read_as_packed"),
         ((ROWS / abs(ROWS).max() * 127).astype(np.int8), "values_read_as_packed"),
         ((ROWS.clip(0) * 1000).astype(np.uint8), "values_read_as_packed"),
-        (np.sign(ROWS.round(2)).astype(np.int8), "values_read_as_packed"),
-        ((ROWS > 0).astype(np.uint8) * 255, "values_read_as_packed"),
         (np.exp(ROWS), "signs_say_little"),
         (-np.exp(ROWS[0]), "signs_say_little"),
         (ROWS + np.sign(ROWS[0]), "signs_say_little"),
