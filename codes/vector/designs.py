@@ -18,9 +18,11 @@ from core.vector.ectq.principal import GREATEST_AXIS_NORM
 from core.vector.row_code import Rows, row_norms
 from core.vector.score_aware.tables import LENGTHS, Centroids, ScoreAwareTables
 
-# How far norms may differ and still count as one. Only cosine does not rank by the differences.
+# How far norms may differ and still count as one, as a share of how far the rows themselves differ.
+# Only cosine does not rank by those differences.
 _SAME_NORM = {Metric.COSINE: 0.01, Metric.DOT: 0.001, Metric.L2: 0.001}
 _NORM_ROOM, _SAME_NORM_ROOM = 16, 1.02  # Factors by which later rows may pass the sample's.
+_FLOAT32_ROUNDING, _SPREAD_ROWS = 2.0**-21, 256
 _NORM_LIMITS = 2.0**-126, GREATEST_NORM
 _FINER_SCALE_BITS = 2  # An error in a row's scale lies along the row, where its queries lie too.
 
@@ -28,7 +30,10 @@ _FINER_SCALE_BITS = 2  # An error in a row's scale lies along the row, where its
 def blank_tables(rows: Rows, metric: Metric) -> ScoreAwareTables:
     """Return the fields that all designs share. None of the rows may be zero."""
     least, low, usual, high, greatest = np.quantile(row_norms(rows), [0, 0.005, 0.5, 0.995, 1])
-    is_one_length = high - low <= 2 * _SAME_NORM[metric] * usual and len(rows) > 1
+    centre = np.median(rows[:_SPREAD_ROWS], axis=0).astype(np.float32)
+    spread = np.median(row_norms(rows[:_SPREAD_ROWS] - centre))
+    same = max(_SAME_NORM[metric] * min(spread, usual), _FLOAT32_ROUNDING * usual)
+    is_one_length = high - low <= 2 * same and len(rows) > 1
     if is_one_length and LENGTHS[0] <= usual <= LENGTHS[1]:
         length, norms = usual, (usual / _SAME_NORM_ROOM, usual * _SAME_NORM_ROOM)
     else:

@@ -85,6 +85,11 @@ def test_unit_rows_rank_alike_by_every_metric(metric):
     )
 
 
+def test_rows_far_from_the_origin_are_not_taken_for_rows_of_one_length():
+    sample, rows, queries = (gaussian(400, seed, decay=1) + np.float32(1e4) for seed in (1, 2, 3))
+    assert recall(fitted(sample, 24, Metric.L2).code, rows, queries, Metric.L2) > 0.96
+
+
 def test_min_recall_takes_few_bytes_and_holds_for_new_rows():
     fit = fitted(gaussian(1500, 1), None, min_recall=0.95)
     new = gaussian(1500, 2), gaussian(600, 3), Metric.COSINE
