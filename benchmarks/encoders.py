@@ -33,7 +33,7 @@ LDGM = {
     Effort.BALANCED: (0.3186, 0.1918, 0.1122, 0.0554, 0.0145),
     Effort.BEST: (0.3179, 0.1911, 0.1114, 0.0550, 0.0141),
 }
-LDGM_SPEED = {Effort.FAST: (0.1135, 4), Effort.BALANCED: (0.1122, 1.2), Effort.BEST: (0.1114, 0.15)}
+LDGM_SPEED = {Effort.FAST: (0.1135, 4), Effort.BALANCED: (0.11215, 8), Effort.BEST: (0.1106, 0.1)}
 LDGM_BITS = 4_096_000
 RBP_SPEED = {
     (64, Effort.FAST): (0.1200, 2),

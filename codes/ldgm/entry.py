@@ -22,12 +22,6 @@ _MOST_WEIGHTED_STAGES = 100
 WEIGHTINGS = ("plain", "graded", "lopsided")
 
 
-def _size(effort: Effort, weighting: str) -> tuple[int, int]:
-    """Return work and stages. With weights, finer stages would round small fields away."""
-    work, stages = WORK_AND_STAGES[effort]
-    return work, stages if weighting == "plain" else min(stages, _MOST_WEIGHTED_STAGES)
-
-
 class LdgmCodeInfo(CodeInfo):
     family: Literal["ldgm"]
     effort: Effort
@@ -45,6 +39,8 @@ class LdgmEntry(Entry):
     shares: Sequence[int]
     curves: Mapping[str, Curves]
     """Of the schedule for each of `WEIGHTINGS`."""
+    work: int | None = None
+    """Of the plain schedule at this code's effort, where it was tuned for other than the usual."""
     successor: Curves | None = None
     """The values of a design with other degrees that measured better, until it is shipped."""
 
@@ -70,12 +66,19 @@ class LdgmEntry(Entry):
         )
 
     def encoder(self, effort: Effort) -> LdgmEncoder:
-        schedules = (Schedule(*_size(effort, each), self.curves[each]) for each in WEIGHTINGS)
+        schedules = (Schedule(*self._size(effort, each), self.curves[each]) for each in WEIGHTINGS)
         return LdgmEncoder(self.code, *schedules)
 
     def design(self, weighting: str = "plain") -> Design:
         values = {SHARES: np.log(self.shares).tolist(), **self.curves[weighting]}
-        return Design(self.rate, self.n, *_size(self.key[0], weighting), values)
+        return Design(self.rate, self.n, *self._size(self.key[0], weighting), values)
+
+    def _size(self, effort: Effort, weighting: str) -> tuple[int, int]:
+        """Return work and stages. With weights, finer stages would round small fields away."""
+        work, stages = WORK_AND_STAGES[effort]
+        if weighting != "plain":
+            return work, min(stages, _MOST_WEIGHTED_STAGES)
+        return (self.work if self.work and effort == self.effort else work), stages
 
 
 def shipped_entries() -> Iterator[LdgmEntry]:

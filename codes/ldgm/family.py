@@ -26,7 +26,8 @@ Designs = Mapping[str, Design]
 def measured_row(designs: Designs) -> Row:
     """Return a code's row of the table of tuned parameters."""
     curves = {weighting: design.curves for weighting, design in designs.items()}
-    return {"expected_distortion": _distortion(designs["plain"]), "curves": curves}
+    plain = designs["plain"]
+    return {"expected_distortion": _distortion(plain), "curves": curves, "work": plain.work}
 
 
 def _distortion(design: Design) -> float:

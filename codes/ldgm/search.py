@@ -25,6 +25,7 @@ _STEP_SIZES = {
     SHARES: 0.18,
     "log_strength": 0.025,
     "cubic": 0.04,
+    "quintic": 0.04,
     "pair_slope": 0.015,
     "pair_limit": 0.03,
     "log_field_gain": 0.25,
@@ -76,7 +77,8 @@ def search(
 ) -> Design:
     """Return a design that `steps` generations have improved."""
     rng, quick = np.random.default_rng(seed), replace(start, work=min(start.work, _MOST_WORK))
-    names = [name for name in _STEP_SIZES if not (keep_degrees and name == SHARES)]
+    searched = start.curves if keep_degrees else start.values
+    names = [name for name in _STEP_SIZES if name in searched]
     lengths = [len(start.values[name]) for name in names]
     sizes = np.repeat([_STEP_SIZES[name] for name in names], lengths)
     by_rank = np.linspace(1, -1, _POPULATION)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from core.code import Weights
 from core.ldgm.graph import WORD_BITS, Graph
-from core.ldgm.messages import BIAS_UNIT, COST_RANGE
+from core.ldgm.messages import COST_RANGE
+from core.ldgm.rules import BIAS_UNIT
 from core.shannon import shannon_slope
 from core.simd.memory import aligned
 from core.source.costs import MAX_COST, flip_costs

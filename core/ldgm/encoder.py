@@ -84,9 +84,10 @@ class LdgmEncoder:
             -schedule.noise, schedule.noise, (variables, WORD_BITS), np.int16, endpoint=True
         )
         state = messages.start(graph, noise)
+        quintic = schedule.quintic
         for stage, stage_visits in zip(schedule.steps(), visits, strict=True):
             stop.pause()
-            messages.sweep(graph, state, words, costs, stage, stage_visits)
+            messages.sweep(graph, state, words, costs, stage, stage_visits, quintic)
             messages.reinforce(state, stage)
         info = np.empty(variables, np.uint32)
         messages.decide(state, info)

@@ -8,8 +8,8 @@ A check whose source bit has the field h sends each of its variables
 
     atanh(tanh h * the product of tanh cavity over the other variables).
 
-Both functions are rough polynomials, and for two variables the rule is a line with a limit. The
-schedule is tuned for exactly this arithmetic.
+`rules` has two approximations of that, a rough one and a precise one. A schedule is tuned for one
+of them, and the kernel is compiled for each: `quintic` is None for the rough one.
 
 A total stays rotated as its last check saw it, so an edge costs one rotation and not two.
 """
@@ -21,11 +21,9 @@ from numpy.typing import NDArray
 
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.ldgm.graph import WORD_BITS, Graph
+from core.ldgm.rules import atanh, clamp, pair_message, rough_tanh, tanh
 from core.simd.arithmetic import (
-    absolute,
     add_saturating,
-    maximum,
-    minimum,
     multiply_rounded,
     negate_where,
     subtract_saturating,
@@ -35,8 +33,6 @@ from core.simd.memory import SCRATCH_ROWS, aligned, load, scratch_rows, store
 from core.simd.reductions import lane_sum, less_mask
 from core.simd.rotation import load_rotated
 
-FIELD_UNIT = 2048
-BIAS_UNIT = 32768
 GREATEST_EXTERNAL_FIELD = 12_000
 COST_RANGE = 4
 """The greatest cost of a weighted bit, over that of a plain one."""
@@ -49,9 +45,9 @@ class Stage(NamedTuple):
     strength: int
     """The field of a source bit, or with weights, of one that costs as much as it would without."""
     cubic: int
-    """atanh x is x + cubic * x^3."""
+    """atanh x is x + cubic * x^3, and more if the rules are precise."""
     pair_slope: int
-    """The line's slope, as a share of tanh h."""
+    """The slope of a check of degree 2, as a share of tanh h, or if precise, of its limit."""
     pair_limit: int
     """Its limit, as a share of twice h."""
     field_gain: int
@@ -98,6 +94,7 @@ def sweep(
     costs: NDArray[np.int16] | None,
     stage: Stage,
     visits: NDArray[np.int64],
+    quintic: int | None = None,
 ) -> None:
     """Update `visits` checks of each group, going round and round, the groups interleaved."""
     rounds = 1
@@ -112,7 +109,7 @@ def sweep(
                 at = state.cursors[group]
                 run = min(left, count - at)
                 checks, edge = (first_check + at, first_check + at + run), first_edge + at * degree
-                _update_checks(graph, state, source, costs, stage, degree, checks, edge)
+                _update_checks(graph, state, source, costs, stage, quintic, degree, checks, edge)
                 state.cursors[group], left = (at + run) % count, left - run
             first_check, first_edge = first_check + count, first_edge + count * degree
 
@@ -124,31 +121,37 @@ def _update_checks(
     source: NDArray[np.uint32],
     costs: NDArray[np.int16] | None,
     stage: Stage,
+    quintic: int | None,
     degree: int,
     checks: tuple[int, int],
     edge: int,
 ) -> None:
-    strength = splat(stage.strength)
-    cubic = splat(stage.cubic)
+    """Update the checks in a range, the first of which starts at `edge`."""
+    strength, cubic = splat(stage.strength), splat(stage.cubic)
     if degree == 2:
         for check in range(*checks):
-            field = _source_field(strength, costs, check)
-            slope = multiply_rounded(_bias(field), splat(stage.pair_slope))
+            field, slope = _source_field(strength, costs, check), splat(stage.pair_slope)
+            if quintic is None:
+                slope = multiply_rounded(rough_tanh(field), slope)
             limit = multiply_rounded(add_saturating(field, field), splat(stage.pair_limit))
-            _update_pair(graph, state, edge, negate_where(source[unsigned(check)], slope), limit)
+            slope = negate_where(source[unsigned(check)], slope)
+            a, b = _cavity(graph, state, edge), _cavity(graph, state, edge + 1)
+            _send(graph, state, edge, a, pair_message(b, slope, limit, quintic))
+            _send(graph, state, edge + 1, b, pair_message(a, slope, limit, quintic))
             edge += 2
         return
     for check in range(*checks):
-        prior = negate_where(source[unsigned(check)], _bias(_source_field(strength, costs, check)))
+        bias = tanh(_source_field(strength, costs, check), quintic)
+        prior = negate_where(source[unsigned(check)], bias)
         # A constant degree unrolls the loops, and spares three of an edge's five stores.
         if degree == 3:
-            _update_wide(graph, state, edge, 3, prior, cubic)
+            _update_wide(graph, state, edge, 3, prior, cubic, quintic)
         elif degree == 6:
-            _update_wide(graph, state, edge, 6, prior, cubic)
+            _update_wide(graph, state, edge, 6, prior, cubic, quintic)
         elif degree == 9:
-            _update_wide(graph, state, edge, 9, prior, cubic)
+            _update_wide(graph, state, edge, 9, prior, cubic, quintic)
         else:
-            _update_wide(graph, state, edge, degree, prior, cubic)
+            _update_wide(graph, state, edge, degree, prior, cubic, quintic)
         edge += degree
 
 
@@ -160,31 +163,24 @@ def _source_field(strength: Any, costs: NDArray[np.int16] | None, check: int) ->
 
 
 @inline
-def _update_pair(graph: Graph, state: State, edge: int, slope: Any, limit: Any) -> None:
-    a, b = _cavity(graph, state, edge), _cavity(graph, state, edge + 1)
-    _send(graph, state, edge, a, _clamp(multiply_rounded(b, slope), limit))
-    _send(graph, state, edge + 1, b, _clamp(multiply_rounded(a, slope), limit))
-
-
-@inline
 def _update_wide(
-    graph: Graph, state: State, edge: int, degree: int, prior: Any, cubic: Any
+    graph: Graph, state: State, edge: int, degree: int, prior: Any, cubic: Any, quintic: int | None
 ) -> None:
     """Update a check of degree 3 or more, by prefix and suffix products of the biases."""
     before, scratch = prior, scratch_rows()
     for j in range(degree - 1):
         cavity = _cavity(graph, state, edge + j)
-        bias = _bias(cavity)
+        bias = tanh(cavity, quintic)
         store(scratch, 3 * j, cavity)
         store(scratch, 3 * j + 1, bias)
         store(scratch, 3 * j + 2, before)
         before = multiply_rounded(before, bias)
     cavity = _cavity(graph, state, edge + degree - 1)
-    _send(graph, state, edge + degree - 1, cavity, _field(before, cubic))
-    after = _bias(cavity)
+    _send(graph, state, edge + degree - 1, cavity, atanh(before, cubic, quintic))
+    after = tanh(cavity, quintic)
     for j in range(degree - 2, -1, -1):
         others = multiply_rounded(load(scratch, 3 * j + 2), after)
-        _send(graph, state, edge + j, load(scratch, 3 * j), _field(others, cubic))
+        _send(graph, state, edge + j, load(scratch, 3 * j), atanh(others, cubic, quintic))
         after = multiply_rounded(after, load(scratch, 3 * j + 1))
 
 
@@ -197,10 +193,10 @@ def reinforce(state: State, stage: Stage) -> None:
     for variable in range(len(state.frames)):
         total, external = _total(state, unsigned(variable), 0), load(state.externals, variable)
         growth = add_saturating(
-            multiply_rounded(total, field_gain), multiply_rounded(_bias(total), bias_gain)
+            multiply_rounded(total, field_gain), multiply_rounded(rough_tanh(total), bias_gain)
         )
         grown = add_saturating(external - multiply_rounded(external, decay), growth)
-        grown = _clamp(grown, splat(GREATEST_EXTERNAL_FIELD))
+        grown = clamp(grown, splat(GREATEST_EXTERNAL_FIELD))
         store(state.externals, variable, grown)
         store(state.totals, variable, add_saturating(total, grown - external))
 
@@ -217,7 +213,7 @@ def _mean_squared_bias(state: State) -> int:
     """Estimate the mean squared bias from some evenly spaced variables."""
     sampled, squares = min(len(state.frames), _SAMPLED), 0
     for i in range(sampled):
-        bias = _bias(load(state.totals, i * len(state.frames) // sampled))
+        bias = rough_tanh(load(state.totals, i * len(state.frames) // sampled))
         squares += lane_sum(multiply_rounded(bias, bias))
     return squares // (WORD_BITS * sampled)
 
@@ -240,22 +236,3 @@ def _cavity(graph: Graph, state: State, edge: int) -> Any:
 def _send(graph: Graph, state: State, edge: int, cavity: Any, message: Any) -> None:
     store(state.to_variable, edge, message)
     store(state.totals, graph.variables[unsigned(edge)], add_saturating(cavity, message))
-
-
-@inline
-def _clamp(vector: Any, limit: Any) -> Any:
-    return minimum(maximum(vector, splat(0) - limit), limit)
-
-
-@inline
-def _bias(field: Any) -> Any:
-    """Approximate tanh t by t - t|t|/4, up to |t| = 2."""
-    half = _clamp(field, splat(2 * FIELD_UNIT - 1)) * splat(8)
-    return half + multiply_rounded(half, splat(BIAS_UNIT - 1) - absolute(half))
-
-
-@inline
-def _field(bias: Any, cubic: Any) -> Any:
-    """Approximate atanh x by x + cubic * x^3."""
-    gain = splat(FIELD_UNIT) + multiply_rounded(multiply_rounded(bias, bias), cubic)
-    return multiply_rounded(bias, gain)

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.ldgm.graph import Graph
-from core.ldgm.messages import BIAS_UNIT, COST_RANGE, FIELD_UNIT, Stage
+from core.ldgm.messages import COST_RANGE, Stage
+from core.ldgm.rules import BIAS_UNIT, FIELD_UNIT
 
 Curves = Mapping[str, Sequence[float]]
 
@@ -19,12 +20,13 @@ _UNEVEN_KNOTS = (0, 0.15, 0.35, 0.55, 0.75, 0.9, 1)
 _VISITED_DEGREES = (2, 3, 9, 40)
 _EDGE_WORK = {2: 0.6, 3: 1, 6: 1, 9: 1}  # As measured. These degrees have unrolled kernels.
 _WIDE_EDGE_WORK = 1.45
+_PRECISE_WORK = 2.2  # With AVX2.
 
 
 @dataclass(frozen=True)
 class Schedule:
     work: int
-    """Updates of an edge for each source bit."""
+    """Rough updates of an edge for each source bit, or as many precise ones as take that long."""
     stages: int
     curves: Curves
     """The fields of `Stage` as real numbers, the size of the first external fields, and how often
@@ -34,6 +36,12 @@ class Schedule:
     def noise(self) -> int:
         """The greatest first external field, in the unit of fields."""
         return int(np.clip(FIELD_UNIT * np.exp(self.curves["log_noise"][0]), 1, FIELD_UNIT))
+
+    @property
+    def quintic(self) -> int | None:
+        """A coefficient of atanh. Having this curve is what selects the precise rules."""
+        values = self.curves.get("quintic")
+        return round(np.clip(values[0], 0, 4) * FIELD_UNIT) if values else None
 
     def steps(self) -> list[Stage]:
         """Return the kernels' integers for each stage."""
@@ -64,7 +72,8 @@ class Schedule:
         check_work = [
             degree * _EDGE_WORK.get(degree, _WIDE_EDGE_WORK) for degree in graph.degrees.tolist()
         ]
-        visits *= self.work * graph.counts.sum() / (visits @ check_work).sum()
+        work = self.work if self.quintic is None else self.work / _PRECISE_WORK
+        visits *= work * graph.counts.sum() / (visits @ check_work).sum()
         whole: NDArray[np.int64] = np.rint(visits.cumsum(axis=0)).astype(np.int64)
         return np.diff(whole, axis=0, prepend=0)
 

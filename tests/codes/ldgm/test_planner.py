@@ -32,7 +32,7 @@ def test_every_shipped_code_suits_its_schedule(effort):
 
 
 @pytest.mark.parametrize(
-    ("effort", "most"), [("fast", 0.1135), ("balanced", 0.1122), ("best", 0.1114)]
+    ("effort", "most"), [("fast", 0.1135), ("balanced", 0.1122), ("best", 0.1108)]
 )
 def test_a_whole_block_comes_near_to_the_bound(effort, most):
     report = round_trip(random_bits(1_024_000), family="ldgm", effort=effort)

@@ -7,7 +7,9 @@ import pytest
 
 from core.ldgm import messages
 from core.ldgm.code import LdgmCode
-from core.ldgm.messages import BIAS_UNIT, COST_RANGE, FIELD_UNIT, GREATEST_EXTERNAL_FIELD, Stage
+from core.ldgm.graph import draw_graph
+from core.ldgm.messages import COST_RANGE, GREATEST_EXTERNAL_FIELD, Stage
+from core.ldgm.rules import BIAS_UNIT, FIELD_UNIT
 
 CODE = LdgmCode("test", Fraction(1, 2), 3200, (2, 3, 6, 9, 14), (60, 15, 10, 10, 5))
 STAGE = Stage(2200, 750, 30_000, 14_000, 900, -200, 1500, 16_000, 400)
@@ -72,7 +74,7 @@ def test_messages_are_those_of_the_reference(is_weighted):
     state, totals = messages.start(graph, pushes), pushes.copy()
     sent = np.zeros(state.to_variable.shape, int)
     for _ in range(30):
-        messages.sweep(graph, state, source, costs, STAGE, graph.counts)
+        messages.sweep(graph, state, source, costs, STAGE, graph.counts, None)
         messages.reinforce(state, STAGE)
         reference_stage(graph, source, fields, sent, totals, pushes)
         assert (state.to_variable == sent).all()
@@ -87,3 +89,19 @@ def test_the_rough_rule_is_near_to_belief_propagation(degree):
     exact = np.arctanh(np.tanh(STAGE.strength / FIELD_UNIT) * np.tanh(cavities[1:]).prod(axis=0))
     rough = check_messages(np.rint(cavities * FIELD_UNIT).astype(int), STAGE.strength, 1)[0]
     assert np.abs(rough / FIELD_UNIT - exact).max() < 0.2
+
+
+@pytest.mark.parametrize("degree", [2, 3, 6, 14])
+def test_the_precise_rule_is_nearer_still(degree):
+    """A single check, whose variables have every kind of field, up to the saturated."""
+    graph, rng = draw_graph((degree,), (1,), 1, degree), np.random.default_rng(0)
+    graph = graph._replace(
+        variables=np.arange(degree, dtype="u2"), rotations=np.zeros(degree, "u1")
+    )
+    stage = STAGE._replace(strength=2140, cubic=490, pair_slope=25_900, pair_limit=16_384)
+    for scale in [1, 2, 5, 12] * 10:
+        fields = saturated(np.rint(rng.normal(0, scale * FIELD_UNIT, (degree, 32))))
+        state = messages.start(graph, fields)
+        messages.sweep(graph, state, np.zeros(1, np.uint32), None, stage, graph.counts, 1065)
+        exact = np.arctanh(np.tanh(2140 / FIELD_UNIT) * np.tanh(fields[1:] / FIELD_UNIT).prod(0))
+        assert np.abs(state.to_variable[0] / FIELD_UNIT - exact).max() < 0.05
