@@ -8,6 +8,10 @@ unexport PYTHONDONTWRITEBYTECODE
 EXTRAS := cluster,plot,zarr,dev
 PINNED := --quiet --constraint constraints.txt
 LOWEST := build/lowest
+IMAGE ?= nearcode
+ENGINE ?= $(or $(shell for each in docker podman buildah; do \
+	$$each info >/dev/null 2>&1 && echo $$each && break; done),\
+	$(error an image needs a running Docker, or Podman or buildah))
 
 # For the many packages that developers need, uv takes a tenth of pip's time. It knows nothing of
 # pip's mirrors, so where it fails, pip takes over.
@@ -17,7 +21,7 @@ $(BIN)/uv pip install $(PINNED) --python $(BIN)/python --editable '.[$(1)]' \
 	|| $(BIN)/pip install $(PINNED) --editable '.[$(1)]'
 endef
 
-.PHONY: install serve test lint compile arm lowest bench paper tune
+.PHONY: install serve test lint compile arm lowest image image-test bench paper tune
 
 install: $(VENV)/installed
 
@@ -48,6 +52,13 @@ lowest: $(VENV)/installed-extras
 	$(BIN)/uv pip install --python $(LOWEST) --constraint $(LOWEST)/floors.txt \
 		--editable '.[$(EXTRAS)]'
 	$(LOWEST)/bin/pytest $(ARGS)
+
+# Podman's and buildah's own format has no health check.
+image:
+	BUILDAH_FORMAT=docker $(ENGINE) build --tag $(IMAGE) $(ARGS) .
+
+image-test: $(VENV)/installed-extras
+	ENGINE=$(ENGINE) IMAGE=$(IMAGE) $(BIN)/pytest tests/image.py $(ARGS)
 
 bench: $(VENV)/installed-peers
 	$(BIN)/python -m benchmarks $(ARGS)
