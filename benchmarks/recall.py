@@ -5,8 +5,10 @@ The rows are token tables of public models, which need no text to be embedded. A
 and otherwise by dot product.
 """
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -83,8 +85,22 @@ def _task_in(path: Path) -> Task:
     return Task.of(path.name, *arrays, count=len(arrays[0]))
 
 
+@contextmanager
+def _without_stderr() -> Iterator[None]:
+    """faiss says for every codebook, in every round of OPQ, that it would like more rows."""
+    saved = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
 def _through_faiss(task: Task, key: str) -> float:
-    index = faiss_index(key, task.sample)
+    with _without_stderr():
+        index = faiss_index(key, task.sample)
     return task.recall(task.by_metric(index.sa_decode(index.sa_encode(task.stored))))
 
 
