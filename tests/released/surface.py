@@ -1,9 +1,9 @@
 """What callers can rely on. `python -m tests.released.surface` records it for a release."""
 
+import ast
 import importlib
 import inspect
 import json
-import pkgutil
 from importlib.metadata import version
 from pathlib import Path
 
@@ -16,11 +16,13 @@ from tests.local_server import local_server
 
 RELEASED = Path(__file__).parent
 ENTRY_POINTS = [
-    *(f"core.{name}" for name in ("bits", "field", "source", "container", "restore", "jobs")),
-    *(f"core.rbp.{name}" for name in ("code", "encoder", "matrix", "parameters")),
+    *(f"core.{name}" for name in ("bits", "source", "container", "jobs")),
+    *(f"core.rbp.{name}" for name in ("code", "encoder", "field", "matrix", "parameters")),
     *(f"core.trellis.{name}" for name in ("code", "encoder")),
-    *(f"codes.{name}" for name in ("compression", "options", "registry")),
+    *(f"codes.operations.{name}" for name in ("compress", "decompress")),
+    *(f"codes.{name}" for name in ("options", "registry")),
     *(f"service.{name}" for name in ("api.app", "settings")),
+    "nearcode",
 ]
 
 
@@ -51,14 +53,16 @@ def parameters(function):
     ]
 
 
-def _modules():
-    packages = ["codes", "core", "service"]
-    below = (
-        each.name
-        for name in packages
-        for each in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}.")
-    )
-    return sorted([*packages, *below])
+def _names():
+    """For each module, the functions and classes that it defines with no leading underscore."""
+    found, root = {}, RELEASED.parents[1]
+    for path in sorted(
+        p for top in ("codes", "core", "service") for p in (root / top).rglob("*.py")
+    ):
+        module = ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
+        defined = (each.name for each in ast.parse(path.read_text()).body if hasattr(each, "name"))
+        found[module] = [name for name in defined if not name.startswith("_")]
+    return found
 
 
 def _signatures():
@@ -89,8 +93,8 @@ if __name__ == "__main__":
             "flags": flags(),
             "settings": Settings.model_json_schema(),
             "signatures": _signatures(),
+            "names": _names(),
         }
     for name, part in parts.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in part.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    (folder / "modules.json").write_text(json.dumps(_modules(), indent=0) + "\n")
