@@ -61,7 +61,7 @@ class Answer:
         return self.array() if media == "application/x-npy" and not raw else self.body.getvalue()
 
     def alist(self, code_id: str) -> str:
-        """An RBP code's id ends in the start of the hash of this text."""
+        """Return the body as alist text, once its hash is seen to match the code's id."""
         if code_id.endswith(hashlib.sha256(self.body.getvalue()).hexdigest()[:8]):
             return self.body.getvalue().decode()
         raise wrong_answer(self.service, "the matrix of this code")
@@ -77,7 +77,7 @@ class Answer:
         )
 
     def warnings(self) -> list[NearcodeWarning]:
-        """If a proxy has dropped or cut the details, the codes still tell."""
+        """Return the warnings, or just their codes if a proxy has dropped or cut the details."""
         try:
             details = json.loads(self.headers["Nearcode-Warning-Details"])
             return [NearcodeWarning(str(each["code"]), str(each["message"])) for each in details]

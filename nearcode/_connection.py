@@ -144,7 +144,7 @@ def _trusting_context() -> ssl.SSLContext:
 def _watched(
     exchange: Callable[[], Answer], client: httpx.Client, progress: Callable[[], object]
 ) -> Answer:
-    """A service is silent while it works. So when nothing moves, /health says whether to wait."""
+    """Run the exchange. A service is silent while it works, so /health says whether to wait."""
     outcome = _in_background(exchange)
     seen, vouched_at = progress(), time.monotonic()
     while not wait([outcome], _PROBE_SECONDS).done:

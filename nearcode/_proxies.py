@@ -29,7 +29,7 @@ def proxy_for(url: httpx.URL) -> tuple[httpx.Proxy, str] | None:
 
 
 def _covers(entry: str, url: httpx.URL) -> bool:
-    """An entry is a range, an address, or a domain with or without a port.
+    """Tell if an entry of NO_PROXY covers the URL: a range, an address, a domain or domain:port.
 
     >>> [_covers(entry, httpx.URL("http://[fd00::1]:80")) for entry in ("fd00::/8", "10.0.0.0/8")]
     [True, False]

@@ -137,7 +137,7 @@ class RemoteCode(BaseCode):
         options: dict[str, str],
         candidates: NDArray[Any] | None = None,
     ) -> Ranking:
-        """What is too large is halved, along the rows or the queries, and the halves are joined."""
+        """Rank on the service. What is too large is halved, along the rows or the queries."""
         rows, queries = rows.reshape(-1, self.bytes), queries.reshape(-1, self.dimensions)
         if candidates is not None:
             return self._rerank(rows, queries, options, candidates)

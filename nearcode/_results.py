@@ -52,7 +52,7 @@ class Compressed:
     def _of(
         cls, data: bytes, figure: Callable[[str], Any], warnings: Iterable[NearcodeWarning]
     ) -> Self:
-        """`figure` gives a field by its name, as its value or as text, or else None."""
+        """Make a result. `figure` gives a field by its name, as a value or as text, or None."""
         values: dict[str, Any] = {}
         for each in fields(cls):
             if each.name not in ("data", "warnings") and (value := figure(each.name)) is not None:

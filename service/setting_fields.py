@@ -72,7 +72,7 @@ class SettingFields(BaseModel):
 
     @model_validator(mode="after")
     def _check_writable(self) -> Self:
-        """Better now than after a caller's fit."""
+        """Refuse a folder that cannot be written now, and not after a caller's fit."""
         is_writable = self.codes_dir and os.access(self.codes_dir, os.W_OK | os.X_OK)
         if self.codes_writable and not is_writable:
             raise ValueError(

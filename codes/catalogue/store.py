@@ -97,7 +97,7 @@ def _write_lock(folder: Path) -> Iterator[None]:
 
 
 def _remove_abandoned_drafts(folder: Path) -> None:
-    """A young draft may be that of a writer on another host, whom the lock does not hold back."""
+    """Remove old drafts. A young one may be another host's, which the lock does not hold back."""
     for draft in folder.glob(_DRAFT.format("*")):
         with suppress(OSError):
             if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:

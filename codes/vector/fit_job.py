@@ -46,7 +46,7 @@ class FitJob:
         return self.sample.nbytes + (0 if queries is None else queries.nbytes)
 
     def run(self, stop: StopFlag | None = None) -> Outcome:
-        """The outcome's information is the code's file."""
+        """Fit, and return an outcome whose information bits are the code's file."""
 
         def report(step: str, done: float) -> None:
             if stop:

@@ -75,7 +75,7 @@ def _fill(bits: NDArray[np.uint8], first: int, distances: NDArray[np.int64], out
 
 @vector_kernel
 def _count(patterns: Patterns, counts: Counts) -> None:
-    """A vector of equal patterns is counted at once, since one counter cannot be raised quickly."""
+    """Count patterns, a vector of equal ones at once, as one counter cannot be raised quickly."""
     mask = len(counts) - 1
     for start in range(0, len(patterns), LANES):
         stop, first = min(start + LANES, len(patterns)), patterns[unsigned(start)]

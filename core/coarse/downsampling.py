@@ -44,7 +44,7 @@ def _downsample(
     cells: Cells,
     is_mixed: NDArray[np.bool_],
 ) -> None:
-    """`sums` gets the vertical pass for one row of cells. A cell must span under 700 pixels."""
+    """Downsample to cells of under 700 pixels. `sums` is scratch for a row's vertical pass."""
     width = across.pixels
     for picture in range(len(cells)):
         for row in range(cells.shape[1]):

@@ -72,7 +72,7 @@ def add_taps(field: Field, at: int, across: Taps, column: int, factor: int) -> N
 def _interpolate(
     cells: Cells, down: Taps, across: Taps, line: Field, signs: NDArray[np.int8], field: Field
 ) -> None:
-    """`line` is the horizontal pass over `signs`. Few cells change from row to row."""
+    """Draw the pixels. `line` keeps the horizontal pass, as few cells change between rows."""
     for picture in range(len(cells)):
         for row in range(cells.shape[1]):
             bits = cells[picture, row]

@@ -48,7 +48,7 @@ def sample_in_json(body: bytes, max_depth: int, query: FitOptions) -> FitInput:
 
 
 def sample_in_multipart(body: bytes, content_type: str, query: FitOptions) -> FitInput:
-    """The sample is the part `vectors`, or as for /compress, `file`."""
+    """Read a form whose sample is the part `vectors`, or as for /compress, `file`."""
     parts, _ = multipart_parts(content_type, body)
     sample = array_part(parts, "file" if "file" in parts else "vectors")
     queries = array_part(parts, "queries") if "queries" in parts else None

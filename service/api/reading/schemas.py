@@ -31,7 +31,7 @@ def _weights(value: object) -> FlatArray:
 
 
 def _digits(value: object) -> str:
-    """A list becomes the text that says the same."""
+    """Return bits as text, whether they came as text or as a list."""
     if isinstance(value, str):
         return value
     if not isinstance(value, list):
@@ -71,7 +71,7 @@ _ROWS = {"type": "array", "items": {"anyOf": [_NUMBERS, _TEXT]}}
 
 
 def _as_rows(value: object) -> list[Any]:
-    """One vector alone is one row."""
+    """Return a list of rows. One vector alone is one row."""
     if isinstance(value, str):
         return [value]
     if not isinstance(value, list):

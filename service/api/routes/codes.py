@@ -49,7 +49,7 @@ NamedEntry = Annotated[Entry, Depends(_entry)]
     dependencies=[without_conflicts(KeyFields)],
 )
 def list_codes(key: Annotated[KeyFields, Query()], service: CurrentService) -> CodeList:
-    """The codes that match every filter given. With `family=vector`, those are the fitted codes.
+    """Lists the codes that match every filter. With `family=vector`, those are the fitted codes.
 
     A vector code that needs no fit is not listed, since one exists for every size. Its id is
     `vector-d{dimensions}-b{bytes}`, such as `vector-d384-b96`.
@@ -65,7 +65,7 @@ def list_codes(key: Annotated[KeyFields, Query()], service: CurrentService) -> C
     responses=documented(404, 422, 503),
 )
 async def get_code(entry: NamedEntry) -> AnyCodeInfo:
-    """One entry of the list."""
+    """Gives one entry of the list, or that of a vector code which needs no fit."""
     return entry.describe()
 
 
@@ -77,7 +77,7 @@ async def get_code(entry: NamedEntry) -> AnyCodeInfo:
     responses=documented(404, 422, 503),
 )
 def get_matrix(entry: NamedEntry) -> str:
-    """As non-binary alist text."""
+    """Gives the matrix as text in the non-binary alist format."""
     try:
         return alist_of(entry)
     except UnknownCodeError as error:

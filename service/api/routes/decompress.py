@@ -94,7 +94,7 @@ def _while_wanted(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 
 def _joined(pieces: Iterable[bytes]) -> bytes:
-    """Unlike `bytes.join`, this never holds a million pieces, nor copies them all in one call."""
+    """Join the pieces without holding them all, as `bytes.join` would for a million of them."""
     file = io.BytesIO()
     for piece in pieces:
         file.write(piece)

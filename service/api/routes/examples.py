@@ -22,7 +22,7 @@ def _sample(count: int, dimensions: int, start: int = 1) -> list[list[float]]:
 
 
 def _as_lines(rows: list[list[float]]) -> list[str]:
-    """As pgvector's text, a row takes one line of the page, and not one for each number."""
+    """Spell rows as pgvector's text, so that each takes one line of the page."""
     return list(map(str, rows))
 
 

@@ -160,6 +160,6 @@ def _complete(document: dict[str, Any], needs_key: bool) -> None:
 
 
 def _without_null(schema: dict[str, Any]) -> dict[str, Any]:
-    """A query string cannot say null, and /docs shows a proper input only for a plain type."""
+    """Drop null from a parameter's type, as /docs shows a proper input only for a plain one."""
     choices = [choice for choice in schema.get("anyOf", [schema]) if choice != {"type": "null"}]
     return choices[0] if len(choices) == 1 else {"type": "string"}

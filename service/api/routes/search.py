@@ -120,7 +120,7 @@ def _answer(ranking: Ranking) -> Response:
 
 
 def _check_size(given: SearchBody, options: SearchOptions, rows: int, settings: Settings) -> None:
-    """`rows` is how many each query ranks, unless it has candidates."""
+    """Refuse an answer over the limit. Each query ranks `rows`, unless it has candidates."""
     if given.candidates is not None:
         check_candidates_size(_JSON_BYTES_PER_RESULT * given.candidates.size, settings)
         rows = (1, *given.candidates.shape)[-1]

@@ -18,7 +18,7 @@ class Status(BaseModel):
 
 @router.get("/health", operation_id="health", summary="See that the process is alive")
 async def health() -> Status:
-    """For a liveness probe. It answers at once, however busy the workers are."""
+    """Use this as a liveness probe. It answers at once, however busy the workers are."""
     return Status(status="ok")
 
 
@@ -29,7 +29,7 @@ async def health() -> Status:
     responses=documented(503),
 )
 async def ready(service: CurrentService) -> Status:
-    """For a readiness probe. It answers 503 until the usual kernels are loaded."""
+    """Use this as a readiness probe. It answers 503 until the usual kernels are loaded."""
     if not service.warm_up.is_ready:
         raise HTTPException(503, "the usual kernels are still being compiled", RETRY_SOON)
     return Status(status="ready")
@@ -42,7 +42,7 @@ async def ready(service: CurrentService) -> Status:
     response_class=PlainTextResponse,
 )
 async def metrics(request: Request, service: CurrentService) -> PlainTextResponse:
-    """In Prometheus's text format."""
+    """Gives the counters in Prometheus's text format."""
     replica = None
     if "Nearcode-Replicated" in request.headers:  # A proxy says that others answer here too.
         replica = f"{socket.gethostname()}:{request.scope['server'][1]}"

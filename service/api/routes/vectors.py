@@ -153,7 +153,7 @@ async def decode(
 
 
 def _is_brief(plan: VectorPlan) -> bool:
-    """Whether it takes a millisecond or so, with kernels that a ready service has loaded."""
+    """Tell if it takes a millisecond or so, with kernels that a ready service has loaded."""
     encoder, code = plan.encoder, plan.encoder.code
     if code.file or code.size <= MOST_BYTES or len(plan.matrix) > encoder.rows_together:
         return False

@@ -26,7 +26,7 @@ _REMEDY = (
 
 
 def check_rbp_limits(fields: RbpFields, settings: Settings) -> None:
-    """A block cannot be shared out, so these bound how long one can hold a worker."""
+    """Refuse too many iterations or trials, since one block holds a worker until it is done."""
     if (fields.max_trials or 1) > settings.max_rbp_trials:
         raise InvalidInputError(
             f"max_trials is over the limit of {settings.max_rbp_trials} (NEARCODE_MAX_RBP_TRIALS)"

@@ -42,7 +42,7 @@ def service_of(request: Request) -> Service:
 
 
 async def _service_of(request: Request) -> Service:
-    """The same as a coroutine, since FastAPI would send a plain function to another thread."""
+    """Return the service. FastAPI would send a plain function to another thread."""
     return service_of(request)
 
 
