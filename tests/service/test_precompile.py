@@ -146,16 +146,16 @@ def test_portable_kernels_serve_the_processors_that_can_run_them(tmp_path, monke
     if not host.classes():
         pytest.skip("this processor is of no common class")
     fixed_length.join_fields(fields, 4)
-    variant = next(each for each in inventory.variants_in_use() if each.name == "_join")
+    variants = {each for each in inventory.variants_in_use() if each.name == "_join"}
     monkeypatch.setattr(cache_folders, "PORTABLE", tmp_path / "portable")
     monkeypatch.setattr(cache_folders, "folders", list)
-    fill_portable({variant}, Compilers(1))
+    fill_portable(variants, Compilers(1))
 
     fresh, data = hot_kernel(fixed_length._join.py_func), np.zeros(5, np.uint8)
     fresh(fields, 4, data)
     assert (data[0], sum(fresh.stats.cache_hits.values())) == (0x12, 1)
     for processor in host.relatives():
         monkeypatch.setattr(Processor, "current", partial(processor._replace, name="another"))
-        assert cached_variants(EVERY) == {variant}
+        assert cached_variants(EVERY) == variants
     monkeypatch.setattr(Processor, "current", partial(host._replace, features="+sse2"))
-    assert not variant.is_cached()
+    assert not any(each.is_cached() for each in variants)
