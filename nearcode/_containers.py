@@ -122,7 +122,7 @@ def search(
         queries, k, metric, candidates: As for `VectorCode.search`.
 
     >>> import numpy as np
-    >>> vectors = np.eye(8)
+    >>> vectors = np.random.default_rng(0).normal(size=(8, 8))
     >>> int(search(compress(vectors, family="vector", bytes=8), vectors[3]).indices[0])
     3
     """
