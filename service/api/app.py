@@ -12,6 +12,7 @@ from fastapi import FastAPI
 from service.api.admission.auth import RequireKey
 from service.api.admission.connection import MOST_HEAD_BYTES, Connection
 from service.api.admission.long_queries import TrimLongQueries
+from service.api.allocator import return_large_blocks
 from service.api.docs_page import add_docs
 from service.api.head import HeadAsGet
 from service.api.problems.handlers import answer_errors_as_problems
@@ -69,6 +70,7 @@ def create_app(settings: Settings) -> FastAPI:
 def serve(settings: Settings) -> None:
     """Run the service until a signal ends it. Running requests finish first."""
     log_as_json(settings.log_level)
+    return_large_blocks()
     app = create_app(settings)
     # uvicorn lets requests finish and then raises the signal again, which should end in success.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
