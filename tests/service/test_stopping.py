@@ -21,7 +21,7 @@ from core.source import open_source
 from core.stopping import StoppableFile, stopped_by
 from service.api.reading.body import gunzip
 from service.api.reading.offload import INLINE_BYTES, offload
-from service.api.reading.submission import from_json
+from service.api.reading.submission import Submission, from_json
 from service.text_forms import parse_base64
 from tests.support import BINARY, JSON, ROOT, assert_problem, b64, in_own_mounts, npy, random_bytes
 
@@ -61,6 +61,18 @@ READINGS = {
 def test_every_reading_stops_midway(kind):
     with stopped_by(SetAtSecondLook()), pytest.raises(StoppedError):
         READINGS[kind]()
+
+
+def test_a_picture_stops_within_its_header():
+    class Counting(StopFlag):
+        looks = 0
+
+        def raise_if_set(self):
+            self.looks += 1
+
+    with stopped_by(stop := Counting()):
+        Submission(b"P1\n" + b"# " * 5000 + b"\n1 1\n0", FlatOptions()).source()
+    assert stop.looks > 1000
 
 
 def test_a_child_process_answers_is_kept_and_is_killed_when_called_off():

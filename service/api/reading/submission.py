@@ -10,6 +10,7 @@ from core.errors import Caveat, InvalidInputError
 from core.source import Source, readers
 from core.source.flat_array import FlatArray
 from core.source.weights_file import read_weights
+from core.stopping import StoppableFile
 from service.api.reading.body import array_part, multipart_upload
 from service.api.reading.schemas import CompressRequest
 from service.api.reading.vector_schemas import queries_in_json
@@ -33,7 +34,7 @@ class Submission:
             data = FlatArray.of_bytes(io.BytesIO(self.content.data))
             source = Source(len(self.content), readers.packed(data))
         else:
-            file = io.BytesIO(self.content)
+            file = StoppableFile(self.content)  # Pillow can read a header for seconds.
             source = source_in(file, self.options, None, self.must_be_npy, max_picture_bytes)
         source = replace(source, caveats=source.caveats + self.caveats)
         return source.weighted(self.weights) if self.weights else source
