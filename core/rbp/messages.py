@@ -12,7 +12,7 @@ off by at most 6%, which costs no measurable distortion.
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,7 @@ ONE = 127 * OCTAVE
 CHECK_FLOOR = ONE - 24 * OCTAVE  # Below this, a float32 transform holds only rounding noise.
 PRIOR_FLOOR = -60 * OCTAVE
 VARIABLE_FLOOR = 10 * OCTAVE  # Clear of the subnormal floats.
+_LONG_MESSAGE = 64
 _PREFETCH_DISTANCE = 2  # In checks.
 
 
@@ -143,31 +144,50 @@ def sweep(
     exponents = int(power * 32767), int(gamma * 32767)
     for i in range(count):
         check = state.awake[i]
-        start = unsigned(graph.starts[check])
-        degree = unsigned(graph.starts[check + np.uint32(1)] - start)
-        ahead = graph.starts[state.awake[unsigned(min(i + _PREFETCH_DISTANCE, count - 1))]]
-        # Each step has a loop of its own, so that the processor can overlap its edges.
-        for j in range(degree):
-            message = from_high_halves(load(state.to_check, start + j, q))
-            store(state.spectra, j, walsh_hadamard(message))
-            if lane_count(q) >= 64:  # Shorter messages stay in the cache.
-                prefetch(state.to_check, ahead + j, q)
-                prefetch(state.to_check, graph.twin[start + j], q)
-        _convolve(q, state, check, degree)
-        for j in range(degree):
-            _update_variable(q, graph, state, start + j, j, exponents, decide)
+        if lane_count(q) >= _LONG_MESSAGE:
+            ahead = state.awake[unsigned(min(i + _PREFETCH_DISTANCE, count - 1))]
+            _transform_and_prefetch(q, graph, state, check, ahead)
+        _update_check(q, graph, state, check, exponents, decide)
     return count
 
 
 @inline
-def _convolve(q: Lanes, state: Messages, check: int, degree: int) -> None:
-    """Set each of `replies` to the convolution of the other edges' messages, from `spectra`.
+def _edges(graph: Graph, check: int) -> tuple[int, int]:
+    """Return a check's first edge, and its degree."""
+    start = unsigned(graph.starts[check])
+    return start, unsigned(graph.starts[check + np.uint32(1)] - start)
 
-    Leave-one-out products come from prefixes and suffixes, since a transform can be zero.
+
+@inline
+def _spectrum(q: Lanes, state: Messages, edge: int) -> Any:
+    return walsh_hadamard(from_high_halves(load(state.to_check, edge, q)))
+
+
+@inline
+def _transform_and_prefetch(
+    q: Lanes, graph: Graph, state: Messages, check: int, ahead: int
+) -> None:
+    start, degree = _edges(graph, check)
+    for j in range(degree):
+        store(state.spectra, j, _spectrum(q, state, start + j))
+        prefetch(state.to_check, graph.starts[ahead] + j, q)
+        prefetch(state.to_check, graph.twin[start + j], q)
+
+
+@inline
+def _update_check(
+    q: Lanes, graph: Graph, state: Messages, check: int, exponents: tuple[int, int], decide: bool
+) -> None:
+    """Reply to each variable with the convolution of the other edges' messages, and update it.
+
+    Leave-one-out products come from prefixes and suffixes, since a transform can be zero. For long
+    messages each step has a loop of its own, so that the processor can overlap the edges. Short
+    ones gain more from staying in registers.
     """
+    (start, degree), is_long = _edges(graph, check), lane_count(q) >= _LONG_MESSAGE
     prefix = load(state.characters, state.syndromes[check], q)
     for j in range(degree):
-        spectrum = load(state.spectra, j, q)
+        spectrum = load(state.spectra, j, q) if is_long else _spectrum(q, state, start + j)
         total = first(spectrum)
         state.totals[j] = np.float32(total).view(np.int32) >> 16
         spectrum = spectrum * (np.float32(1) / total)
@@ -185,6 +205,11 @@ def _convolve(q: Lanes, state: Messages, check: int, degree: int) -> None:
         reply = high_halves(walsh_hadamard(load(state.prefixes, j, q) * suffix))
         suffix = suffix * load(state.spectra, j, q)
         store(state.replies, j, maximum(reply, splat(CHECK_FLOOR, reply)))
+        if not is_long:
+            _update_variable(q, graph, state, start + j, j, exponents, decide)
+    if is_long:
+        for j in range(degree):
+            _update_variable(q, graph, state, start + j, j, exponents, decide)
 
 
 @inline
