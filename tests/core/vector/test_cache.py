@@ -19,9 +19,14 @@ from tests.reference import vector as reference
 from tests.support import clustered_vectors
 
 
+def normal_rows(count, dimensions):
+    """At 4,096 dimensions, drawing the axes of `clustered_vectors` takes many seconds."""
+    return np.random.default_rng(0).standard_normal((count, dimensions), np.float32)
+
+
 def staged(dimensions, size, has_axes):
-    sample, rng = clustered_vectors(900 if has_axes else 40, dimensions), np.random.default_rng(7)
-    return fit_stages(sample, size, rng, lambda *_: None, Parts(0, has_axes))
+    sample = clustered_vectors(900, dimensions) if has_axes else normal_rows(40, dimensions)
+    return fit_stages(sample, size, np.random.default_rng(7), lambda *_: None, Parts(0, has_axes))
 
 
 def with_axes(dimensions, size):
@@ -34,7 +39,7 @@ def load_and_use(tables):
 
     def use(expected_distortion):
         code = load_code(replace(tables, expected_distortion=expected_distortion).to_file())
-        rows = clustered_vectors(2, code.dimensions)
+        rows = normal_rows(2, code.dimensions)
         code.scorer(rows)(coded := encoder_of(code, Effort.FAST).encode_rows(rows))
         code.decode_rows(coded)
         return code
