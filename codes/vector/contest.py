@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from codes.vector import graded, staged
-from codes.vector.designs import Design
+from codes.vector.designs import CentroidBase, Design
 from codes.vector.fitting import Carrying, Methods
 from codes.vector.goal import SearchGoal
 from codes.vector.learning import Learner
@@ -157,6 +157,9 @@ class Contest:
         gain = _GAIN_FOR_SPEED if is_slower and is_fine else _LEAST_GAIN
         old, new = self._costs(best.trial), self._costs(entrant.trial)
         margin = max(gain * old.mean(), _CLEAR_ERRORS * standard_error(old - new))
+        if isinstance(design, CentroidBase) and 8 * size < self._dimensions:
+            # Below a bit a dimension, centroids that tie among these few rows win among many.
+            margin = -margin
         return entrant if new.mean() < old.mean() - margin else best
 
     def _costs(self, trial: Trial) -> Reals:
