@@ -16,6 +16,7 @@ from nearcode._results import Compressed, Ranking
 from nearcode._vector_code import VectorCode, checked_search, flat_queries
 
 if TYPE_CHECKING:
+    from codes.operations.decompress import CodeLookup
     from codes.registry import Registry
 
 Folder = str | os.PathLike[str]
@@ -96,7 +97,7 @@ def decompress(
 
         summary, size, restored = summarise(read_frames(file)), file.tell(), io.BytesIO()
         file.seek(0)
-        lookup = code._before(registry(codes_dir).code) if code else registry(codes_dir).code
+        lookup = _lookup(code, codes_dir)
         for piece in restore_file(read_frames(file), lookup, runner):
             restored.write(piece)
             if progress:
@@ -133,7 +134,7 @@ def search(
         from codes.operations import search as operation
         from core.container import read_frames
 
-        lookup = code._before(registry(codes_dir).code) if code else registry(codes_dir).code
+        lookup = _lookup(code, codes_dir)
         own, pieces = operation.rows_in_container(read_frames(file), lookup)
         found = operation.search(own, pieces, *checked_search(wanted, options), numbers)
     return shaped_for(wanted, Ranking(found.indices, found.scores))
@@ -151,6 +152,12 @@ def alist(id: str, *, codes_dir: Folder | None = None) -> str:
         from codes.operations.listing import alist_of
 
         return alist_of(registry(codes_dir).entry(id))
+
+
+def _lookup(code: VectorCode | None, codes_dir: Folder | None) -> "CodeLookup":
+    """Return a lookup that finds `code`, and all others in the registry."""
+    others = registry(codes_dir).code
+    return lambda code_id: code._code if code and code_id == code.id else others(code_id)
 
 
 def registry(codes_dir: Folder | None) -> "Registry":

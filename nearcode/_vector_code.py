@@ -17,7 +17,6 @@ from nearcode._options import Array, FitOptions, Progress, as_text
 from nearcode._results import Ranking
 
 if TYPE_CHECKING:
-    from codes.operations.decompress import CodeLookup
     from codes.options import Metric
     from codes.vector.matrix import Matrix
     from core.source.flat_array import FlatArray
@@ -116,10 +115,6 @@ class VectorCode(BaseCode):
 
         self._code = code
         self._describe(entry_of(code).describe().model_dump(mode="json"), warnings)
-
-    def _before(self, lookup: "CodeLookup") -> "CodeLookup":
-        """Return a lookup that finds this code, and all others through `lookup`."""
-        return lambda code_id: self._code if code_id == self.id else lookup(code_id)
 
     def _file(self) -> builtins.bytes:
         return self._code.file
