@@ -12,7 +12,7 @@ from core.code import Encoder
 from core.container import MAX_SEGMENT_BITS, ContainerWriter, Notes, Segment, code_parts
 from core.container.digest import Digest
 from core.container.layout import ArrayLayout
-from core.container.summary import implied_reading, method_of
+from core.container.summary import ALWAYS_EXACT, implied_reading, method_of
 from core.errors import Caveat
 from core.jobs import Job, Outcome, Runner, Tally, Workload
 from core.source import Source
@@ -22,6 +22,7 @@ _JOB_SECONDS = 0.025
 _JOB_BITS = 1 << 20
 _SEED_SPACING = 0x9E3779B97F4A7C15
 _SPARSE = 1 / 3
+_SMALL_BITS = 1 << 15  # From here on, one more note adds under a two-hundredth.
 
 
 @dataclass(frozen=True)
@@ -174,14 +175,17 @@ def write_container(
     if waiting:
         writer.write(_segment(waiting, digest))
     report = replace(plan.report(source, tally), read_as=source.read_as, method=method_of(lengths))
-    writer.write(_notes(report, layout))
+    if report.method != ALWAYS_EXACT:
+        writer.write(_notes(report, layout))
     writer.write(digest.end(layout))
     return report
 
 
 def _notes(report: Report, layout: ArrayLayout | None) -> Notes:
-    """Leave out what the other frames imply, since every byte counts in a small mask."""
+    """Leave out what the other frames imply, and in a small container, all but the losses."""
     notes = report.notes()
+    if report.tally.info_length < _SMALL_BITS:
+        return Notes(notes)
     if report.read_as != implied_reading(layout, report.method, report.is_weighted):
         notes["read_as"] = report.read_as
     if report.ones_lost:

@@ -12,6 +12,9 @@ from core.container.forms import Picture
 from core.container.layout import ArrayLayout
 from core.shannon import shannon_distortion
 
+ALWAYS_EXACT = "regions"
+"""The method that is never lossy, so that its containers need no notes."""
+
 
 @dataclass
 class Summary:
@@ -99,4 +102,6 @@ def summarise(frames: Iterable[Frame]) -> Summary:
             summary.code_bytes += len(frame.data)
         elif isinstance(frame, Notes):
             summary.notes = frame.values
+    if summary.method == ALWAYS_EXACT and not summary.notes:
+        summary.notes = {"family": "exact", "distortion": 0.0}
     return summary

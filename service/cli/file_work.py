@@ -25,7 +25,7 @@ from service.cli.files import is_standard_output, open_input
 from service.cli.flags import asks_for_vectors
 from service.cli.folders import is_folder, open_file_or_folder, open_outputs
 from service.cli.progress import progress_bar, share_of
-from service.cli.report import describe_container, print_report
+from service.cli.report import BESIDE_THE_CONTAINER, describe_container, print_report
 from service.cli.vector_files import dataset_of, is_parquet, read_query_sample, refuse_column
 from service.cli.where import Where
 
@@ -107,8 +107,8 @@ def _to_container(
     bar: Progress,
     file: IO[bytes],
     container: IO[bytes],
-) -> tuple[Sequence[Caveat], Mapping[str, float]]:
-    """Return the warnings and the encoder's parameters, neither of which the container holds."""
+) -> tuple[Sequence[Caveat], Mapping[str, Any]]:
+    """Return the warnings, and the figures that the container may not hold."""
     if where.url:
         bar.add_task("Compressing", total=None)
         return where.remote().compress(file, weights, options, container, queries)
@@ -117,7 +117,8 @@ def _to_container(
         shown = with_progress(runner, share_of(bar, "Compressing"))
         asked = options.to_options(None if queries is None else FlatArray.of_values(queries))
         report = compression.compress(source, asked, registry, shown, container)
-    return report.caveats, report.parameters
+    figures = report.figures()
+    return report.caveats, {name: figures[name] for name in BESIDE_THE_CONTAINER if name in figures}
 
 
 def decompress(

@@ -14,7 +14,6 @@ from codes.operations.compress import source_in
 from codes.operations.decompress import is_restored_file
 from codes.operations.listing import CodeList
 from codes.option_fields import FitOptions, FlatOptions
-from codes.options import RBP_STATED
 from codes.validation import without_none
 from codes.vector.fit_job import draw_sample
 from codes.vector.loading import load_code
@@ -26,7 +25,7 @@ from core.source import Source
 from core.vector.row_code import RowCode, Rows
 from nearcode import Client, NearcodeWarning
 from nearcode._answer import wrong_answer
-from service.cli.report import print_report
+from service.cli.report import BESIDE_THE_CONTAINER, print_report
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,8 @@ class Remote:
         options: FlatOptions,
         output: IO[bytes],
         queries: Rows | None = None,
-    ) -> tuple[list[Caveat], dict[str, float]]:
-        """Write the container, and return its warnings and the parameters that were stated."""
+    ) -> tuple[list[Caveat], dict[str, Any]]:
+        """Write the container, and return its warnings and the figures that it may not hold."""
         with self._client() as client:
             for each in filter(None, (file, weights)):
                 each.seek(0)
@@ -51,7 +50,7 @@ class Remote:
             if not _is_container_for(source_in(file, options), result.data):
                 raise wrong_answer(client.url, "a container of this source")
         output.write(result.data)
-        stated = {name: getattr(result, name) for name in RBP_STATED}
+        stated = {name: getattr(result, name) for name in BESIDE_THE_CONTAINER}
         return _caveats(result.warnings), without_none(stated)
 
     def decompress(self, container: IO[bytes], output: IO[bytes]) -> None:

@@ -7,12 +7,16 @@ from typing import IO, Any
 
 import typer
 
+from codes.options import RBP_STATED
 from codes.validation import without_none
 from core.container import VERSION, read_frames
 from core.container.forms import Picture
 from core.container.layout import ArrayLayout
 from core.container.summary import summarise
 from core.errors import Caveat
+
+BESIDE_THE_CONTAINER = ("read_as", "ones_lost", *RBP_STATED)
+"""The figures of an answer that its container does not always hold."""
 
 
 def describe_container(file: IO[bytes]) -> dict[str, Any]:

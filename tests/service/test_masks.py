@@ -55,9 +55,11 @@ def test_every_way_in_says_what_happened_and_restores_the_same(server, data, opt
     flags = [str(word).replace("_", "-") for word in flags]
     report = report_of("compress", "in", *flags)
     report.pop("warnings", None)
-    assert report == report_of("inspect", "in.ncz")
-    assert [report["read_as"], report["method"]] == said[:2]
-    assert report.get("ones_lost", 0) == pytest.approx(said[2] or 0, rel=1e-3)
+    assert [report.get(name) for name in names] == said
+    remote = report_of("compress", "in", *flags, "--force", "--url", server.url)
+    assert remote | {"warnings": None} == report | {"warnings": None}
+    noted = dict.fromkeys(["read_as", "ones_lost"])
+    assert report | noted == report_of("inspect", "in.ncz") | noted
     with nearcode.Client(server.url) as client:
         for result in nearcode.compress(data, **options), client.compress(data, **options):
             assert [getattr(result, name) for name in names] == said
@@ -70,6 +72,19 @@ def test_every_way_in_says_what_happened_and_restores_the_same(server, data, opt
         assert pages_of(restored) == pages_of(data)
     elif answer["family"] == "exact" and read_as not in ("signs", "digits"):
         assert restored == data
+
+
+@pytest.mark.parametrize(
+    ("source", "name"), [(SPARSE, "ones_lost"), (FIELD, "read_as")], ids=["sparse", "signs"]
+)
+def test_only_a_large_container_spends_bytes_on_what_happened(source, name):
+    rng = np.random.default_rng(0)
+    for size, is_noted in (4000, False), (400_000, True):
+        result = nearcode.compress(rng.choice(source.ravel(), size), rate=0.1, effort="fast")
+        Path("in.ncz").write_bytes(result.data)
+        said = pytest.approx(result.ones_lost, rel=1e-3) if name == "ones_lost" else "signs"
+        expected = said if is_noted else None
+        assert report_of("inspect", "in.ncz").get(name) == expected
 
 
 def test_the_share_of_ones_lost_is_counted():

@@ -13,7 +13,8 @@ from hypothesis.extra import numpy as arrays
 from benchmarks.drawn import blobs, dithered, smooth_noise
 from codes.operations.decompress import is_restored_file
 from core.bits import Bits
-from core.container import read_frames
+from core.container import Notes, read_frames
+from core.container.summary import summarise
 from core.errors import InvalidInputError
 from core.source import open_source
 from core.source.caveats import about_bytes_as_vectors
@@ -80,6 +81,9 @@ def test_what_came_back_as_booleans_still_does(dtype, low):
     container, report = pack(opened(np.where(MASK, 1, low).astype(dtype)), max_distortion=0)
     assert (restored(container).dtype, report.read_as, report.caveats) == (bool, "mask", ())
     assert container[5:6] == b"A"
+    frames = list(read_frames(io.BytesIO(container)))
+    assert not any(isinstance(each, Notes) for each in frames)
+    assert summarise(frames).notes == {"family": "exact", "distortion": 0}
 
 
 def test_a_weight_for_each_packed_bit_still_means_packed_bits():
@@ -128,6 +132,9 @@ def test_labels_take_less_than_png_and_xz():
     container, _ = assert_kept(labels, max_distortion=0)
     assert len(container) < min(map(len, peers))
     assert container[5:6] == b"A"
+    frames = list(read_frames(io.BytesIO(container)))
+    assert not any(isinstance(each, Notes) for each in frames)
+    assert summarise(frames).notes == {"family": "exact", "distortion": 0}
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i8", "f4"])
