@@ -16,7 +16,7 @@ from core.jobs import Job, Outcome, Runner, Tally, Work, Workload
 from core.source import Source
 from core.source.geometry import Stack
 
-_READ_BITS = 1 << 20
+_READ_BITS, _CACHED_BITS = 1 << 20, 1 << 18
 _MAX_OBJECT_BITS = 1024
 _PLACE_BITS = 44  # For the gap before an object.
 _NAMED_SLICES = 10
@@ -36,6 +36,10 @@ class SliceWatch:
         return np.array([self._flags >> value & 5 == 1 for value in (0, 1)])
 
     def add(self, source: Bits, restored: Bits) -> None:
+        for at in range(0, len(source), _CACHED_BITS):
+            self._add(source[at : at + _CACHED_BITS], restored[at : at + _CACHED_BITS])
+
+    def _add(self, source: Bits, restored: Bits) -> None:
         channels, area = self.stack.channels, self.stack.height * self.stack.width
         pixel, channel = divmod(self._done, channels)
         flags = np.zeros(-(-(channel + len(source)) // channels) * channels, np.uint8)
