@@ -28,6 +28,8 @@ from core.code import SearchCounts, StopFlag, Weights
 # For each side of a pixel on the outline, there are about factor * step^exponent of each.
 _FLIPS_AT_STEP_1, _FLIPS_EXPONENT = 0.085, 1.2
 _BITS_AT_STEP_1, _BITS_EXPONENT = 1.35, -0.95
+# Near a step that has been tried, both change faster than that.
+_LOCAL_FLIPS_EXPONENT, _LOCAL_BITS_EXPONENT = 1.6, -1.15
 _AIM = 1.02  # The step is finer than the limit needs, since steeper sweeps only save bits.
 _STEEPER, _FLATTER = (2, 4, 8), (0.5, 0.1)
 _WITHIN_REACH = 1.15  # Sweeps at other slopes make up for a miss of up to this factor.
@@ -56,7 +58,6 @@ class _Draft(NamedTuple):
     excess: int
     """How far it is over the limit, or 0."""
     fit: Fit
-    better_step: float
 
 
 def usual_bits(outline: int, flips: int) -> float:
@@ -96,31 +97,40 @@ class CoarseEncoder:
     def _first_step(self, target: Target) -> float:
         """Guess from the outline's length. Bits vary more than flips, so downsample to check."""
         if self.limit is Limit.FLIPS:
-            return self._step_after(1, _FLIPS_AT_STEP_1 * self.outline)
-        step = self._step_after(1, _BITS_AT_STEP_1 * self.outline)
+            return self._step_after(1, _FLIPS_AT_STEP_1 * self.outline, _FLIPS_EXPONENT)
+        step = self._step_after(1, _BITS_AT_STEP_1 * self.outline, _BITS_EXPONENT)
         for _ in range(_MAX_PROBES):
-            probed, step = step, self._step_after(step, estimated_bits(target, step))
+            probed = step
+            step = self._step_after(step, estimated_bits(target, step), _LOCAL_BITS_EXPONENT)
             if abs(step / probed - 1) < _TRUSTED_CHANGE:
                 break
         return step
 
-    def _step_after(self, step: float, spent: float) -> float:
+    def _step_after(self, step: float, spent: float, exponent: float) -> float:
         """Return the step that should meet the limit, if this one took so many flips or bits."""
-        exponent = _FLIPS_EXPONENT if self.limit is Limit.FLIPS else _BITS_EXPONENT
         factor = ((self.allowance + 1) / (spent + 1)) ** (1 / exponent)
         return float(min(max(step * factor / _AIM, LOSSLESS_STEP), MAX_STEP))
 
     def _drafts(self, target: Target, step: float) -> Iterator[_Draft]:
-        """Yield a draft for each step tried. Steps stay between the last that met and missed."""
-        tuned = self._within_flips if self.limit is Limit.FLIPS else self._within_bits
-        safest = LOSSLESS_STEP if self.limit is Limit.FLIPS else MAX_STEP
+        """Yield drafts at the steps tried. Steps stay between the last that met and missed."""
+        is_flips = self.limit is Limit.FLIPS
+        tuned = self._within_flips if is_flips else self._within_bits
+        exponent = _LOCAL_FLIPS_EXPONENT if is_flips else _LOCAL_BITS_EXPONENT
+        safest = LOSSLESS_STEP if is_flips else MAX_STEP
         sweeps = self.parameters.sweeps + (step > _QUICK_STEP)
         # The radius stays, so that flips and bits change smoothly with the step.
         met, missed, radius = None, None, radius_for(step)
         for trial in range(1, _MAX_TRIALS + 1):
-            yield (draft := tuned(Fit(target, step, radius, sweeps)))
+            fit = Fit(target, step, radius, sweeps)
+            spent = fit.losses.flips if is_flips else fit.estimated_bits
+            following = self._step_after(step, spent, exponent)
+            if trial == 1 and abs(following / step - 1) > max(self.parameters.tolerance, 0.1):
+                step = following  # So bad a guess is not worth finishing.
+                continue
+            draft, spent = tuned(fit)
+            yield draft
             met, missed = (met, step) if draft.excess else (step, missed)
-            following = draft.better_step
+            following = self._step_after(step, spent, exponent)
             if met is None:  # Each miss errs further on the safe side.
                 following *= (safest / following) ** (trial / _MAX_TRIALS) ** 3
             elif missed and not min(met, missed) < following < max(met, missed):
@@ -130,8 +140,9 @@ class CoarseEncoder:
                 return
             step = following
 
-    def _within_flips(self, fit: Fit) -> _Draft:
-        better_step = self._step_after(fit.step, flips := fit.losses.flips)
+    def _within_flips(self, fit: Fit) -> tuple[_Draft, int]:
+        """Return the draft, and the flips that it started from."""
+        flips = first = fit.losses.flips
         for steepness in _FLATTER:
             if self.allowance < flips < _WITHIN_REACH * self.allowance:
                 fit.sweep(steepness)
@@ -140,16 +151,18 @@ class CoarseEncoder:
             if flips < 0.99 * self.allowance:
                 fit.sweep(steepness, max_flips=self.allowance - flips)
                 flips = fit.losses.flips
-        info = write_coarse(fit, rescues=True)
-        return _Draft(info, max(flips - self.allowance, 0), fit, better_step)
+        return _Draft(write_coarse(fit, rescues=True), max(flips - self.allowance, 0), fit), first
 
-    def _within_bits(self, fit: Fit) -> _Draft:
+    def _within_bits(self, fit: Fit) -> tuple[_Draft, int]:
+        """Return the draft, and the bits that it started from."""
         rescues = fit.step < MAX_STEP  # There, nothing else is left to give way.
         info = write_coarse(fit, rescues)
-        better_step = self._step_after(fit.step, len(info))
+        first, size = len(info), float(len(info))
         for steepness in _STEEPER:
-            if self.allowance < len(info) < _WITHIN_REACH * self.allowance:
-                excess = len(info) - self.allowance
-                fit.sweep(steepness, max_saving=excess + excess // 2 + 16)
-                info = write_coarse(fit, rescues)
-        return _Draft(info, max(len(info) - self.allowance, 0), fit, better_step)
+            if self.allowance < size < _WITHIN_REACH * self.allowance:
+                before = fit.estimated_bits
+                fit.sweep(steepness, max_saving=int(1.5 * (size - self.allowance)) + 16)
+                size += fit.estimated_bits - before  # To count is quicker than to write.
+                if size <= self.allowance or steepness == _STEEPER[-1]:
+                    size = len(info := write_coarse(fit, rescues))
+        return _Draft(info, max(len(info) - self.allowance, 0), fit), first

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.adaptive.flipping import BIT_UNITS, PLAIN_COST, code_lengths, flip, saving_of
-from core.adaptive.patterns import Patterns, counts_of, patterns_of
+from core.adaptive.patterns import Counts, Patterns, counts_of, patterns_of
 from core.coarse.downsampling import downsampled
 from core.coarse.header import RADII, Grid
 from core.coarse.interpolation import Cells, Field, Taps, add_taps, interpolated, taps_of
-from core.coarse.target import NEUTRAL, Losses, Pictures, Target, losses_of
-from core.coarse.templates import PRICED_ORDER, size_under, templates_for
+from core.coarse.target import NEUTRAL, Losses, Target, losses_of
+from core.coarse.templates import PRICED_ORDER, least_size, size_of, size_under, templates_for
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
 from core.simd.lanes import LANES, splat
 from core.simd.memory import load_at
@@ -26,7 +26,8 @@ LOSSLESS_STEP, MAX_STEP = 0.9, 64
 """Any step below 1 keeps the pixels themselves."""
 _SLOPE_AT_STEP_1 = 0.09  # The best slope is about 0.09 * step^2 flips for a bit.
 _RADIUS_BASE, _RADIUS_RISE, _MIN_RADIUS = 5, 11, 7
-_SHARE_AFTER_SWEEPS, _HEADER_BITS = 1.05, 150
+_SHARE_AFTER_SWEEPS, _SHARE_EXPONENT = 1.3, -0.15  # On a fine grid, sweeps spend more bits.
+_HEADER_BITS = 150
 _UNLIMITED = 1 << 40
 _HOPELESS_BITS = 9  # A flip that adds so many hardly ever pays.
 _CELLS_AT_ONCE = 1 << 13
@@ -48,7 +49,7 @@ class Fit:
 
     def __init__(self, target: Target, step: float, radius: int, sweeps: int) -> None:
         self.target, self.step, self.sweeps = target, step, sweeps
-        self.grid = _grid(target.pictures, step, radius)
+        self.grid = _grid(target, step, radius)
         cells, is_mixed = downsampled(target, self.grid)
         self._shape, self._mixed = cells.shape, np.flatnonzero(is_mixed)
         self.template, *others = templates_for(cells, len(self._mixed))
@@ -56,9 +57,11 @@ class Fit:
             self.template = min(self.template, *others, key=lambda each: size_under(each, cells))
         distances = self.template.all_distances[:PRICED_ORDER]
         patterns, offsets = patterns_of(cells.ravel(), distances), np.array([0, *distances])
-        taps = taps_of(self.grid, *target.pictures.shape[1:])
+        taps = taps_of(self.grid, *target.shape[1:])
         self._search = _Search(patterns, offsets, interpolated(cells, *taps), target.gains, *taps)
         self._patterns = patterns[: cells.size]
+        self._counts: Counts | None = None
+        self._losses: Losses | None = None
         for _ in range(sweeps):
             self.sweep()
 
@@ -69,7 +72,19 @@ class Fit:
     @property
     def losses(self) -> Losses:
         """What the decoder will get wrong, if the cells stay as they are."""
-        return losses_of(self.target, self._search.field)
+        self._losses = self._losses or losses_of(self.target, self._search.field)
+        return self._losses
+
+    @property
+    def counts(self) -> Counts:
+        """Of the zeros and ones among the cells, in each context."""
+        if self._counts is None:
+            self._counts = counts_of(self._patterns, len(self._search.offsets) - 1)
+        return self._counts
+
+    @property
+    def estimated_bits(self) -> float:
+        return size_of(self.counts) + _HEADER_BITS
 
     def sweep(
         self, steepness: float = 1, max_flips: int = _UNLIMITED, max_saving: int = _UNLIMITED
@@ -79,7 +94,8 @@ class Fit:
         The sweep adds no more than `max_flips`, and ends once it has saved `max_saving` bits.
         """
         slope = steepness * _SLOPE_AT_STEP_1 * self.step**2 * PLAIN_COST / BIT_UNITS
-        lengths = code_lengths(counts_of(self._patterns, len(self._search.offsets) - 1))
+        lengths = code_lengths(self.counts)
+        self._counts = self._losses = None
         left = max_flips * PLAIN_COST, max_saving * BIT_UNITS
         for start in range(0, len(self._mixed), _CELLS_AT_ONCE):
             self.target.stop.pause()
@@ -92,8 +108,8 @@ def radius_for(step: float) -> int:
     return max(round(_RADIUS_BASE + _RADIUS_RISE / max(step, 1)), _MIN_RADIUS)
 
 
-def _grid(pictures: Pictures, step: float, radius: int) -> Grid:
-    _, height, width = pictures.shape
+def _grid(target: Target, step: float, radius: int) -> Grid:
+    _, height, width = target.shape
     if step < 1:
         return Grid(height, width, RADII.start)
     rows, columns = (max(round(side / step), 1) for side in (height, width))
@@ -102,9 +118,9 @@ def _grid(pictures: Pictures, step: float, radius: int) -> Grid:
 
 def estimated_bits(target: Target, step: float) -> float:
     """Estimate the size of a fit from its start, which takes a fraction of the time."""
-    cells, is_mixed = downsampled(target, _grid(target.pictures, step, RADII.start))
-    templates = templates_for(cells, int(np.count_nonzero(is_mixed)))
-    return _SHARE_AFTER_SWEEPS * min(size_under(each, cells) for each in templates) + _HEADER_BITS
+    cells, is_mixed = downsampled(target, _grid(target, step, RADII.start))
+    share = _SHARE_AFTER_SWEEPS * min(step, 10) ** _SHARE_EXPONENT if step >= 1 else 1
+    return float(share * least_size(cells, int(np.count_nonzero(is_mixed))) + _HEADER_BITS)
 
 
 @vector_kernel

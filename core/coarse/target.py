@@ -17,7 +17,8 @@ NEUTRAL = 128
 
 
 class Target(NamedTuple):
-    pictures: Pictures
+    shape: tuple[int, ...]
+    """Pictures x height x width."""
     gains: NDArray[np.uint8]
     """`NEUTRAL` plus the cost of flipping a 1, or minus that of a 0. Flat, padded by a vector."""
     stop: StopFlag
@@ -28,7 +29,12 @@ class Target(NamedTuple):
         gains = np.empty(pictures.size + LANES, np.uint8)
         np.multiply(pictures.ravel(), 2 * costs, out=gains[:-LANES])
         gains[:-LANES] += NEUTRAL - costs
-        return cls(pictures, gains, stop)
+        return cls(pictures.shape, gains, stop)
+
+    def unweighted(self, members: NDArray[np.intp]) -> "Target":
+        """Return the target of some of the pictures, in which all flips cost the same."""
+        pictures = self.gains[:-LANES].reshape(self.shape)[members] > NEUTRAL
+        return Target.of(pictures.view(np.uint8), None, self.stop)
 
 
 class Losses(NamedTuple):
@@ -40,7 +46,7 @@ class Losses(NamedTuple):
 
 
 def losses_of(target: Target, field: Field) -> Losses:
-    count, area = len(target.pictures), target.pictures[0].size
+    count, area = target.shape[0], target.shape[1] * target.shape[2]
     sums = np.empty((4, count), np.int64)
     _compare(target.gains[:-LANES].reshape(count, area), field[:-LANES].reshape(count, area), sums)
     ones, lost_ones, flips, costs = sums

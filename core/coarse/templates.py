@@ -4,7 +4,7 @@ import numpy as np
 
 from core.adaptive.header import ContextHeader
 from core.adaptive.header_search import NEAREST
-from core.adaptive.patterns import counts_of, empirical_size, patterns_of
+from core.adaptive.patterns import Counts, counts_of, empirical_size, patterns_of
 from core.coarse.interpolation import Cells
 
 PRICED_ORDER = 10
@@ -32,12 +32,21 @@ def templates_for(cells: Cells, mixed: int) -> list[ContextHeader]:
     return [header(near), header([near[0], *before, *near[1 : max(len(near) - 4, 3)]])]
 
 
+def least_size(cells: Cells, mixed: int) -> float:
+    """Estimate the coded size of the cells in bits, under the best of their templates."""
+    return min(size_under(each, cells) for each in templates_for(cells, mixed))
+
+
 def size_under(template: ContextHeader, cells: Cells) -> float:
-    """Estimate the coded size of the cells in bits, from counts."""
+    """Estimate the coded size of the cells in bits."""
     distances = template.all_distances[:PRICED_ORDER]
-    counts = counts_of(patterns_of(cells.ravel(), distances)[: cells.size], len(distances))
+    return size_of(counts_of(patterns_of(cells.ravel(), distances)[: cells.size], len(distances)))
+
+
+def size_of(counts: Counts) -> float:
+    """Estimate the coded size in bits, from the counts of zeros and ones in each context."""
     contexts = np.count_nonzero(counts[:, 0] + counts[:, 1])
-    return empirical_size(counts, len(distances)) + _BITS_TO_LEARN * int(contexts)
+    return empirical_size(counts, len(counts).bit_length() - 1) + _BITS_TO_LEARN * int(contexts)
 
 
 def _are_alike(cells: Cells) -> bool:

@@ -8,10 +8,11 @@ from codes.coarse.plans import outline_length
 from core.adaptive.code import write_segment
 from core.bits import Bits
 from core.coarse.code import CoarseCode
+from core.coarse.downsampling import downsampled
 from core.coarse.encoder import CoarseEncoder, CoarseParameters, Limit
 from core.coarse.fitting import Fit
 from core.coarse.header import RADII, Grid, Header
-from core.coarse.interpolation import Taps
+from core.coarse.interpolation import Taps, taps_of
 from core.coarse.target import Target
 from core.coarse.writing import write_coarse
 from core.code import StopFlag
@@ -95,6 +96,25 @@ def test_damage_is_an_error_or_gives_the_length():
         bits[at] ^= 1
         with suppress(DamagedDataError):
             assert len(CoarseCode().decode(Bits.pack(bits), stack.size)) == stack.size
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_downsampling_takes_the_weighted_majority(seed):
+    pictures, rng = masks(seed).view(np.uint8), np.random.default_rng(seed)
+    _, height, width = pictures.shape
+    grid = Grid(*(int(rng.integers(1, side + 1)) for side in (height, width)), radius=4)
+
+    def matrix(taps):
+        dense = np.zeros((len(taps.firsts), taps.pixels + taps.weights.shape[1]), int)
+        for row, first, weights in zip(dense, taps.firsts, taps.weights, strict=True):
+            row[first:][: len(weights)] = weights
+        return dense[:, : taps.pixels]
+
+    down, across = map(matrix, taps_of(grid, height, width))
+    ones, zeros = (down @ each @ across.T for each in (pictures, 1 - pictures))
+    cells, is_mixed = downsampled(Target.of(pictures, None, StopFlag()), grid)
+    assert np.array_equal(cells, ones > zeros)
+    assert np.array_equal(is_mixed, 11 * np.minimum(ones, zeros) > np.maximum(ones, zeros))
 
 
 @pytest.mark.parametrize("step", [0.5, 1, 2.3, 7, 30])
