@@ -1,7 +1,7 @@
 """Smooth masks below their exact size, and the same masks in other layouts.
 
 The baseline keeps the majority of each square exactly, and blurs it. The real masks are regions of
-scikit-image's pictures, found by thresholds or segmentation. The encoder was not tuned on them.
+scikit-image's pictures, found by thresholds or segmentation. The last four had no part in tuning.
 """
 
 import statistics
@@ -34,10 +34,11 @@ def _sources() -> dict[str, Truths]:
     def regions(labels: NDArray[np.int64]) -> Truths:
         return np.stack([labels == each for each in np.unique(labels)])
 
-    def levels(grey: NDArray[np.uint8]) -> Truths:
+    def levels(grey: NDArray[np.number]) -> Truths:
         return np.stack([grey > level for level in np.percentile(grey, range(15, 90, 10))])
 
     rocket = segmentation.felzenszwalb(data.rocket(), scale=300, sigma=2, min_size=3000)
+    astronaut = segmentation.felzenszwalb(data.astronaut(), scale=300, sigma=2, min_size=3000)
     return {
         "50 drawn blobs": _blobs(),
         "a film of blobs": smooth_noise(fresh_generator(), (40, 128, 128), 7) > 0.5,
@@ -45,6 +46,10 @@ def _sources() -> dict[str, Truths]:
         "regions of rocket": regions(rocket),
         "levels of cell": levels(ndimage.gaussian_filter(data.cell(), 3)),
         "levels of camera": levels(ndimage.median_filter(data.camera(), 9)),
+        "regions of a cat": regions(segmentation.slic(data.chelsea(), 12, sigma=2)),
+        "regions of astronaut": regions(astronaut),
+        "levels of moon": levels(ndimage.gaussian_filter(data.moon().astype(float), 4)),
+        "levels of coins": levels(ndimage.median_filter(data.coins(), 7)),
     }
 
 
@@ -91,7 +96,7 @@ def _against_the_baseline() -> Iterator[list[object]]:
                 f"{len(answer.container) / whole:.2f}",
                 at_most(len(answer.container) / size, 1, 2),
                 at_least(_speed_ratio(at_rate, exact), 1),
-                f"{_speed_ratio(bounded, exact):.2f}",
+                at_least(_speed_ratio(bounded, exact), 1),
             ]
 
 

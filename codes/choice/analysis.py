@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from codes.adaptive.interleaving import has_channels_last
 from codes.adaptive.memory import MemoryEstimate
 from codes.adaptive.templates import MARKOV_CHAIN
 from codes.coarse.plans import Outlines
@@ -42,17 +43,24 @@ class SourceAnalysis:
         shape = bit_shape(self.source.layout)
         if len(shape) < 2 or not (self.allows_model and self.source.length):
             return None
-        return Stack.of(shape, self.memory.share_where(lambda p: p.geometry.channels > 1) > 0.5)
+        length, (width, channels) = self.source.length, shape[-2:]
+        has_channels = (
+            len(shape) > 2
+            and has_channels_last(self.source, 0, length, width, channels)
+            and self.memory.share_where(lambda part: part.geometry.channels > 1) > 0.5
+        )
+        return Stack.of(shape, has_channels)
 
     @lazy
     def outlines(self) -> Outlines | None:
         """The outlines of the masks, or None unless the source is mostly pictures of areas."""
-        if not (self.has_memory and (stack := self.stack)):
-            return None
+        outlines = Outlines.of(self.source, self.stack) if self.stack else None
+        if not outlines or outlines.are_solid:  # Which spares the search for a model.
+            return outlines
         share = self.memory.share_where(
             lambda part: part.geometry.kind is Kind.PICTURE and not part.is_dithered
         )
-        return Outlines.of(self.source, stack) if share > 0.5 else None
+        return outlines if self.has_memory and share > 0.5 else None
 
     def without_weights(self) -> "SourceAnalysis":
         """Return the analysis of the same bits unweighted, with all that is computed so far."""

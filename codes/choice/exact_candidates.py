@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 from codes.adaptive.plans import AdaptivePlan
-from codes.choice.analysis import SourceAnalysis
 from codes.choice.selection import MIN_FAMILY_RATE, ExactSelection
 from codes.options import EXACT, Effort
 from codes.running.plan import Plan, Stretch, StretchPlan
@@ -12,13 +11,16 @@ from core.code import Encoder
 from core.entropy.lossless import Lzma, Zstd
 
 _THOROUGH_LEVEL = 19
-_FAR_BELOW, _MIN_BITS_PER_SIDE = 0.65, 0.8
+_FAR_BELOW = 0.65
 # What a slow packer is hoped to gain over Zstandard's quick level, with repeats and without.
 _GAIN_ON_REPEATS, _GAIN_OTHERWISE = 2, 1.25
 
 
-def in_order(analysis: SourceAnalysis) -> list[Callable[[ExactSelection], Iterator[Plan]]]:
+def in_order(selection: ExactSelection) -> list[Callable[[ExactSelection], Iterator[Plan]]]:
     """Return the candidates. Where Zstandard may win it is first, to set the size to beat."""
+    if _is_out_of_reach_for_masks(selection):
+        return [zstandard]
+    analysis = selection.analysis
     models, slow = [adaptive_contexts, biased_bits], [xz, thorough_zstandard]
     may_repeat = analysis.source.length > Zstd().n or analysis.zstd_bits < analysis.modelled_bits
     return [zstandard, *models, *slow] if may_repeat else [*models, zstandard, *slow]
@@ -45,12 +47,7 @@ def biased_bits(selection: ExactSelection) -> Iterator[Plan]:
 def adaptive_contexts(selection: ExactSelection) -> Iterator[Plan]:
     """Yield context-adaptive arithmetic coding."""
     analysis, limit = selection.analysis, selection.limit
-    if not analysis.has_memory or analysis.memory.least_bits > limit:
-        return
-    if _is_out_of_reach_for_masks(selection):
-        return  # To make sure would take as long as the coarse grid does.
-    is_likely = analysis.memory.exact_bits <= limit or selection.effort is Effort.BEST
-    if is_likely or analysis.measured_memory.least_bits <= limit:
+    if analysis.has_memory and (_is_low_for_masks(selection) or _contexts_may_fit(selection)):
         yield AdaptivePlan.exact(analysis.memory, selection.effort, limit)
 
 
@@ -65,17 +62,30 @@ def thorough_zstandard(selection: ExactSelection) -> Iterator[Plan]:
         yield packed_by(Zstd(_THOROUGH_LEVEL), selection.analysis.source.length)
 
 
-def _is_out_of_reach_for_masks(selection: ExactSelection) -> bool:
-    """Return whether both the sample and the length of the outlines are far above the limit.
-
-    A low estimate for each side of the outlines means regular shapes, which samples misjudge.
-    """
+def _contexts_may_fit(selection: ExactSelection) -> bool:
     analysis, limit = selection.analysis, selection.limit
-    estimate = analysis.memory.exact_bits
-    if limit >= min(_FAR_BELOW * estimate, float(MIN_FAMILY_RATE) * analysis.source.length):
+    if analysis.memory.least_bits > limit:
         return False
-    outlines = analysis.outlines if selection.effort is not Effort.BEST else None
-    return outlines is not None and limit < _MIN_BITS_PER_SIDE * outlines.length < estimate
+    is_likely = analysis.memory.exact_bits <= limit or selection.effort is Effort.BEST
+    return is_likely or analysis.measured_memory.least_bits <= limit
+
+
+def _is_low_for_masks(selection: ExactSelection) -> bool:
+    """Return whether masks are to be judged whole, since samples misjudge regular shapes."""
+    analysis, best = selection.analysis, selection.best
+    if best and not best.tally.flips:
+        return False
+    return selection.limit < MIN_FAMILY_RATE * analysis.source.length and bool(analysis.outlines)
+
+
+def _is_out_of_reach_for_masks(selection: ExactSelection) -> bool:
+    """Tell by counts that the limit is far too low. To select a model would take much longer."""
+    analysis, limit = selection.analysis, selection.limit
+    if selection.effort is Effort.BEST or not _is_low_for_masks(selection):
+        return False
+    assert analysis.outlines
+    may_repeat = analysis.zstd_bits <= _GAIN_ON_REPEATS * limit
+    return not may_repeat and analysis.outlines.take_over(analysis.source, limit / _FAR_BELOW)
 
 
 def _slow_packer_may_win(selection: ExactSelection) -> bool:

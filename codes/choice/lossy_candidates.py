@@ -39,7 +39,7 @@ def coarse_grid(selection: LossySelection) -> Iterator[Plan]:
 
 def bit_flipping(selection: LossySelection) -> Iterator[Plan]:
     """Yield the adaptive coder with greedy flipping, if the budget is near the lossless size."""
-    if not selection.analysis.has_memory or _coarse_suffices(selection):
+    if _coarse_suffices(selection) or not selection.analysis.has_memory:
         return
     low, high = _crossover(selection)
     if selection.budget < low * selection.analysis.memory.least_bits:
@@ -55,7 +55,7 @@ def bit_flipping(selection: LossySelection) -> Iterator[Plan]:
 def passes(selection: LossySelection) -> Iterator[Plan]:
     """Yield the hierarchical trellis code, for a source with memory."""
     analysis, effort = selection.analysis, selection.effort
-    if not analysis.has_memory or _coarse_suffices(selection) or _flipping_has_won(selection):
+    if _coarse_suffices(selection) or not analysis.has_memory or _flipping_has_won(selection):
         return
     if effort is Effort.FAST and _gains_little(analysis):
         return

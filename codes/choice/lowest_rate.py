@@ -59,8 +59,7 @@ def _on_a_coarse_grid(choice: Choice, bound: float, attempts: Attempts) -> Repor
     analysis, length = choice.analysis, attempts.source.length
     if not analysis.outlines:
         return None
-    rare = min(analysis.bias.ones, length - analysis.bias.ones)
-    flips = min(int(bound * length), rare // 2)
+    flips = min(int(bound * length), analysis.outlines.rare_pixels // 2)
     if usual_bits(analysis.outlines.length, flips) > MIN_FAMILY_RATE * length:
         return None
     plan = CoarsePlan(analysis.outlines, Limit.FLIPS, flips, choice.options.effort)

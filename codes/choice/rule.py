@@ -49,7 +49,7 @@ class Choice:
         If the output already holds an answer, `best`, that stays unless one is smaller.
         """
         selection = ExactSelection(self.analysis, self.options.effort, budget, best)
-        for candidate in exact.in_order(self.analysis):
+        for candidate in exact.in_order(selection):
             optional = attempts.reserving(0 if selection.best else fallback)
             with suppress(TooLargeError):
                 for plan in candidate(selection):

@@ -15,10 +15,11 @@ from codes.running.plan import Plan, Report
 from core.bits import NO_BITS, Bits
 from core.coarse.encoder import CoarseEncoder, CoarseParameters, Limit
 from core.coarse.header import MAX_SIDE
+from core.coarse.templates import least_size
 from core.container import MAX_SEGMENT_BITS
 from core.jobs import Job, Tally, Workload
 from core.source import Source
-from core.source.channels import CHANNEL_BITS, for_channels
+from core.source.channels import CHANNEL_BITS, for_channels, planes_of
 from core.source.geometry import Geometry, Kind, Part, Stack
 
 PARAMETERS = {
@@ -29,6 +30,7 @@ PARAMETERS = {
 _MAX_LENGTH = MAX_SEGMENT_BITS
 _MAX_WEIGHTED_LENGTH = 1 << 21  # A job holds eight bytes for each weight.
 _MIN_BUDGET = 160  # A blank segment fits in it.
+_MIN_SOLID_SIDE, _SOLID_SIDES_PER_PIXEL = 16, 0.5
 
 
 class _Piece(NamedTuple):
@@ -36,6 +38,7 @@ class _Piece(NamedTuple):
     stop: int
     height: int
     outline: int
+    ones: int
 
 
 @dataclass(frozen=True)
@@ -52,18 +55,39 @@ class Outlines:
         longest = _MAX_WEIGHTED_LENGTH if source.read_weights else _MAX_LENGTH
         if stack.width > MAX_SIDE or row > longest:
             return None
-        pieces = [
-            _Piece(
-                a, b, height, outline_length(source.read(a, b), height, stack.width, stack.channels)
-            )
-            for a, b, height in _spans(stack, source.length, longest)
-        ]
+        pieces = []
+        for start, stop, height in _spans(stack, source.length, longest):
+            bits = source.read(start, stop)
+            outline = outline_length(bits, height, stack.width, stack.channels)
+            pieces.append(_Piece(start, stop, height, outline, bits.count_ones()))
         return cls(stack, pieces)
 
     @property
     def length(self) -> int:
         """The sides of pixels that lie between a 0 and a 1."""
         return sum(piece.outline for piece in self.pieces)
+
+    @property
+    def rare_pixels(self) -> int:
+        """The ones, or the zeros if they are fewer."""
+        ones = sum(piece.ones for piece in self.pieces)
+        return min(ones, self.pieces[-1].stop - ones)
+
+    @property
+    def are_solid(self) -> bool:
+        """Whether they enclose areas some pixels thick, which no other kind of source has."""
+        is_picture = min(self.stack.height, self.stack.width) >= _MIN_SOLID_SIDE
+        return is_picture and 0 < self.length < _SOLID_SIDES_PER_PIXEL * self.rare_pixels
+
+    def take_over(self, source: Source, size: float) -> bool:
+        """Return whether the masks would take over `size` bits if nothing were lost."""
+        width, channels = self.stack.width, self.stack.channels
+        for start, stop, height, outline, _ in self.pieces:
+            planes = planes_of(source.read(start, stop).unpack(), channels)
+            size -= least_size(planes.reshape(-1, height, width), outline)
+            if size < 0:
+                return True
+        return False
 
 
 def outline_length(pictures: Bits, height: int, width: int, channels: int = 1) -> int:
@@ -105,7 +129,7 @@ class CoarsePlan(Plan):
         least = min(_MIN_BUDGET, self.allowance // len(pieces)) * is_rate
         rest, total = self.allowance - least * len(pieces), self.outlines.length or 1
         for piece in pieces:
-            start, stop, _, outline = piece
+            start, stop, _, outline, _ = piece
             allowance = least + rest * outline // total - CHANNEL_BITS * (is_rate and channels > 1)
             encoder = for_channels(self._encoder(piece, max(allowance, 0)), channels)
             weights = source.read_weights(start, stop) if source.read_weights else None

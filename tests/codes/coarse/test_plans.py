@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.drawn import markov_chain, smooth_noise
+from codes.adaptive.memory import MemoryEstimate
 from codes.choice.analysis import SourceAnalysis
 from codes.coarse import plans
 from codes.options import Effort
@@ -46,6 +47,29 @@ def test_a_bound_never_gives_more_than_the_exact_size(shape):
     squares = np.kron(np.random.default_rng(1).random(shape) < 0.4, np.ones((23, 27), bool))
     exact = coded(squares, max_distortion=0)[0]
     assert all(coded(squares, max_distortion=bound)[0] <= exact for bound in (0.01, 0.03))
+
+
+def test_smooth_masks_need_no_search_for_a_model(monkeypatch):
+    monkeypatch.delattr(MemoryEstimate, "of")
+    for options in {"rate": 0.02}, {"max_distortion": 0.02}:
+        assert coded(MASKS, **options)[1].method == "coarse"
+
+
+ROW, COLUMN = np.ogrid[-150:150, -200:200]
+REGULAR = {
+    "diamonds": np.stack([abs(ROW) + abs(COLUMN) < radius for radius in (60, 100, 140)]),
+    "discs": np.stack([np.hypot(ROW, COLUMN) < radius for radius in (60, 100, 140)]),
+    "blocks": MASKS[:3, ::4, ::4].repeat(8, 1).repeat(8, 2),
+    "a still film": MASKS[[0] * 12],
+}
+
+
+@pytest.mark.parametrize("name", REGULAR)
+def test_regular_shapes_are_exact_at_any_rate_that_is_enough(name):
+    masks = REGULAR[name]
+    rate = coded(masks, max_distortion=0)[1].tally.info_length / masks.size
+    assert rate < 0.09
+    assert coded(masks, rate=1.05 * rate)[1].distortion == 0
 
 
 def test_a_loose_bound_does_not_erase_a_small_mask():
