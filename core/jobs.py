@@ -11,7 +11,7 @@ from core.bits import Bits
 from core.code import Encoder, SearchCounts, StopFlag, Weights
 from core.stopping import stopped_by
 
-_WEIGHT_UNITS = 2.0**42  # A job's 2^20 weights still add up inside an int64.
+_WEIGHT_UNITS = 2.0**39  # A segment's 2^23 weights still add up inside an int64.
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -20,7 +20,7 @@ Result_co = TypeVar("Result_co", covariant=True)
 
 @dataclass(frozen=True)
 class Tally:
-    """Sizes in bits and losses, summed over blocks. Weights are in units of 2^-42."""
+    """Sizes in bits and losses, summed over blocks. Weights are in units of 2^-39."""
 
     length: int = 0
     info_length: int = 0
