@@ -1,6 +1,6 @@
 """Failures and warnings that a caller can do something about.
 
-None quotes the payload, but for the few characters that `read_as=digits` could not read.
+No message quotes the payload, except for the few characters that `read_as=digits` could not read.
 """
 
 from dataclasses import dataclass

@@ -36,7 +36,7 @@ _TRUSTED_SAVING = PLAIN_COST * 3 // 4  # A blank tile still costs something, at 
 class _Draft(NamedTuple):
     bits: Unpacked
     size: float
-    """An estimate in bits. It is off by a factor, which really coding a draft shows."""
+    """An estimate in bits. Coding a draft gives the factor by which it is off."""
 
 
 def costs_of(weights: Weights | None, length: int) -> Costs:
@@ -182,7 +182,7 @@ def _blank_tiles(
     slope: int,
     width: int,
 ) -> None:
-    """Make whole tiles constant where that pays. Dots of a halftone only pay to go together."""
+    """Make whole tiles constant where that pays. A halftone's dots save bits only if all go."""
     for top in range(0, len(source), _TILE * width):
         rows = range(top, min(top + _TILE * width, len(source)), width)
         for left in range(0, width, _TILE):

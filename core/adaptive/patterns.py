@@ -22,7 +22,7 @@ Patterns = NDArray[np.int16]
 Counts = NDArray[np.int64]
 
 MAX_DISTANCES = 14
-_BITS_PER_CONTEXT = 0.72  # What a share that is fitted to fair coins seems to save.
+_BITS_PER_CONTEXT = 0.72  # 1 / (2 ln 2): the bias of the empirical entropy, for each context seen.
 
 
 def patterns_of(bits: NDArray[np.uint8], distances: Sequence[int]) -> Patterns:

@@ -11,7 +11,7 @@ from typing import Self
 import zstandard
 
 from core.bits import Bits, byte_count
-from core.code import SearchCounts, StopFlag, Weights
+from core.code import SearchCounts, StopFlag, Weights, check_info_length
 from core.container import MAX_SEGMENT_BITS
 from core.errors import DamagedDataError
 
@@ -40,8 +40,7 @@ class Stored(_OwnEncoder):
         return source, SearchCounts()
 
     def decode(self, info: Bits, length: int) -> Bits:
-        if len(info) != length:
-            raise DamagedDataError(f"{length} stored bits are declared, but there are {len(info)}")
+        check_info_length(self, info, length, length)
         return info
 
 

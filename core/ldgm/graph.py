@@ -1,4 +1,4 @@
-"""The graph of one block, drawn from a code's degrees by the recipe in docs/format.md.
+"""The graph of one block, drawn from a code's degrees by the recipe in docs/format/ldgm.md.
 
 A node stands for a word of 32 bits. A check is a restored word: the XOR of its variables, which are
 information words, each rotated. Checks come in groups of one degree, and the first form chains:

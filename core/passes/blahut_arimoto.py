@@ -30,7 +30,7 @@ _FIXED_BITS = 8  # For the fields `memory` and `outside`, and the end of the str
 # Storing a pass's density is expected to take a bit for every 100 of its stream, and at most 5.
 _DENSITY_BITS, _BITS_PER_CHANGE = 5, 100
 _REFIT_GAIN = 1.45  # Refitting the predictors raises the rate's derivative by about this factor.
-_FIRST_BOOST, _MAX_BOOST = 1.0, 3
+_MAX_BOOST = 3
 _FIRST_UPDATE, _MIN_UPDATE = 0.8, 0.2
 
 
@@ -93,8 +93,8 @@ class BlahutArimoto:
         for start, stop in pairwise([*starts, len(self.passes)]):
             sizes = list(accumulate(len(current.indices) for current in self.passes[start:stop]))
             for current, known in zip(self.passes[start:stop], sizes, strict=True):
-                # The root is how far apart the known bits of a picture still are.
-                boost = min(_FIRST_BOOST * (math.sqrt(sizes[-1] / known) - 1), _MAX_BOOST)
+                # The square root is the spacing of the bits of a picture that are known by now.
+                boost = min(math.sqrt(sizes[-1] / known) - 1, _MAX_BOOST)
                 current.soft_values *= np.float32(1 + boost)
 
     def backward(self, slope: float) -> None:

@@ -87,9 +87,8 @@ class PassesEncoder:
             fit.backward(slope)
             estimate, extra_rounds = fit.estimate, fit.rounds - self.parameters.rounds
             change = estimate.change_for(self.budget) / (1 if fit.rounds > 1 else _FIRST_DAMPING)
-            if (
-                change * last_change < 0 and fit.rounds > 2
-            ):  # It overshot, so the root is bracketed.
+            # After an overshoot, the root is bracketed.
+            if change * last_change < 0 and fit.rounds > 2:
                 change = max(min(change, abs(last_change) * _RETURN), -abs(last_change) * _RETURN)
             tolerance = self.parameters.tolerance if extra_rounds <= 0 else _TOLERANCE_AFTER_A_MISS
             is_near = abs(estimate.bits - self.budget) < tolerance * self.budget

@@ -31,7 +31,7 @@ _SAFE_STEP = 0.3  # A Newton step shorter than this needs no line search.
 _LONGEST_STEP = 1.5  # A saturated prediction has almost no gradient to return by.
 _LARGEST_DROPPED = 1.0  # Larger weights are never pruned, since the quadratic model fails there.
 _LAST_NEIGHBOUR_BITS = 4  # What it saves to drop a weight from the end of the list.
-_FEW_WEIGHTS = 3  # They gain less from a slightly better step than it takes to name it.
+_FEW_WEIGHTS = 3  # With so few, a slightly better step costs more to store than it gains.
 
 
 class _Sample(NamedTuple):
@@ -138,7 +138,8 @@ def _improve(
             or _gain(sample, share, weights) >= gain
         ):
             return
-        length = -abs(length) / (2 if halving < _HALVINGS - 1 else 1)  # Back half, at last all.
+        # Undo half of what is left of the step, and the last time all of it.
+        length = -abs(length) / (2 if halving < _HALVINGS - 1 else 1)
 
 
 @hot_kernel

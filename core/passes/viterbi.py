@@ -18,8 +18,8 @@ from core.passes.stream import step_hash, stepped
 from core.simd.arithmetic import add_saturating, keep_where, minimum
 from core.simd.lanes import LANES, splat
 from core.simd.memory import aligned, load, store
-from core.simd.reductions import less_mask, smallest
-from core.trellis.shaped_search import UNREACHED
+from core.simd.reductions import less_mask
+from core.trellis.shaped_search import UNREACHED, normalise
 
 _LANES = np.arange(LANES, dtype=np.int16)
 _MIDDLE = LABELS // 2  # Vectors compare with signs, so their labels are lower by this.
@@ -79,7 +79,7 @@ def search_chunk(
         _add_compare_select(old, new, unused, hashed, limits, costs, space.decisions[step])
         old, new = new, old
         if step % _RENORMALISATION_PERIOD == 0:
-            _renormalise(old)
+            normalise(old, old)
     best = 0
     for each in range(1 << memory):
         best = each if old[each] < old[best] else best
@@ -149,13 +149,3 @@ def _add_compare_select(
         store(new, vector, minimum(stayed, jumped))
         decisions[vector], labels = less_mask(jumped, stayed), labels + label_stride
     store(new, vectors, load(new, 0))
-
-
-@inline
-def _renormalise(metrics: NDArray[np.int16]) -> None:
-    lowest = load(metrics, 0)
-    for vector in range(len(metrics) // LANES):
-        lowest = minimum(lowest, load(metrics, vector))
-    lowest = splat(smallest(lowest))
-    for vector in range(len(metrics) // LANES):
-        store(metrics, vector, load(metrics, vector) - lowest)

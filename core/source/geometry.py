@@ -101,7 +101,7 @@ class Part:
         return self.stop - self.start
 
     def cut(self, longest: int) -> list[Self]:
-        """Into even pieces of whole units. A unit that is too long is still a piece.
+        """Cut it into even pieces of whole units. A unit that is too long is still a piece.
 
         >>> [piece.length for piece in Part(0, 700, Geometry(Kind.TABLE, 100), 0).cut(350)]
         [200, 200, 300]

@@ -1,4 +1,4 @@
-"""The labels of a shaped trellis, by the recipe in docs/format.md.
+"""The labels of a shaped trellis, by the recipe in docs/format/labels.md.
 
 A branch gives each position that it emits a label of eight bits, and a table turns the label into
 a bit of any bias, or into a real number. A label is the XOR of one byte for each 1 in the register.

@@ -54,9 +54,9 @@ def advance(
         old, new = new, old
         position, pending = position + count, pending + count
         if pending >= _POSITIONS_BETWEEN_NORMALISATIONS:
-            _normalise(old, old)
+            normalise(old, old)
             pending = 0
-    _normalise(old, metrics[0])
+    normalise(old, metrics[0])
 
 
 @inline
@@ -94,7 +94,8 @@ def _select(lower: Any, lower_cost: Any, upper: Any, upper_cost: Any) -> tuple[A
 
 
 @inline
-def _normalise(metrics: NDArray[np.int16], normalised: NDArray[np.int16]) -> None:
+def normalise(metrics: NDArray[np.int16], normalised: NDArray[np.int16]) -> None:
+    """Write the metrics less their least, so that they cannot overflow."""
     lowest = load(metrics, 0)
     for vector in range(1, len(metrics) // LANES):
         lowest = minimum(lowest, load(metrics, vector))
