@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from core.adaptive.header import ContextHeader, LogisticHeader
-from core.adaptive.header_search import NEAREST
+from core.adaptive.header_search import AROUND, NEAREST
 from core.source.geometry import Geometry
 
 WORD_BITS = 32
@@ -12,7 +12,6 @@ MARKOV_CHAIN = ContextHeader(recent=6, parent=2, memory=14)
 
 _ABOVE = [(up, left) for up, left in NEAREST if up]
 _SHORT_SCREEN = 4  # It is often a quarter of a larger one.
-_AROUND = [(0, 0), (0, -1), (-1, 0), (0, 1), (1, 0)]  # Of the same pixel in the picture before.
 _LARGE_PICTURE_BITS = 1 << 20
 _REACH = 8
 
@@ -55,6 +54,6 @@ def of_picture(
         far = [*_ABOVE[:3], *repeats, *_ABOVE[3 : count - 2]]
         headers.append(header(far, 3 + len(repeats)))
     if height and geometry.channels == 1:
-        earlier = [(height + up, left) for up, left in _AROUND]
+        earlier = [(height + up, left) for up, left in AROUND]
         headers.append(header([_ABOVE[0], *earlier, *_ABOVE[1 : count - 4]], 4))
     return headers

@@ -55,7 +55,7 @@ class SourceAnalysis:
     def outlines(self) -> Outlines | None:
         """The outlines of the masks, or None unless the source is mostly pictures of areas."""
         outlines = Outlines.of(self.source, self.stack) if self.stack else None
-        if not outlines or outlines.are_solid:  # Which spares the search for a model.
+        if not outlines or outlines.are_solid:  # Those need no model to confirm them.
             return outlines
         share = self.memory.share_where(
             lambda part: part.geometry.kind is Kind.PICTURE and not part.is_dithered

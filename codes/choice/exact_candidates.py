@@ -11,7 +11,7 @@ from core.code import Encoder
 from core.entropy.lossless import Lzma, Zstd
 
 _THOROUGH_LEVEL = 19
-_FAR_BELOW = 0.65
+_FAR_BELOW = 0.65  # A limit under this share of the counted size is out of reach.
 # What a slow packer is hoped to gain over Zstandard's quick level, with repeats and without.
 _GAIN_ON_REPEATS, _GAIN_OTHERWISE = 2, 1.25
 
@@ -71,7 +71,10 @@ def _contexts_may_fit(selection: ExactSelection) -> bool:
 
 
 def _is_low_for_masks(selection: ExactSelection) -> bool:
-    """Return whether masks are to be judged whole, since samples misjudge regular shapes."""
+    """Return whether masks have a low limit, and no exact answer yet.
+
+    They are then judged whole, since samples misjudge regular shapes.
+    """
     analysis, best = selection.analysis, selection.best
     if best and not best.tally.flips:
         return False
@@ -85,7 +88,7 @@ def _is_out_of_reach_for_masks(selection: ExactSelection) -> bool:
         return False
     assert analysis.outlines
     may_repeat = analysis.zstd_bits <= _GAIN_ON_REPEATS * limit
-    return not may_repeat and analysis.outlines.take_over(analysis.source, limit / _FAR_BELOW)
+    return not may_repeat and analysis.outlines.need_more_than(analysis.source, limit / _FAR_BELOW)
 
 
 def _slow_packer_may_win(selection: ExactSelection) -> bool:

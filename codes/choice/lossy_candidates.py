@@ -1,4 +1,4 @@
-"""The lossy candidates at a rate. Each yields its plans, unless it is sure not to win."""
+"""The lossy candidates at a rate. Each yields its plans, unless it is unlikely to win."""
 
 import math
 from collections.abc import Iterator
@@ -25,6 +25,7 @@ _DITHER_CROSSOVER, _PRINT_CROSSOVER = (0.45, 0.48), (0.62, 0.72)
 _TEXTURE_CROSSOVER, _OTHER_CROSSOVER = (0.8, 0.92), (0.92, 1.02)
 # Beyond these, the outlines are ragged or the rate is near to exact, and other codes may win.
 _SMOOTH_SLACK, _MAX_BITS_PER_SIDE, _COARSE_HEADER_BITS = 1.5, 0.85, 256
+_SPENT_SHARE = 0.7
 _PRINT_RATE = 0.3  # A picture that takes less is mostly blank, with clean edges.
 _BITS_PER_GOOD_FLIP, _BITS_PER_GOOD_DITHERED_FLIP = 2.5, 1.5
 # Of the exact size: by a sample, which is too short to show all, and as measured.
@@ -91,7 +92,7 @@ def constant_fallback(selection: LossySelection) -> Iterator[Plan]:
 
 def coarse_has_won(analysis: SourceAnalysis, effort: Effort, report: Report) -> bool:
     """Return whether the coarse grid did as well as on smooth masks, where passes do no better."""
-    if not analysis.outlines or effort is Effort.BEST:
+    if not analysis.outlines or analysis.outlines.are_speckled or effort is Effort.BEST:
         return False
     outline, tally = analysis.outlines.length, report.tally
     usual = min(_SMOOTH_SLACK * usual_bits(outline, tally.flips), _MAX_BITS_PER_SIDE * outline)
@@ -99,8 +100,11 @@ def coarse_has_won(analysis: SourceAnalysis, effort: Effort, report: Report) -> 
 
 
 def _coarse_suffices(selection: LossySelection) -> bool:
-    best, is_low = selection.best, selection.rate < MIN_FAMILY_RATE
-    return bool(best and is_low and coarse_has_won(selection.analysis, selection.effort, best))
+    """Return whether the coarse grid has won, and left little of the budget to other codes."""
+    if not (best := selection.best) or selection.rate >= MIN_FAMILY_RATE:
+        return False
+    is_spent = best.tally.info_length > _SPENT_SHARE * selection.budget or not best.tally.flips
+    return is_spent and coarse_has_won(selection.analysis, selection.effort, best)
 
 
 def _gains_little(analysis: SourceAnalysis) -> bool:

@@ -31,6 +31,7 @@ _MAX_LENGTH = MAX_SEGMENT_BITS
 _MAX_WEIGHTED_LENGTH = 1 << 21  # A job holds eight bytes for each weight.
 _MIN_BUDGET = 160  # A blank segment fits in it.
 _MIN_SOLID_SIDE, _SOLID_SIDES_PER_PIXEL = 16, 0.5
+_SAMPLED_BITS, _SPECKLED_SHARE = 1 << 17, 0.1
 
 
 class _Piece(NamedTuple):
@@ -39,6 +40,7 @@ class _Piece(NamedTuple):
     height: int
     outline: int
     ones: int
+    specks: float
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ class Outlines:
         for start, stop, height in _spans(stack, source.length, longest):
             bits = source.read(start, stop)
             outline = outline_length(bits, height, stack.width, stack.channels)
-            pieces.append(_Piece(start, stop, height, outline, bits.count_ones()))
+            specks = _specks(bits, row, stack.channels)
+            pieces.append(_Piece(start, stop, height, outline, bits.count_ones(), specks))
         return cls(stack, pieces)
 
     @property
@@ -75,14 +78,19 @@ class Outlines:
 
     @property
     def are_solid(self) -> bool:
-        """Whether they enclose areas some pixels thick, which no other kind of source has."""
+        """Whether they are short for the area that they enclose, as those of masks are."""
         is_picture = min(self.stack.height, self.stack.width) >= _MIN_SOLID_SIDE
         return is_picture and 0 < self.length < _SOLID_SIDES_PER_PIXEL * self.rare_pixels
 
-    def take_over(self, source: Source, size: float) -> bool:
-        """Return whether the masks would take over `size` bits if nothing were lost."""
+    @property
+    def are_speckled(self) -> bool:
+        """Whether much of their length is around lone pixels, which a grid cannot keep."""
+        return 4 * sum(piece.specks for piece in self.pieces) > _SPECKLED_SHARE * self.length
+
+    def need_more_than(self, source: Source, size: float) -> bool:
+        """Return whether the masks' estimated lossless size is above `size` bits."""
         width, channels = self.stack.width, self.stack.channels
-        for start, stop, height, outline, _ in self.pieces:
+        for start, stop, height, outline, *_ in self.pieces:
             planes = planes_of(source.read(start, stop).unpack(), channels)
             size -= least_size(planes.reshape(-1, height, width), outline)
             if size < 0:
@@ -95,6 +103,17 @@ def outline_length(pictures: Bits, height: int, width: int, channels: int = 1) -
     bits = pictures.unpack().reshape(-1, height * width * channels)
     lags = channels, width * channels
     return sum(int(np.count_nonzero(bits[:, lag:] != bits[:, :-lag])) for lag in lags)
+
+
+def _specks(pictures: Bits, row: int, channels: int) -> float:
+    """Estimate how many pixels differ from all four neighbours, by a stretch in the middle."""
+    start = max(len(pictures) - _SAMPLED_BITS - 2 * row, 0) // 16 * 8
+    bits = pictures[start : start + _SAMPLED_BITS + 2 * row].unpack()
+    inner = bits[row:-row]
+    are_lone = [
+        inner != bits[row + lag :][: len(inner)] for lag in (-row, -channels, channels, row)
+    ]
+    return np.count_nonzero(np.all(are_lone, axis=0)) * len(pictures) / (len(inner) or 1)
 
 
 def _spans(stack: Stack, length: int, longest: int) -> Iterator[tuple[int, int, int]]:
@@ -129,7 +148,7 @@ class CoarsePlan(Plan):
         least = min(_MIN_BUDGET, self.allowance // len(pieces)) * is_rate
         rest, total = self.allowance - least * len(pieces), self.outlines.length or 1
         for piece in pieces:
-            start, stop, _, outline, _ = piece
+            start, stop, _, outline, *_ = piece
             allowance = least + rest * outline // total - CHANNEL_BITS * (is_rate and channels > 1)
             encoder = for_channels(self._encoder(piece, max(allowance, 0)), channels)
             weights = source.read_weights(start, stop) if source.read_weights else None

@@ -78,7 +78,7 @@ class LossyPlan(Plan):
     rate: float
     parameters: ShapedParameters
     ideal_level: float
-    """Divides the classes between trellis and tree code. By `level`, sizes would jump."""
+    """Divides the classes between trellis and tree code. It is fixed, so that sizes do not jump."""
     level: float = 0.5
     family = Family.TRELLIS
 

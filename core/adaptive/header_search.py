@@ -31,6 +31,8 @@ NEAREST = sorted(
 )
 """The causal neighbours of a pixel, nearest first, as (rows up, columns to the left)."""
 _WORD_LAGS = [(0, left) for left in (8, 16, 24, 32, 48, 64, 7, 9, 15, 17, 31, 33)]
+AROUND = [(0, 0), (0, -1), (-1, 0), (0, 1), (1, 0)]
+"""A pixel and its four neighbours, as contexts from the picture before."""
 _MAX_NEAREST = 24
 _LENGTHS = range(MAX_RECENT + 1)
 

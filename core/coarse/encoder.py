@@ -132,7 +132,8 @@ class CoarseEncoder:
             met, missed = (met, step) if draft.excess else (step, missed)
             following = self._step_after(step, spent, exponent)
             if met is None:  # Each miss errs further on the safe side.
-                following *= (safest / following) ** (trial / _MAX_TRIALS) ** 3
+                share = (trial / (_MAX_TRIALS - 1)) ** 3
+                following = following * (safest / following) ** share if share < 1 else safest
             elif missed and not min(met, missed) < following < max(met, missed):
                 following = math.sqrt(met * missed)
             is_near = abs(following / (met or step) - 1) < self.parameters.tolerance
@@ -155,7 +156,7 @@ class CoarseEncoder:
 
     def _within_bits(self, fit: Fit) -> tuple[_Draft, int]:
         """Return the draft, and the bits that it started from."""
-        rescues = fit.step < MAX_STEP  # There, nothing else is left to give way.
+        rescues = fit.step < MAX_STEP  # At that step, only dropping them can save more bits.
         info = write_coarse(fit, rescues)
         first, size = len(info), float(len(info))
         for steepness in _STEEPER:

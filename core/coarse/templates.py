@@ -3,14 +3,13 @@
 import numpy as np
 
 from core.adaptive.header import ContextHeader
-from core.adaptive.header_search import NEAREST
+from core.adaptive.header_search import AROUND, NEAREST
 from core.adaptive.patterns import Counts, counts_of, empirical_size, patterns_of
 from core.coarse.interpolation import Cells
 
 PRICED_ORDER = 10
 """Estimates of sizes go by so many of a template's cells."""
 _BEFORE = NEAREST[1:]  # The nearest of all is the template's one recent bit.
-_IN_PICTURE_BEFORE = [(0, 0), (0, -1), (-1, 0), (0, 1), (1, 0)]
 _FAR_BITS = {0: 5, 400: 8, 3000: 9, 10_000: 11}  # By the mixed cells, which teach the contexts.
 _PARENT, _MEMORY = 3, 9
 _ALIKE = 0.75
@@ -28,7 +27,7 @@ def templates_for(cells: Cells, mixed: int) -> list[ContextHeader]:
     near = _BEFORE[: max(count for least, count in _FAR_BITS.items() if least <= mixed)]
     if not _are_alike(cells):
         return [header(near)]
-    before = [(rows + up, left) for up, left in _IN_PICTURE_BEFORE]
+    before = [(rows + up, left) for up, left in AROUND]
     return [header(near), header([near[0], *before, *near[1 : max(len(near) - 4, 3)]])]
 
 

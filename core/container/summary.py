@@ -63,7 +63,7 @@ class Summary:
 
     @property
     def read_as(self) -> str | None:
-        """How the source was read, or None if the container does not know."""
+        """How the source was read. Unless that is noted, it is inferred from the layout."""
         noted = self.notes.get("read_as")
         is_weighted = "weighted_distortion" in self.notes
         return str(noted) if noted else implied_reading(self.layout, self.method, is_weighted)

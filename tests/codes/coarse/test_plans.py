@@ -18,6 +18,10 @@ RNG = np.random.default_rng(0)
 MASKS = np.stack([smooth_noise(RNG, (120, 160), 9) > 0.5 for _ in range(10)])
 
 
+def noisy(mask, share):
+    return mask ^ (np.random.default_rng(0).random(mask.shape) < share)
+
+
 def coded(array, **options):
     container, report = pack(opened(array), **{"family": "auto"} | options)
     restored = unpack_bits(container).unpack().reshape(array.shape) > 0
@@ -70,6 +74,30 @@ def test_regular_shapes_are_exact_at_any_rate_that_is_enough(name):
     rate = coded(masks, max_distortion=0)[1].tally.info_length / masks.size
     assert rate < 0.09
     assert coded(masks, rate=1.05 * rate)[1].distortion == 0
+
+
+@pytest.mark.parametrize(
+    ("source", "rate", "most"),
+    [
+        (noisy(np.tile(np.arange(256) < 128, (400, 1)), 0.02), 0.09, 0.008),
+        (noisy(np.hypot(ROW, COLUMN) < 120, 0.01), 0.07, 0.004),
+        (
+            np.stack(
+                [
+                    np.roll(np.hypot(*np.ogrid[-8:56, -8:56]) < 6, (k * 7 % 48, k * k % 47), (0, 1))
+                    for k in range(200)
+                ]
+            ),
+            0.003,
+            0.02,
+        ),
+    ],
+    ids=["biased columns", "a speckled disc", "small discs"],
+)
+def test_other_codes_get_a_budget_that_a_grid_cannot_use(source, rate, most):
+    report = coded(source, rate=rate)[1]
+    assert report.distortion < most
+    assert report.tally.info_length <= rate * source.size + 256
 
 
 def test_a_loose_bound_does_not_erase_a_small_mask():
