@@ -199,9 +199,18 @@ def _arguments(body: Body) -> dict[str, Any]:
     if body is None:
         return {}
     if isinstance(body, Mapping):
-        return {"files": {name: (name, file) for name, file in body.items()}}
-    body.seek(0)
-    return {"content": body, "headers": {"Content-Type": "application/octet-stream"}}
+        return {"files": {name: (name, _sendable(file)) for name, file in body.items()}}
+    return {"content": _sendable(body), "headers": {"Content-Type": "application/octet-stream"}}
+
+
+def _sendable(file: IO[bytes]) -> IO[bytes]:
+    """Rewind a file. httpx asks its descriptor for the length, which is wrong for one of gzip."""
+    length = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    with suppress(AttributeError, OSError):
+        if os.fstat(file.fileno()).st_size != length:
+            return io.BytesIO(file.read())
+    return file
 
 
 def _error_in(response: httpx.Response) -> NearcodeError:

@@ -1,5 +1,6 @@
 """The client against servers that misbehave, and through proxies. All are on loopback."""
 
+import gzip
 import os
 import select
 import socket
@@ -149,3 +150,9 @@ def test_one_connection_serves_call_after_call(server, monkeypatch):
     with nearcode.Client(server.url) as client:
         assert [client.codes(q=3) for _ in range(3)] == [[], [], []]
     assert len(opened) == 1
+
+
+def test_a_file_is_sent_as_it_reads_and_not_as_it_is_stored(server, tmp_path):
+    (path := tmp_path / "zeros.gz").write_bytes(gzip.compress(data := bytes(10_000)))
+    with nearcode.Client(server.url) as client, gzip.open(path) as file:
+        assert client.decompress(client.compress(file, max_distortion=0)) == data
