@@ -6,7 +6,7 @@
 >>> result.distortion, bool((nearcode.decompress(result.data) == mask).all())
 (0.0, True)
 
-The names in `__all__` are the whole interface. docs/python.md is their reference.
+The interface is the names in `__all__`, and `nearcode.zarr`. docs/python.md is its reference.
 """
 
 from nearcode._client import Client

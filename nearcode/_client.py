@@ -3,7 +3,7 @@
 import io
 import os
 from contextlib import nullcontext
-from typing import IO, TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 from urllib.parse import quote
 
 import numpy as np
@@ -14,7 +14,7 @@ from nearcode._base_code import shaped_for
 from nearcode._errors import InvalidInputError, NearcodeWarning, TooLargeError, warn
 from nearcode._options import Array, CompressOptions, Data, File, FitOptions, Metric, as_text
 from nearcode._remote_code import RemoteCode
-from nearcode._results import Compressed, Ranking
+from nearcode._results import Compressed, Ranking, container_file
 from nearcode._vector_code import VectorCode
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ class Client:
             as_file(data, "data") as file,
             nullcontext() if weights is None else as_file(weights, "weights") as weights_file,
         ):
-            parts = _query_part(queries, options.get("seed"))
+            asked = _drawn_queries(queries, options.get("seed"))
+            parts = {} if asked is None else {"queries": npy_file(asked)}
             if weights_file:
                 parts["weights"] = weights_file
             body = {"file": file} | parts if parts else file
@@ -82,8 +83,7 @@ class Client:
 
     def decompress(self, container: File | Compressed, *, raw: bool = False) -> Any:
         """Do as `nearcode.decompress`."""
-        data = container.data if isinstance(container, Compressed) else container
-        with as_file(data, "the container") as file:
+        with container_file(container) as file:
             return self._connection.call("/decompress", {}, file).restored(raw)
 
     def search(
@@ -96,9 +96,8 @@ class Client:
         candidates: Array | None = None,
     ) -> Ranking:
         """Do as `nearcode.search`. All must be within the service's limit on a body."""
-        data = container.data if isinstance(container, Compressed) else container
         wanted, options = as_array(queries, "queries"), as_text({"k": k, "metric": metric})
-        with as_file(data, "the container") as file:
+        with container_file(container) as file:
             parts = {"file": file, "queries": npy_file(wanted)}
             if candidates is not None:
                 parts["candidates"] = npy_file(as_array(candidates, "candidates"))
@@ -135,22 +134,28 @@ class Client:
         Of a large sample, only the rows that the fit would draw are sent.
         """
         rows, found = _drawn(as_array(sample, "sample"), options), []
+        asked = _drawn_queries(queries, options.get("seed"))
 
-        def send(rows: NDArray[Any]) -> "Answer":
-            parts, file = _query_part(queries, options.get("seed")), npy_file(rows)
-            body = {"vectors": file} | parts if parts else file
+        def send(rows: NDArray[Any], asked: NDArray[Any] | None) -> "Answer":
+            file = npy_file(rows)
+            body = file if asked is None else {"vectors": file, "queries": npy_file(asked)}
             return self._connection.call("/codes", as_text(options), body)
 
         try:
-            answer = send(rows)
+            answer = send(rows, asked)
         except TooLargeError:
-            if rows.size <= _USUAL_BODY_VALUES:
+            if rows.size + (0 if asked is None else asked.size) <= _USUAL_BODY_VALUES:
                 raise
-            fewer = _drawn(rows, options | {"max_rows": _USUAL_BODY_VALUES // rows.shape[-1]})
-            answer = send(fewer)
+            room = _USUAL_BODY_VALUES // rows.shape[-1]
+            if asked is not None:
+                asked = _drawn(asked, options | {"max_rows": room // 2})
+                room -= asked.size // rows.shape[-1]
+            fewer = _drawn(rows, options | {"max_rows": room})
+            answer = send(fewer, asked)
             message = (
                 f"the service refused {len(rows)} rows of the sample, so the code was fitted to"
-                f" {len(fewer)}. Raise its NEARCODE_MAX_BODY_BYTES, or fit in process"
+                f" {len(fewer)}{'' if asked is None else f' and {len(asked)} queries'}. Raise its"
+                " NEARCODE_MAX_BODY_BYTES, or fit in process"
             )
             found.append(NearcodeWarning("sample_cut", message))
         entry = answer.json("a fitted code", "id")
@@ -161,12 +166,11 @@ class Client:
         return RemoteCode(self._connection, entry, found)
 
 
-def _query_part(queries: Array | None, seed: int | None) -> dict[str, IO[bytes]]:
-    """Return the queries that a fit would draw, as the part of a form."""
+def _drawn_queries(queries: Array | None, seed: int | None) -> NDArray[Any] | None:
+    """Return the queries that a fit would draw."""
     if queries is None:
-        return {}
-    drawn = _drawn(as_array(queries, "queries"), {"max_rows": _MOST_QUERIES, "seed": seed})
-    return {"queries": npy_file(drawn)}
+        return None
+    return _drawn(as_array(queries, "queries"), {"max_rows": _MOST_QUERIES, "seed": seed})
 
 
 def _drawn(sample: NDArray[Any], options: FitOptions) -> NDArray[Any]:

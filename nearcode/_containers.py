@@ -12,7 +12,7 @@ from nearcode._base_code import shaped_for
 from nearcode._errors import warn
 from nearcode._local import in_process, running, warnings_of
 from nearcode._options import Array, CompressOptions, Data, File, Metric, Progress, as_text
-from nearcode._results import Compressed, Ranking
+from nearcode._results import Compressed, Ranking, container_file
 from nearcode._vector_code import VectorCode, checked_search, flat_queries
 
 if TYPE_CHECKING:
@@ -89,8 +89,7 @@ def decompress(
     >>> decompress(compress(b"abc", max_distortion=0))
     b'abc'
     """
-    data = container.data if isinstance(container, Compressed) else container
-    with running(workers) as runner, as_file(data, "the container") as file:
+    with running(workers) as runner, container_file(container) as file:
         from codes.operations.decompress import restore_file
         from core.container import read_frames
         from core.container.summary import summarise
@@ -127,10 +126,9 @@ def search(
     >>> int(search(compress(vectors, family="vector", bytes=8), vectors[3]).indices[0])
     3
     """
-    data = container.data if isinstance(container, Compressed) else container
     wanted, options = as_array(queries, "queries"), as_text({"k": k, "metric": metric})
     numbers = None if candidates is None else as_array(candidates, "candidates")
-    with in_process(), as_file(data, "the container") as file:
+    with in_process(), container_file(container) as file:
         from codes.operations import search as operation
         from core.container import read_frames
 

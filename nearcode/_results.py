@@ -1,13 +1,16 @@
 """What compression and search return."""
 
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nearcode._arrays import as_file
 from nearcode._errors import NearcodeWarning
+from nearcode._options import File
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -65,3 +68,8 @@ class Ranking(NamedTuple):
 
     indices: NDArray[np.int64]
     scores: NDArray[np.float64]
+
+
+def container_file(container: File | Compressed) -> AbstractContextManager[IO[bytes]]:
+    data = container.data if isinstance(container, Compressed) else container
+    return as_file(data, "the container")

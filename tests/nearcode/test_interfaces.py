@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nearcode
+from nearcode import _client
 from tests.local_server import local_server
 from tests.service.commands import report_of, run
 from tests.support import clustered_vectors, npy, random_bytes
@@ -226,3 +227,10 @@ def test_search_takes_the_metric_that_a_code_was_fitted_for(remote):
         found = code.search(rows, VECTORS[:3])
         assert np.array_equal(found, code.search(rows, VECTORS[:3], metric="l2"))
         assert not np.array_equal(found, code.search(rows, VECTORS[:3], metric="cosine"))
+
+
+def test_a_sample_that_is_too_large_is_cut_to_leave_room_for_its_queries(remote, monkeypatch):
+    monkeypatch.setattr(_client, "_USUAL_BODY_VALUES", 12_000)
+    with pytest.warns(nearcode.NearcodeWarning) as warned:
+        remote.fit(VECTORS, queries=clustered_vectors(500, 16, seed=1), bytes=14)
+    assert "fitted to 375 and 375 queries" in str(warned[0].message)
