@@ -63,12 +63,17 @@ def _check_output_folder(path: Path, force: bool, source: Path) -> None:
     if not target.parent.is_dir():
         raise InvalidInputError(f"the folder {path.parent} does not exist")
     held = _files_in(target)
-    if strays := [name for name in held if not (origin / name).exists()]:
+    if strays := [name for name in held if _describes_data(name) or not (origin / name).exists()]:
         raise InvalidInputError(
             f"{path} holds {strays[0]}, which would mix with the result; choose an empty folder"
         )
     if held and not force:
         raise InvalidInputError(f"{path} exists; add --force to overwrite its files")
+
+
+def _describes_data(name: Path) -> bool:
+    """Tell Hadoop's checksums and summaries, which would be wrong for the new files."""
+    return name.suffix == ".crc" or name.name in ("_metadata", "_common_metadata")
 
 
 def _files_in(folder: Path) -> list[Path]:

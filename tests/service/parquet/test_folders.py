@@ -136,3 +136,9 @@ def test_no_file_of_the_user_is_replaced_unasked_or_left_among_the_results(tmp_p
     (source / "_delta_log").mkdir()
     with pytest.raises(NearcodeError, match="Delta table"):
         run(*compress, tmp_path / "delta")
+
+
+def test_a_checksum_of_an_old_file_is_not_left_beside_a_new_one(tmp_path):
+    source, copy = write_folder(tmp_path / "items", 100), write_folder(tmp_path / "copy", 100)
+    with pytest.raises(NearcodeError, match=r"\.0\.parquet\.crc, which would mix"):
+        run("compress", source, "--code", "vector-d16-b8", "-o", copy, "--force")
