@@ -49,8 +49,9 @@ def search(
     if [rows, queries, candidates].count(PIPE) > 1:
         raise InvalidInputError("only one of the files can be standard input")
     lookup, numbers = Registry(codes_dir).code, _read_array(candidates) if candidates else None
+    warned: list[Caveat] = []
     with (
-        open_matrix(queries, None) as wanted,
+        open_matrix(queries, None, lambda nulls: warned.append(_null_queries(nulls))) as wanted,
         open_file_or_folder(rows) as file,
         progress_bar() as bar,
     ):
@@ -67,7 +68,8 @@ def search(
                 parquet.check_column(dataset, id_column)
             ranking = parquet.search(coded, wanted, k, metric, share_of(bar, "Searching"), numbers)
             ids = parquet.values_at(dataset, id_column, ranking.indices) if id_column else None
-            return Found(ranking, [*dataset.caveats, *coded.caveats.values()], id_column, ids)
+            warned += [*dataset.caveats, *coded.caveats.values()]
+            return Found(ranking, warned, id_column, ids)
         refuse_column(column, None if is_npy(file) else code_id)
         if id_column:
             raise InvalidInputError("--id-column is for a Parquet file, and this is none")
@@ -75,12 +77,17 @@ def search(
             code, array = open_bare_rows(file, code_id, lookup)
             bar.add_task("Searching", total=None)
             ranking = searching.search_array(code, array, wanted, k, metric, per_query, numbers)
-            return Found(ranking, ranking.caveats)
+            return Found(ranking, [*warned, *ranking.caveats])
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
         frames = read_frames(bar.wrap_file(cast(BinaryIO, file), size, description="Searching"))
         code, pieces = searching.rows_in_container(frames, lookup)
-        return Found(searching.search(code, pieces, wanted, k, metric, numbers))
+        return Found(searching.search(code, pieces, wanted, k, metric, numbers), warned)
+
+
+def _null_queries(count: int) -> Caveat:
+    message = f"{count} of the queries are null and were left out, so the others are renumbered"
+    return Caveat("null_queries", message)
 
 
 def _read_array(path: Path) -> NDArray[Any]:

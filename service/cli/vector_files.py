@@ -1,6 +1,6 @@
 """Opens vectors from whatever holds them: a `.npy` file, or Parquet in a file or a folder."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -35,20 +35,28 @@ def dataset_of(parquet: IO[bytes] | Path) -> "Dataset":
 
 
 def refuse_column(column: str | None, code_id: str | None = None) -> None:
-    if (column, code_id) != (None, None):
-        flag = "--code" if column is None else "--column"
-        raise InvalidInputError(f"{flag} is for a Parquet file, and this is none")
+    if column is not None:
+        raise InvalidInputError("--column is for a Parquet file, and this is none")
+    if code_id is not None:
+        raise InvalidInputError(
+            "--code is for a Parquet file or a .npy of bare rows; a container names its own code"
+        )
 
 
 @contextmanager
-def open_matrix(path: Path, column: str | None) -> Iterator[Matrix]:
-    """Open the rows of a `.npy` file, or those of a Parquet column that are not null."""
+def open_matrix(
+    path: Path, column: str | None, on_nulls: Callable[[int], object] = lambda _: None
+) -> Iterator[Matrix]:
+    """Open the rows of a `.npy` file or a Parquet column. `on_nulls` learns how many are null."""
     with open_file_or_folder(path) as opened:
         if isinstance(opened, Path) or is_parquet(opened):
             from service.cli.parquet.vectors import VectorColumn
 
-            with VectorColumn(dataset_of(opened), column).as_npy() as npy:
-                yield Matrix(open_npy(npy))
+            with VectorColumn(dataset := dataset_of(opened), column).as_npy() as npy:
+                matrix = Matrix(open_npy(npy))
+                if nulls := dataset.rows - len(matrix):
+                    on_nulls(nulls)
+                yield matrix
         elif is_npy(opened):
             refuse_column(column)
             yield Matrix(open_npy(opened))

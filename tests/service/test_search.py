@@ -219,3 +219,22 @@ def test_measuring_refuses_what_would_say_nothing(tmp_path):
     ]:
         with pytest.raises(InvalidInputError, match=cause):
             run("codes", "measure", sample, *flags)
+
+
+@pytest.mark.parametrize(
+    ("ids", "expected"),
+    [
+        (pa.array(["a", "b"], pa.string_view()), "b"),
+        (pa.array([b"a", b"b"], pa.binary_view()), "62"),
+        (pa.array([0, 1], pa.timestamp("ns")), "1970-01-01 00:00:00.000000001"),
+        (pa.array([0, None], pa.timestamp("ns")), None),
+    ],
+)
+def test_a_search_names_ids_of_any_type_and_warns_of_null_queries(ids, expected, tmp_path):
+    rows, packed, queries = (tmp_path / f"{name}.parquet" for name in ("rows", "packed", "q"))
+    pq.write_table(pa.table({"id": ids, "v": list(ROWS[:2])}), rows)
+    pq.write_table(pa.table({"v": [None, ROWS[1]]}), queries)
+    run("compress", rows, "--code", "vector-d16-b8", "-o", packed)
+    found = report_of("search", packed, queries, "-k", 1, "--metric", "l2", "--id-column", "id")
+    assert found["ids"] == [[expected]]
+    assert [each["code"] for each in found["warnings"]] == ["null_queries"]

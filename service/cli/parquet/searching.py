@@ -7,6 +7,7 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from codes.operations import search as operation
@@ -81,14 +82,17 @@ def values_at(dataset: Dataset, name: str, indices: NDArray[np.int64]) -> list[l
             return
         for start, values in table.column(name):
             numbers = among(first + start, len(values))
-            taken = map(_for_json, values.take(numbers - first - start).to_pylist())
+            taken = (_for_json(values[at]) for at in (numbers - first - start).tolist())
             found.update(zip(numbers.tolist(), taken, strict=True))
 
     dataset.collect(read)
     return [[found.get(number) for number in row] for row in indices.tolist()]
 
 
-def _for_json(value: object) -> object:
+def _for_json(scalar: Any) -> object:
+    """Return a value of Arrow's. Python has no type for nanoseconds, so those become text."""
+    is_too_fine = getattr(scalar.type, "unit", None) == "ns"
+    value = (scalar.cast(pa.string()) if is_too_fine else scalar).as_py()
     if isinstance(value, bytes):
         return value.hex()
     is_plain = isinstance(value, int | str | None) or (isinstance(value, float) and isfinite(value))
