@@ -30,7 +30,7 @@ class SettingFields(BaseModel):
     )
     max_json_depth: int = Field(8, ge=3, le=100, description="Deepest nesting of a JSON body.")
     max_decompressed_bytes: int = Field(
-        128 * MIB, ge=1, description="Largest data that /decompress returns."
+        128 * MIB, ge=1, description="Largest restored data, picture or answer of a search."
     )
     max_unsent_bytes: int = Field(
         16 * MIB, ge=0, description="Answers held for slow readers before they take up slots."

@@ -19,7 +19,7 @@ def open_bare_rows(
     if rows.dtype.name != "uint8":
         raise InvalidInputError(
             f"the rows are a .npy file of {rows.dtype.name}, which is not compressed; compress them"
-            " with --family vector, and give the .ncz as the first file"
+            " with --family vector, and use the .ncz in their place"
         )
     if code_id is None:
         raise InvalidInputError(

@@ -140,7 +140,9 @@ def _original_of(path: Path) -> Path:
         return path.with_suffix("")
     if path.suffix.lower() in _PARQUET_SUFFIXES and path.with_suffix("").suffix == ".ncz":
         return path.with_suffix("").with_suffix(path.suffix)
-    raise InvalidInputError(f"{path} does not end in .ncz; restore it alone, and give -o")
+    raise InvalidInputError(
+        f"{path} does not end in .ncz; restore it alone, and give -o a file name"
+    )
 
 
 def inspect(source: Input, as_json: AsJson = False) -> None:

@@ -124,7 +124,11 @@ PARSERS = {
         lambda data: gunzip(data, 2, 999),
     ),
     "compress in JSON": (
-        _json(*examples.COMPRESS_REQUESTS.values(), _WEIGHTED, {"data": "0123456789abcdef"}),
+        _json(
+            *(each.value for each in examples.COMPRESS.values()),
+            _WEIGHTED,
+            {"data": "0123456789abcdef"},
+        ),
         lambda data: _read_all(from_json(data, 8, FlatOptions()).source()),
     ),
     "compress in a form": (

@@ -11,7 +11,7 @@ from core.errors import UnknownCodeError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
-CLIENT_CLOSED = 499  # nginx's code. Nobody receives it, but it is logged and counted.
+CLIENT_CLOSED = 499  # nginx's code. It is logged and counted, and seldom received.
 
 _MEANINGS = {
     401: "The bearer token is missing or wrong.",

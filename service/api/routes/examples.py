@@ -96,7 +96,6 @@ COMPRESS = {
         {"family": "vector", "bytes": 96, "data": _npy_as_base64(_sample(2, 192))},
     ),
 }
-COMPRESS_REQUESTS = {name: example.value for name, example in COMPRESS.items()}
 DECOMPRESS = {
     "An answer": Example("What /compress answers for its first example.", COMPRESS_ANSWER)
 }

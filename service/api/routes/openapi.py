@@ -121,7 +121,7 @@ VECTORS_ANSWER = {"description": "The restored vectors.", "content": {NPY: {"sch
 
 
 def complete_when_asked(app: FastAPI, needs_key: bool) -> None:
-    """Writing the document would add a tenth to the time of each start."""
+    """Write the document at its first request, since that would add a tenth to each start."""
     generate = app.openapi
 
     @cache

@@ -20,8 +20,8 @@ RequestWork = Callable[[bytes, Ticket], Response]
 
 _DOUBT = 1.3  # Estimates are rough, so a request that is only a little over may try.
 _REMEDY = (
-    "Send less at a time, compress with family=auto or effort=fast, or use the command line"
-    " (`nearcode`), which has no limit"
+    "Send less at a time, or use the command line (`nearcode`), which has no limit. To compress"
+    " or encode, try effort=fast, and for bits family=auto"
 )
 
 

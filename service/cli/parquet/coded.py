@@ -190,7 +190,8 @@ def _was_rewritten(table: Table, name: str) -> bool:
     """Tell a copy from a file of release 0.3.0, which pyarrow wrote without a dictionary."""
     footer = table.footer
     leaf = [each.path for each in footer.schema].index(name)
-    next(table.batches([name]), None)  # It reports damage, on which the chunk would abort.
+    # Read first: damaged metadata then raises, where a look at a chunk would abort the process.
+    next(table.batches([name]), None)
     return "arrow" not in footer.created_by or (
         footer.num_row_groups > 0 and footer.row_group(0).column(leaf).has_dictionary_page
     )

@@ -38,7 +38,7 @@ def rewrite(
     `sources` names each new or changed column, and the old column whose codec it takes. `convert`
     gives their values for a batch, whose rows it makes `growth` bytes longer.
     """
-    # Reading reports damaged metadata, on which a look at the codec would abort the process.
+    # Read first: damaged metadata then raises, where a look at the codec would abort the process.
     batches = table.batches(growth=growth)
     first = list(islice(batches, 1))
     options = _writer_options(table, schema, sources, has_rows=bool(first))

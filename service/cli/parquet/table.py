@@ -61,7 +61,7 @@ class Table:
         if name is None and not candidates:
             raise InvalidInputError(f"the Parquet file has no column of {kind}")
         if name is None:
-            fault = "name a column with --column"
+            fault = "name a column with --column, or keep just one"
         elif self.schema.names.count(name) == 1:
             fault = f"the column {name!r} holds {self.schema.field(name).type}"
         else:
