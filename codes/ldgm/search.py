@@ -1,7 +1,7 @@
 """Searches for a better design, by running the encoder itself on fresh fair coins.
 
-It is an evolution strategy: each step tries a population of mutations, moves towards the better
-half, and widens the changes along which the better half strayed. One block's distortion is noisier
+It is an evolution strategy: each step tries some mutations and their opposites, moves towards the
+better half, and widens the changes along which that half strayed. One block's distortion is noisier
 than most changes are worth. So the steps never shrink, and the last third of the path is averaged.
 """
 
@@ -20,7 +20,7 @@ DrawWeights = Callable[[np.random.Generator, int], Weights]
 
 _POPULATION = 24
 _SEARCHED_BITS = 128_000
-_MOST_WORK = 4000  # A design found with this much holds up with more.
+_MOST_WORK = 16_000  # A design found with this much holds up with more.
 _STEP_SIZES = {
     SHARES: 0.18,
     "log_strength": 0.025,
@@ -90,7 +90,8 @@ def search(
 
     path = [np.zeros(len(sizes))]
     for source_seed in rng.integers(2**32, size=steps).tolist():
-        mutations = rng.standard_normal((_POPULATION, len(sizes)))
+        mutations = rng.standard_normal((_POPULATION // 2, len(sizes)))
+        mutations = np.concatenate([mutations, -mutations])
         encoders = (design_at(path[-1] + sizes * each).encoder() for each in mutations)
         mutations = mutations[
             np.argsort([measure(each, _SEARCHED_BITS, source_seed, draw) for each in encoders])
