@@ -1,7 +1,7 @@
 """An LDGM code in the registry, with the schedules that were tuned for it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
@@ -19,6 +19,7 @@ from core.ldgm.schedule import Curves, Schedule
 BLOCK_BITS = {Effort.FAST: 256_000, Effort.BALANCED: 512_000, Effort.BEST: 1_024_000}
 WORK_AND_STAGES = {Effort.FAST: (520, 60), Effort.BALANCED: (1130, 100), Effort.BEST: (28_000, 400)}
 _MOST_WEIGHTED_STAGES = 100
+_MOST_BITS_WITH_EXTRA_WORK = 4_096_000  # On more, it could cost a request its deadline.
 WEIGHTINGS = ("plain", "graded", "lopsided")
 
 
@@ -65,9 +66,14 @@ class LdgmEntry(Entry):
             shares=list(self.shares),
         )
 
-    def encoder(self, effort: Effort) -> LdgmEncoder:
-        schedules = (Schedule(*self._size(effort, each), self.curves[each]) for each in WEIGHTINGS)
-        return LdgmEncoder(self.code, *schedules)
+    def encoder(self, effort: Effort, length: int = 0) -> LdgmEncoder:
+        """Return the encoder for a source of `length` bits."""
+        plain, *weighted = (
+            Schedule(*self._size(effort, each), self.curves[each]) for each in WEIGHTINGS
+        )
+        affordable = plain.work * _MOST_BITS_WITH_EXTRA_WORK // max(length, 1)
+        work = min(plain.work, max(affordable, WORK_AND_STAGES[effort][0]))
+        return LdgmEncoder(self.code, replace(plain, work=work), *weighted)
 
     def design(self, weighting: str = "plain") -> Design:
         values = {SHARES: np.log(self.shares).tolist(), **self.curves[weighting]}

@@ -39,14 +39,15 @@ class LdgmPlanner(Planner):
 
     def plan(self, rate: Fraction, length: int) -> StretchPlan:
         shares = split_between(self.rates, rate, length)
-        return StretchPlan(Family.LDGM, [each for share in shares for each in self._cover(*share)])
+        stretches = [each for share in shares for each in self._cover(*share, whole=length)]
+        return StretchPlan(Family.LDGM, stretches)
 
-    def _cover(self, rate: Fraction, length: int) -> Iterator[Stretch]:
+    def _cover(self, rate: Fraction, length: int, whole: int) -> Iterator[Stretch]:
         entry, (tail_effort, ties) = self._entries[rate], _TAILS[self._effort]
         tail = length % entry.n
         if tail >= np.interp(float(rate), _RATES, ties):
             tail = 0
         if length > tail:
-            yield Stretch(entry.encoder(self._effort), length - tail)
+            yield Stretch(entry.encoder(self._effort, whole), length - tail)
         if tail:
             yield Stretch(self._catalogue.trellis[MEMORIES[tail_effort], rate].encoder(), tail)

@@ -5,12 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from codes.ldgm.entry import WORK_AND_STAGES
 from codes.options import Effort, Family, Options
 from codes.registry.families import planner_for
 from core.code import StopFlag
 from core.errors import StoppedError, UnknownCodeError
 from core.shannon import shannon_distortion
 from tests.support import REGISTRY, pack, random_bits, round_trip, weighted
+
+HALF = Fraction(1, 2)
 
 
 def test_every_hundredth_ships_and_more_effort_measures_better():
@@ -32,7 +35,7 @@ def test_every_shipped_code_suits_its_schedule(effort):
 
 
 @pytest.mark.parametrize(
-    ("effort", "most"), [("fast", 0.1135), ("balanced", 0.1122), ("best", 0.1108)]
+    ("effort", "most"), [("fast", 0.1135), ("balanced", 0.1122), ("best", 0.1107)]
 )
 def test_a_whole_block_comes_near_to_the_bound(effort, most):
     report = round_trip(random_bits(1_024_000), family="ldgm", effort=effort)
@@ -69,10 +72,20 @@ def test_graded_weights_do_about_as_well_as_in_the_trellis(rate, effort):
     assert ldgm.weighted_distortion < trellis.weighted_distortion + 0.001
 
 
+def test_extra_work_tapers_off_for_long_sources():
+    def work(length):
+        plan = planner_for(Options(Family.LDGM, effort=Effort.BEST), REGISTRY).plan(HALF, length)
+        return plan.stretches[0].encoder.plain.work
+
+    usual, tuned = WORK_AND_STAGES[Effort.BEST][0], REGISTRY.ldgm[Effort.BEST, HALF].work
+    assert tuned == work(1_024_000) == work(4_096_000) > work(5_120_000) > usual
+    assert work(256_000_000) == usual
+
+
 def test_a_pause_calls_the_search_off():
     stop, pauses = StopFlag(), []
     stop.give_way = lambda: (pauses.append(1), len(pauses) == 3 and stop.set())
-    encoder = REGISTRY.ldgm[Effort.BEST, Fraction(1, 2)].encoder(Effort.BEST)
+    encoder = REGISTRY.ldgm[Effort.BEST, HALF].encoder(Effort.BEST)
     with pytest.raises(StoppedError):
         encoder.encode(random_bits(1_024_000), None, 0, stop)
     assert len(pauses) == 3
