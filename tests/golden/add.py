@@ -86,6 +86,7 @@ CASES = {
         npy(np.resize(FLOATS, (250, 127))),
         {"family": "ldgm", "rate": 0.9, "effort": "best"},
     ),
+    "ldgm-best-half": (random_bytes(4000), {"family": "ldgm", "effort": "best"}),
     "lzma": (b"".join(b"%d,%s\n" % (n % 97, random_bytes(9, n % 61)) for n in range(900)), EXACTLY),
     "adaptive-chain": (npy(drawn(markov_chain, 5001, 0.1)), EXACTLY),
     "adaptive-channels": (npy(drawn(markov_chain, 6000, 0.05).reshape(8, -1).T.ravel()), EXACTLY),
