@@ -80,6 +80,6 @@ def coins() -> None:
     _against_the_release()
     source, options = fresh_bytes(5_120_000), Options(Family.LDGM)
     gain = statistics.median(
-        timed(source, options, 2).speed / timed(source, options).speed for _ in range(5)
+        timed(source, options, 2).speed / timed(source, options).speed for _ in range(_TURNS)
     )
     print(f"LDGM on two threads over one: {at_least(gain, 1.7)}")
