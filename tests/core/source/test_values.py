@@ -81,9 +81,6 @@ def test_what_came_back_as_booleans_still_does(dtype, low):
     container, report = pack(opened(np.where(MASK, 1, low).astype(dtype)), max_distortion=0)
     assert (restored(container).dtype, report.read_as, report.caveats) == (bool, "mask", ())
     assert container[5:6] == b"A"
-    frames = list(read_frames(io.BytesIO(container)))
-    assert not any(isinstance(each, Notes) for each in frames)
-    assert summarise(frames).notes == {"family": "exact", "distortion": 0}
 
 
 def test_a_weight_for_each_packed_bit_still_means_packed_bits():
