@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
@@ -17,6 +17,16 @@ def has_feature(context: Any, name: str) -> bool:
 def shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
     lanes = list(lanes)
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(lanes)), lanes))
+
+
+def swap_halves(builder: Any, register: Any) -> Any:
+    """Emit AVX2's exchange of a register's halves.
+
+    For such a shuffle LLVM picks vpermq, which takes twice as long as this on a Zen 3.
+    """
+    binding.initialize_native_asmparser()
+    signature = ir.FunctionType(register.type, [register.type])
+    return builder.asm(signature, "vperm2f128 $$1, $1, $1, $0", "=x,x", [register], False)
 
 
 def spread(builder: Any, scalar: Any, count: int) -> Any:

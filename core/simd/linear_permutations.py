@@ -17,7 +17,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from core.jit.emit import I8, I32, array_field, call, has_feature, pick_bytes, shuffle, split
+from core.jit.emit import I8, I32, array_field, call, has_feature, pick_bytes, split, swap_halves
 from core.simd.memory import aligned
 from core.simd.shuffles import emit_permute
 
@@ -123,7 +123,7 @@ def _store_by_steps(builder: Any, vector: Any, controls: Any, places: Any, start
     count = len(parts)
     parts = [pick_bytes(builder, part, control(at)) for at, part in enumerate(parts)]
     mask = control(2 * count)
-    parts = [blend(x, shuffle(builder, x, x, [i ^ 16 for i in range(32)]), mask) for x in parts]
+    parts = [blend(x, swap_halves(builder, x), mask) for x in parts]
     for bit in range(count.bit_length() - 1):
         mask = control(2 * count + 1 + bit)
         parts = [blend(x, parts[at ^ 1 << bit], mask) for at, x in enumerate(parts)]

@@ -7,7 +7,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from core.jit.emit import I8, I32, call, has_feature, join, pick_bytes, row_pointer, shuffle, split
+from core.jit.emit import (
+    I8,
+    I32,
+    call,
+    has_feature,
+    join,
+    pick_bytes,
+    row_pointer,
+    split,
+    swap_halves,
+)
 from core.simd.lanes import LANES, SHORTS, SHORTS_IR
 
 
@@ -67,8 +77,7 @@ def _load_rotated_avx2(builder: Any, start: Any, shift: Any) -> Any:
     )
     parts = []
     for part in blend(low, high, halves), blend(high, low, halves):
-        swapped = shuffle(builder, part, part, range(16, 48))
-        parts.append(pick_bytes(builder, blend(part, swapped, quarters), turn))
+        parts.append(pick_bytes(builder, blend(part, swap_halves(builder, part), quarters), turn))
     return builder.bitcast(join(builder, parts), SHORTS_IR)
 
 

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from core.jit.emit import I32, call_llvm, has_feature, join, shuffle, split
+from core.jit.emit import I32, call_llvm, has_feature, join, shuffle, split, swap_halves
 from core.jit.vector_types import Vector
 
 
@@ -16,21 +16,26 @@ def walsh_hadamard(_: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         size = min(vector.count, 16 if has_feature(context, "avx512f") else 8)
-        return join(builder, _butterflies(builder, split(builder, args[0], size)))
+        is_avx2 = size == 8 and has_feature(context, "avx2")
+        return join(builder, _butterflies(builder, split(builder, args[0], size), is_avx2))
 
     return vector(vector), generate
 
 
-def _butterflies(builder: Any, registers: list[Any]) -> list[Any]:
+def _butterflies(builder: Any, registers: list[Any], is_avx2: bool) -> list[Any]:
     """Transform each half, and then combine them. Going depth first spills the fewest registers."""
     if half := len(registers) // 2:
-        low, high = _butterflies(builder, registers[:half]), _butterflies(builder, registers[half:])
+        low = _butterflies(builder, registers[:half], is_avx2)
+        high = _butterflies(builder, registers[half:], is_avx2)
         pairs = [(builder.fadd(a, b), builder.fsub(a, b)) for a, b in zip(low, high, strict=True)]
         return [each[side] for side in (0, 1) for each in pairs]
     x, lanes = registers[0], range(registers[0].type.count)
     for bit in (1 << i for i in range(len(lanes).bit_length() - 1)):
         signs = x.type([-1.0 if lane & bit else 1.0 for lane in lanes])
-        partners = shuffle(builder, x, x, [lane ^ bit for lane in lanes])
+        if is_avx2 and bit == 4:
+            partners = swap_halves(builder, x)
+        else:
+            partners = shuffle(builder, x, x, [lane ^ bit for lane in lanes])
         # Multiplying by a sign is exact, so a fused multiply-add rounds like a plain add.
         x = call_llvm(builder, "fmuladd", x.type, x, signs, partners)
     return [x]
