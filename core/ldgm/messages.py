@@ -29,7 +29,7 @@ from core.simd.arithmetic import (
     subtract_saturating,
 )
 from core.simd.lanes import splat
-from core.simd.memory import SCRATCH_ROWS, aligned, load, scratch_rows, store
+from core.simd.memory import SCRATCH_ROWS, aligned, load, prefetch, scratch_rows, store
 from core.simd.reductions import lane_sum, less_mask
 from core.simd.rotation import load_rotated
 
@@ -37,6 +37,7 @@ GREATEST_EXTERNAL_FIELD = 12_000
 COST_RANGE = 4
 """The greatest cost of a weighted bit, over that of a plain one."""
 _SAMPLED = 256  # Variables whose biases steer the reinforcement.
+_PREFETCH_DISTANCE = 16  # In edges.
 
 
 class Stage(NamedTuple):
@@ -68,6 +69,8 @@ class State(NamedTuple):
     externals: NDArray[np.int16]
     cursors: NDArray[np.int64]
     """The check of each group whose turn is next."""
+    upcoming: NDArray[np.uint16]
+    """For each edge, the variable of a later one, whose total it prefetches."""
 
 
 def start(graph: Graph, externals: NDArray[np.int16]) -> State:
@@ -80,6 +83,7 @@ def start(graph: Graph, externals: NDArray[np.int16]) -> State:
         frames=np.zeros(len(externals), np.uint8),
         externals=aligned(externals.shape, np.int16),
         cursors=np.zeros(len(graph.degrees), np.int64),
+        upcoming=np.roll(graph.variables, -_PREFETCH_DISTANCE),
     )
     state.to_variable[:] = 0
     state.totals[:] = state.externals[:] = externals
@@ -228,6 +232,8 @@ def _total(state: State, variable: int, rotation: int) -> Any:
 
 @inline
 def _cavity(graph: Graph, state: State, edge: int) -> Any:
+    prefetch(state.totals, state.upcoming[unsigned(edge)])
+    prefetch(state.to_variable, edge + 2 * _PREFETCH_DISTANCE)
     total = _total(state, graph.variables[unsigned(edge)], graph.rotations[unsigned(edge)])
     return subtract_saturating(total, load(state.to_variable, edge))
 

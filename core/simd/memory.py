@@ -57,17 +57,17 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, row: Any, lanes: Any) -> Any:
-    """Start to bring a row of `lanes` elements into the cache. The row need not exist."""
+def prefetch(_: Any, array: Any, row: Any, lanes: Any = None) -> Any:
+    """Start to bring the row that `load` would return into the cache. It need not exist."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        size = lanes.count * array.dtype.bitwidth // 8
+        size = (lanes.count if lanes else LANES) * array.dtype.bitwidth // 8
         start = row_pointer(context, builder, signature, args, ir.ArrayType(I8, size))
         for offset in range(0, size, CACHE_LINE):
             line = builder.gep(start, [I32(0), I32(offset)])
             call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
 
-    return types.void(array, row, lanes), generate
+    return types.void(array, row, lanes or types.none), generate
 
 
 @intrinsic
