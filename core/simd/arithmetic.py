@@ -16,6 +16,21 @@ _ROUNDING_MULTIPLIES = [
     ("avx512bw", 32, "llvm.x86.avx512.pmul.hr.sw.512"),
     ("avx2", 16, "llvm.x86.avx2.pmul.hr.sw"),
 ]
+_ROUNDING_MEANS = [
+    ("avx512bw", 32, "llvm.x86.avx512.pavg.w.512"),
+    ("avx2", 16, "llvm.x86.avx2.pavg.w"),
+]
+
+
+def _by_instruction(
+    context: Any, builder: Any, instructions: list[tuple[str, int, str]], a: Any, b: Any
+) -> Any:
+    """Emit the first of the instructions that the processor has, or else return None."""
+    for feature, size, name in instructions:
+        if has_feature(context, feature) and a.type.count >= size:
+            pairs = zip(split(builder, a, size), split(builder, b, size), strict=True)
+            return join(builder, [call(builder, name, x.type, x, y) for x, y in pairs])
+    return None
 
 
 def _lanewise(name: str) -> Any:
@@ -45,7 +60,7 @@ def _conversion(dtype: Any) -> Any:
                 convert = builder.trunc if dtype.bitwidth < 32 else builder.sext
             return convert(args[0], context.get_value_type(signature.return_type))
 
-        return Vector(dtype, LANES)(vector), generate
+        return Vector(dtype, vector.count)(vector), generate
 
     return intrinsic(define)
 
@@ -78,10 +93,8 @@ def multiply_rounded(_: Any, a: Any, b: Any) -> Any:
     """Return floor(a * b / 32768 + 1/2), for two int16 vectors."""
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        for feature, size, name in _ROUNDING_MULTIPLIES:
-            if has_feature(context, feature) and a.count >= size:
-                pairs = zip(*(split(builder, each, size) for each in args), strict=True)
-                return join(builder, [call(builder, name, x.type, x, y) for x, y in pairs])
+        if result := _by_instruction(context, builder, _ROUNDING_MULTIPLIES, *args):
+            return result
         wide = ir.VectorType(I32, a.count)
         product = builder.mul(*(builder.sext(each, wide) for each in args))
         rounded = builder.add(product, wide([1 << 14] * a.count))
@@ -94,16 +107,57 @@ def multiply_rounded(_: Any, a: Any, b: Any) -> Any:
 def quotient(_: Any, a: Any, b: Any) -> Any:
     """Return a // b, for int32 with a >= 0, b > 0 and a result up to 2^22."""
 
-    # In float32 the result is off by 1 at most.
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        reals = (builder.sitofp(each, ir.VectorType(ir.FloatType(), LANES)) for each in args)
-        guess = builder.fptosi(builder.fdiv(*reals), args[0].type)
+        guess = _divide_as_floats(builder, *args)
         rest = builder.sub(args[0], builder.mul(guess, args[1]))
         is_high = builder.zext(builder.icmp_signed("<", rest, rest.type(None)), rest.type)
         is_low = builder.zext(builder.icmp_signed(">=", rest, args[1]), rest.type)
         return builder.add(builder.sub(guess, is_high), is_low)
 
     return INTS(INTS, INTS), generate
+
+
+@intrinsic
+def rough_quotient(_: Any, a: Any, b: Any) -> Any:
+    """Return what `quotient` does, or 1 more or less."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _divide_as_floats(builder, *args)
+
+    return a(a, a), generate
+
+
+def _divide_as_floats(builder: Any, a: Any, b: Any) -> Any:
+    reals = (builder.sitofp(each, ir.VectorType(ir.FloatType(), a.type.count)) for each in (a, b))
+    return builder.fptosi(builder.fdiv(*reals), a.type)
+
+
+@intrinsic
+def shift_right_unsigned(_: Any, vector: Any, by: Any) -> Any:
+    """Return vector >> by, with zeros coming in at the top."""
+    return vector(vector, vector), lambda _c, builder, _s, args: builder.lshr(*args)
+
+
+@intrinsic
+def shift_in_less(_: Any, bits: Any, a: Any, b: Any) -> Any:
+    """Return `bits` moved down by one, with the top bit set where a < b. The lowest must be 0."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits, mask = args[0], builder.sext(builder.icmp_signed("<", *args[1:]), SHORTS_IR)
+        if mean := _by_instruction(context, builder, _ROUNDING_MEANS, bits, mask):
+            return mean
+        one, top = SHORTS_IR([1] * LANES), SHORTS_IR([-1 << 15] * LANES)
+        return builder.or_(builder.lshr(bits, one), builder.and_(mask, top))
+
+    return SHORTS(SHORTS, SHORTS, SHORTS), generate
+
+
+@intrinsic
+def swap_bytes(_: Any, vector: Any) -> Any:
+    """Return each lane with its bytes in reverse order."""
+    return vector(vector), lambda _c, builder, _s, args: call_llvm(
+        builder, "bswap", args[0].type, *args
+    )
 
 
 @intrinsic

@@ -18,7 +18,7 @@ from core.jit.emit import (
     row_pointer,
 )
 from core.jit.vector_types import Vector
-from core.simd.lanes import INTS, LANES, SHORTS, SHORTS_IR
+from core.simd.lanes import LANES, SHORTS, SHORTS_IR
 
 CACHE_LINE = 64
 SCRATCH_ROWS = 384
@@ -101,14 +101,14 @@ def _pointer_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @intrinsic
 def gather(_: Any, array: Any, indices: Any) -> Any:
     """Return the four bytes at each index, as float32 from floats, and otherwise as int32."""
-    result = Vector(types.float32, LANES) if array.dtype == types.float32 else INTS
+    result = Vector(types.float32 if array.dtype == types.float32 else types.int32, indices.count)
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         data = array_field(context, builder, array, args[0], "data")
         element = context.get_data_type(array.dtype)
         return emit_gather(builder, data, element, args[1], context.get_value_type(result))
 
-    return result(array, INTS), generate
+    return result(array, Vector(types.int32, indices.count)), generate
 
 
 @intrinsic

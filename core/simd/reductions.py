@@ -44,13 +44,24 @@ def lane_sum(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def less_mask(_: Any, a: Any, b: Any) -> Any:
-    """Return an unsigned integer whose bit i tells whether a[i] < b[i], for 32 or 64 integers."""
+    """Return an unsigned integer whose bit i tells whether a[i] < b[i], for 16 to 64 integers."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         compare = builder.icmp_signed if a.dtype.signed else builder.icmp_unsigned
         return builder.bitcast(compare("<", *args), ir.IntType(a.count))
 
     return types.Integer.from_bitwidth(a.count, signed=False)(a, a), generate
+
+
+@intrinsic
+def has_negative(_: Any, vector: Any) -> Any:
+    """Tell whether any lane of an integer vector is below zero."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        signs = builder.icmp_signed("<", args[0], args[0].type(None))
+        return call_llvm(builder, "vector.reduce.or", signs.type.element, signs)
+
+    return types.boolean(vector), generate
 
 
 @intrinsic

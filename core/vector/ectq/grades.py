@@ -19,8 +19,8 @@ PRECISION = 15
 """The frequencies of a table add up to 2 to this power."""
 SYMBOLS, ZERO = 128, 64
 """Symbol ZERO + i stands for the multiple 2 i + parity."""
-BUCKET_BITS, SHARED = 3, 255
-"""A bucket is 2^BUCKET_BITS slots. If several symbols own them, its owner is SHARED."""
+BUCKET_BITS = 3
+"""A bucket is 2 to this power slots, so that a grade's buckets fit into the cache."""
 _TABLED_GRADES = 40
 _FALLOFFS = (4477280, 3764929, 3165915, 2662207)  # pi e / 4 * 2^(21 - i / 4)
 
@@ -46,9 +46,7 @@ class SymbolTables(NamedTuple):
     spans: NDArray[np.int32]
     """In row 2 * grade + parity, each symbol's frequency times 2^16, plus its first slot."""
     owners: NDArray[np.uint8]
-    """In row grade, at parity * 2^PRECISION + slot: parity * SYMBOLS + the slot's symbol."""
-    bucket_owners: NDArray[np.uint8]
-    """The same for each bucket of slots, or SHARED. All grades' buckets fit into the cache."""
+    """In row grade, the buckets of parity 0 and then 1: parity * SYMBOLS + its first symbol."""
 
 
 @cache
@@ -56,9 +54,8 @@ def tables() -> SymbolTables:
     counts = np.array([frequencies(*divmod(row, 2)) for row in range(2 * _TABLED_GRADES)])
     symbols = np.arange(2 * SYMBOLS, dtype=np.uint8)
     owners = np.array([symbols.repeat(both) for both in counts.reshape(_TABLED_GRADES, -1)])
-    first, last = (owners[:, at :: 1 << BUCKET_BITS] for at in (0, (1 << BUCKET_BITS) - 1))
     spans = counts << 16 | counts.cumsum(axis=1) - counts
-    return SymbolTables(spans.astype(np.int32), owners, np.where(first == last, first, SHARED))
+    return SymbolTables(spans.astype(np.int32), owners[:, :: 1 << BUCKET_BITS].copy())
 
 
 def codings(grades: NDArray[np.integer]) -> NDArray[np.int32]:

@@ -1,19 +1,29 @@
 """Reads the multiples of many rows side by side, as docs/format/vector-graded.md specifies.
 
 One step of a range decoder is a long chain of operations that wait for each other. So each step is
-taken for a batch of rows, in three passes: divide in vectors, look up the symbols one by one, and
-narrow the intervals in vectors.
+taken for a batch of rows, in three passes: divide roughly in vectors, look up a guess at each
+symbol one by one, and narrow the intervals in vectors. The last pass checks the guesses, and the
+few that are wrong are found again exactly.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, rarely, unsigned, vector_kernel
-from core.simd.arithmetic import minimum, quotient, to_int16, to_int32
-from core.simd.lanes import LANES, AnyVector, lane_numbers, splat
+from core.jit.vector_types import Lanes
+from core.simd.arithmetic import (
+    minimum,
+    rough_quotient,
+    shift_right_unsigned,
+    swap_bytes,
+    to_int16,
+    trailing_zeros,
+)
+from core.simd.lanes import LANES, AnyVector, splat
 from core.simd.logarithm import floor_log2
-from core.simd.memory import aligned, load, load_at, store
-from core.vector.ectq.grades import BUCKET_BITS, PRECISION, SHARED, SYMBOLS, ZERO, tables
+from core.simd.memory import aligned, gather, load, store
+from core.simd.reductions import has_negative, less_mask
+from core.vector.ectq.grades import BUCKET_BITS, PRECISION, SYMBOLS, ZERO, tables
 from core.vector.ectq.header import Headers, Integers
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, TAPS
 
@@ -26,24 +36,27 @@ WIDTH_BITS = 30
 """An interval is kept at least 2 to this power wide, and less than twice that."""
 PADDING = 8
 """The zeros that must follow each row."""
-_BLOCKS = 4
-_ROWS = _BLOCKS * LANES
+_GROUP_ROWS = LANES // 2  # With AVX2, a whole block would not stay in the registers.
+_GROUP, _GROUPS = Lanes(_GROUP_ROWS), 8
+_ROWS = _GROUPS * _GROUP_ROWS
+_SLOTS = 1 << PRECISION
 # What the decoder holds for each row of a batch.
-_POINT, _WIDTH, _POSITION, _STATE, _FEEDBACK, _TAP = range(6)
+_POINT, _WIDTH, _STATE, _FEEDBACK, _TAP = range(5)
+# The row's next bits are in a window of four bytes, which start at _BYTE. _USED bits are spent.
+_WINDOW, _USED, _BYTE, _END = range(5, 9)
 # What one pass leaves for the next.
-_RAW, _KEY, _BYTE, _SYMBOL, _SPAN, _AHEAD = range(6, 12)
-_SPACE = 12, _ROWS
+_RAW, _BUCKET, _SYMBOL, _SPAN = range(9, 13)
+_SPACE = 13, _ROWS
 
 
 def read_multiples(data: Bytes, count: int, headers: Headers, codings: Ints) -> Multiples:
-    """Decode the first `count` rows of `data`, which is whole blocks of padded rows and one more.
+    """Decode the first `count` rows of `data`, which is whole blocks of padded rows.
 
     The other lanes of the last block get multiples that mean nothing.
     """
     multiples = np.empty((len(data) // LANES, len(codings), LANES), np.int16)
-    windows = np.empty(_ROWS * data.shape[1], np.int32)
-    lengths, trellises, space = headers.lengths, headers.trellises, aligned(_SPACE, np.int32)
-    _read(data, count, lengths, trellises, codings, *tables(), windows, space, multiples)
+    space = aligned(_SPACE, np.int32)
+    _read(data, count, headers.lengths, headers.trellises, codings, *tables(), space, multiples)
     return multiples
 
 
@@ -56,107 +69,134 @@ def _read(
     codings: Ints,
     spans: Ints,
     owners: Bytes,
-    bucket_owners: Bytes,
-    windows: Ints,
     space: Ints,
     multiples: Multiples,
 ) -> None:
-    stride = data.shape[1]
-    for first in range(0, len(multiples), _BLOCKS):
-        blocks, row = min(_BLOCKS, len(multiples) - first), first * LANES
-        _fill_windows(data[row], blocks * stride, windows)
-        for lane in range(blocks * LANES):
-            _start(
-                space, lane, windows[lane * stride :], lengths[row + lane], trellises[row + lane]
-            )
+    for first in range(0, count, _ROWS):
+        batch, groups = data[first:], min(-((first - count) // _GROUP_ROWS), _GROUPS)
+        for lane in range(groups * _GROUP_ROWS):
+            row = min(first + lane, count - 1)  # Spare lanes read the last row again.
+            _start(space, lane, batch, row - first, lengths[row], trellises[row])
         for axis in range(len(codings)):
             even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
-            for block in range(blocks):
-                _divide(space, block, even & 1, raw_bits, stride)
-            rows, grade = min(count - row, _ROWS), odd >> 1
-            _look_up(space, rows, spans[2 * grade], owners[grade], bucket_owners[grade], windows)
-            for block in range(blocks):
-                store(multiples[first + block], axis, to_int16(_narrow(space, block, raw_bits)))
+            own_spans, own_owners = spans[odd - 1], owners[odd >> 1]
+            for group in range(groups):
+                _divide(space, group, even & 1, raw_bits)
+            _look_up(space, groups, own_spans, own_owners)
+            for group in range(groups):
+                if rarely(has_negative(_margins(space, group, raw_bits))):
+                    _correct(space, group, raw_bits, own_spans, own_owners)
+                _narrow(space, group, raw_bits, batch)
+                block = multiples[unsigned(first // LANES + (group >> 1))]
+                store(block, 2 * axis + (group & 1), to_int16(_step(space, group, raw_bits)))
 
 
 @inline
-def _fill_windows(data: Bytes, vectors: int, windows: Ints) -> None:
-    """Write the 32 bits that start at each byte."""
-    for at in range(vectors):
-        high = (load_at(data, at * LANES) << 8) + load_at(data, at * LANES + 1)
-        low = (load_at(data, at * LANES + 2) << 8) + load_at(data, at * LANES + 3)
-        store(windows, at, (to_int32(high) << 16) + (to_int32(low) & 0xFFFF))
-
-
-@inline
-def _start(space: Ints, lane: int, windows: Ints, header_bits: int, trellis: int) -> None:
-    first_bits = np.int64(windows[0]) << 32 | np.int64(windows[4]) & 0xFFFFFFFF
-    space[_POINT, lane] = first_bits >> 64 - WIDTH_BITS - header_bits & (1 << WIDTH_BITS) - 1
-    space[_WIDTH, lane], space[_POSITION, lane] = 1 << WIDTH_BITS, header_bits + WIDTH_BITS
+def _start(space: Ints, lane: int, batch: Bytes, row: int, header_bits: int, trellis: int) -> None:
+    first_bits, position = 0, header_bits + WIDTH_BITS
+    for at in range(8):
+        first_bits = first_bits << 8 | batch[row, at]
+    space[_POINT, lane] = first_bits >> 64 - position & (1 << WIDTH_BITS) - 1
+    space[_WIDTH, lane], space[_STATE, lane] = 1 << WIDTH_BITS, FIRST_STATE
     space[_FEEDBACK, lane], space[_TAP, lane] = FEEDBACKS[trellis], TAPS[trellis]
-    space[_STATE, lane] = FIRST_STATE
-    # A lane that holds no row keeps these.
-    space[_SYMBOL, lane], space[_SPAN, lane], space[_AHEAD, lane] = ZERO, 1 << 16, 0
+    space[_WINDOW, lane], space[_USED, lane] = first_bits >> 8 & 0xFFFFFFFF, position - 24
+    space[_BYTE, lane] = row * batch.shape[1] + 3
+    space[_END, lane] = (row + 1) * batch.shape[1] - PADDING
 
 
 @inline
-def _divide(space: Ints, block: int, is_always_odd: int, raw_bits: int, stride: int) -> None:
-    """Find the slot that holds each point, and the byte that holds each row's next bit."""
-    unit = _get(space, _WIDTH, block) >> PRECISION + raw_bits
-    point = minimum(_get(space, _POINT, block), (unit << PRECISION + raw_bits) - 1)
-    slot = quotient(point, unit)
-    table = (_get(space, _STATE, block) & 1 - is_always_odd) + is_always_odd
-    byte = minimum(_get(space, _POSITION, block) >> 3, splat(stride - PADDING, slot))
-    _set(space, _POINT, block, point)
-    _set(space, _RAW, block, slot >> PRECISION)
-    _set(space, _KEY, block, (table << PRECISION) + (slot & (1 << PRECISION) - 1))
-    _set(space, _BYTE, block, lane_numbers() * stride + block * LANES * stride + byte)
+def _divide(space: Ints, group: int, is_always_odd: int, raw_bits: int) -> None:
+    """Guess the raw bits of each point, and the bucket that holds its slot."""
+    slot = rough_quotient(_get(space, _POINT, group), _unit(space, group, raw_bits))
+    slot = minimum(slot, splat((_SLOTS << raw_bits) - 1, slot))
+    parity = (_get(space, _STATE, group) & 1 - is_always_odd) + is_always_odd
+    _set(space, _RAW, group, slot & -_SLOTS)
+    _set(space, _BUCKET, group, (parity << PRECISION) + (slot & _SLOTS - 1) >> BUCKET_BITS)
 
 
 @inline
-def _look_up(
-    space: Ints, rows: int, spans: Ints, owners: Bytes, bucket_owners: Bytes, windows: Ints
-) -> None:
-    """Fetch each slot's symbol and span, and each row's next bits. The odd spans follow `spans`."""
-    keys, places = space[_KEY], space[_BYTE]
-    symbols, found, ahead = space[_SYMBOL], space[_SPAN], space[_AHEAD]
-    for quad in range((rows + 3) // 4):
-        for each in range(4):
-            lane = unsigned(4 * quad + each)
-            key = np.uint32(keys[lane])
-            symbol = bucket_owners[key >> np.uint32(BUCKET_BITS)]
-            if rarely(symbol == SHARED):
-                symbol = owners[key]
+def _look_up(space: Ints, groups: int, spans: Ints, owners: Bytes) -> None:
+    """Fetch each bucket's first symbol, and its span. The odd spans follow `spans`."""
+    buckets, symbols, found = space[_BUCKET], space[_SYMBOL], space[_SPAN]
+    for group in range(groups):
+        for each in range(_GROUP_ROWS):
+            lane = unsigned(group * _GROUP_ROWS + each)
+            symbol = owners[np.uint32(buckets[lane])]
             symbols[lane], found[lane] = symbol, spans[symbol]
-            ahead[lane] = windows[np.uint32(places[lane])]
 
 
 @inline
-def _narrow(space: Ints, block: int, raw_bits: int) -> AnyVector:
-    """Narrow each interval to its symbol's, step the trellis, and return the multiples."""
-    raw, span = _get(space, _RAW, block), _get(space, _SPAN, block)
-    state, position = _get(space, _STATE, block), _get(space, _POSITION, block)
-    unit = _get(space, _WIDTH, block) >> PRECISION + raw_bits
-    point = _get(space, _POINT, block) - unit * ((raw << PRECISION) + (span & 0xFFFF))
-    width = unit * (span >> 16)
-    shift = splat(WIDTH_BITS, width) - floor_log2(width)
-    ahead = (_get(space, _AHEAD, block) << (position & 7)) >> 1 & 0x7FFFFFFF
-    _set(space, _POINT, block, (point << shift) + (ahead >> splat(31, shift) - shift))
-    _set(space, _WIDTH, block, width << shift)
-    _set(space, _POSITION, block, position + shift)
+def _margins(space: Ints, group: int, raw_bits: int) -> AnyVector:
+    """Return how far each point lies inside the interval of its guess."""
+    point, width = _narrowed(space, group, raw_bits)
+    return minimum(point, width - 1 - point)
 
-    index = ((_get(space, _SYMBOL, block) & SYMBOLS - 1) - ZERO << raw_bits) + raw
-    parity = state & 1
-    feedback, tap = _get(space, _FEEDBACK, block), _get(space, _TAP, block)
-    _set(space, _STATE, block, (state ^ feedback & parity * -1 ^ tap & (index & 1) * -1) >> 1)
+
+@inline
+def _correct(space: Ints, group: int, raw_bits: int, spans: Ints, owners: Bytes) -> None:
+    """Find the symbols that were guessed wrongly, by the rule of the format."""
+    margins = _margins(space, group, raw_bits)
+    wrong = less_mask(margins, splat(0, margins))
+    while wrong:
+        lane, wrong = unsigned(group * _GROUP_ROWS + trailing_zeros(wrong)), wrong & wrong - 1
+        unit = space[_WIDTH, lane] >> PRECISION + raw_bits
+        point = min(space[_POINT, lane], (unit << PRECISION + raw_bits) - 1)
+        raw, slot = divmod(np.int64(np.uint32(point) // np.uint32(unit)), _SLOTS)
+        parity = space[_BUCKET, lane] >> PRECISION - BUCKET_BITS
+        symbol = np.int64(owners[(parity << PRECISION) + slot >> BUCKET_BITS])
+        while (spans[unsigned(symbol)] & 0xFFFF) + (spans[unsigned(symbol)] >> 16) <= slot:
+            symbol += 1
+        space[_POINT, lane], space[_RAW, lane] = point, raw * _SLOTS
+        space[_SYMBOL, lane], space[_SPAN, lane] = symbol, spans[unsigned(symbol)]
+
+
+@inline
+def _narrow(space: Ints, group: int, raw_bits: int, batch: Bytes) -> None:
+    """Narrow each interval to its symbol's, and widen it again by the row's next bits."""
+    point, width = _narrowed(space, group, raw_bits)
+    shift = splat(WIDTH_BITS, width) - floor_log2(width)
+    window, used = _get(space, _WINDOW, group), _get(space, _USED, group)
+    if has_negative(splat(31, used) - used - shift):
+        byte = minimum(_get(space, _BYTE, group) + (used >> 3), _get(space, _END, group))
+        window, used = swap_bytes(gather(batch, byte)), used & 7
+        _set(space, _BYTE, group, byte)
+        _set(space, _WINDOW, group, window)
+    ahead = shift_right_unsigned(window << used, splat(1, used)) >> splat(31, used) - shift
+    _set(space, _POINT, group, (point << shift) + ahead)
+    _set(space, _WIDTH, group, width << shift)
+    _set(space, _USED, group, used + shift)
+
+
+@inline
+def _step(space: Ints, group: int, raw_bits: int) -> AnyVector:
+    """Step each row's trellis, and return its multiple."""
+    leading = (_get(space, _SYMBOL, group) & SYMBOLS - 1) - ZERO
+    index = (leading << raw_bits) + (_get(space, _RAW, group) >> PRECISION)
+    state, feedback = _get(space, _STATE, group), _get(space, _FEEDBACK, group)
+    parity, tap = state & 1, _get(space, _TAP, group)
+    _set(space, _STATE, group, (state ^ feedback & parity * -1 ^ tap & (index & 1) * -1) >> 1)
     return index + index + parity
 
 
 @inline
-def _get(space: Ints, field: int, block: int) -> AnyVector:
-    return load(space, field * _BLOCKS + block)
+def _narrowed(space: Ints, group: int, raw_bits: int) -> tuple[AnyVector, AnyVector]:
+    """Return each point and width within the interval of its symbol."""
+    unit, span = _unit(space, group, raw_bits), _get(space, _SPAN, group)
+    start = _get(space, _RAW, group) + (span & 0xFFFF)
+    return _get(space, _POINT, group) - unit * start, unit * (span >> 16)
 
 
 @inline
-def _set(space: Ints, field: int, block: int, lanes: AnyVector) -> None:
-    store(space, field * _BLOCKS + block, lanes)
+def _unit(space: Ints, group: int, raw_bits: int) -> AnyVector:
+    """Return the width of one slot."""
+    return _get(space, _WIDTH, group) >> PRECISION + raw_bits
+
+
+@inline
+def _get(space: Ints, field: int, group: int) -> AnyVector:
+    return load(space, field * _GROUPS + group, _GROUP)
+
+
+@inline
+def _set(space: Ints, field: int, group: int, lanes: AnyVector) -> None:
+    store(space, field * _GROUPS + group, lanes)

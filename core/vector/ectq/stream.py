@@ -54,9 +54,9 @@ class Stream:
 
     def read(self, rows: Coded) -> tuple[Headers, Multiples]:
         """Return the rows' headers and multiples, padded to whole blocks."""
-        data = np.zeros((len(rows) + -len(rows) % LANES + 1, self.size + PADDING), np.uint8)
+        data = np.zeros((len(rows) + -len(rows) % LANES, self.size + PADDING), np.uint8)
         data[: len(rows), : self.size] = rows
-        headers = self.form.read(data[:-1, :4].view(">u4")[:, 0].astype(np.int64))
+        headers = self.form.read(data[:, :4].view(">u4")[:, 0].astype(np.int64))
         return headers, read_multiples(data, len(rows), headers, self.codings)
 
     def write(self, headers: Integers, lengths: Integers, paths: Paths) -> Coded:

@@ -56,6 +56,11 @@ def test_any_bytes_of_any_size_decode_as_the_format_says(dimensions):
         assert_decodes_as_the_format_says(RotatedCode(dimensions, size), slow, 7)
 
 
+@pytest.mark.parametrize("count", [15, 17, 128, 129, 300])
+def test_any_number_of_rows_does_too(count):
+    assert_decodes_as_the_format_says(RotatedCode(24, 20), vector_graded.Unfitted(24, 20), count)
+
+
 @pytest.mark.parametrize("size", [128, 8192])
 def test_the_widest_rows_do_too(size):
     assert_decodes_as_the_format_says(
