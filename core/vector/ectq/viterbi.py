@@ -6,24 +6,25 @@ int16 that holds t modulo 4 therefore gives their distances by subtraction alone
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import inline, unsigned, vector_kernel
+from core.jit.decorators import inline, vector_kernel
+from core.jit.vector_types import Lanes
 from core.simd.arithmetic import (
-    leading_zeros,
     maximum,
     minimum,
     multiply_high,
+    shift_in_less,
     to_float32,
     to_int16,
     to_int32,
+    trailing_zeros,
 )
-from core.simd.lanes import LANES, lane_numbers, splat
+from core.simd.lanes import LANES, AnyVector, lane_numbers, splat
 from core.simd.memory import aligned, gather, load, store
-from core.simd.reductions import less_mask
 from core.vector.ectq.design import BIT_UNITS, design, symbol_costs
 from core.vector.ectq.grades import SYMBOLS, ZERO
 from core.vector.ectq.header import Integers
@@ -33,10 +34,12 @@ from core.vector.ectq.stream import Stream
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, STATES, TAPS
 from core.vector.row_code import Reals
 
+Shorts = NDArray[np.int16]
 _POINT = 12  # Of a target.
 _COST_UNITS = 48
 _UNREACHED = 12_000  # More than the first steps of any path cost.
 _PEAK_UNITS = 1 << 16
+_WORD_BITS, _HALF = 16, Lanes(LANES // 2)
 
 
 class Values(NamedTuple):
@@ -113,21 +116,15 @@ class Viterbi:
             self.reals,
             self.integers,
             symbol_costs(),
-            aligned((2 * states, LANES), np.int16),
-            np.empty((axes, states), np.uint32),
+            aligned((2, states, LANES), np.int16),
+            aligned((axes, max(states // _WORD_BITS, 2), LANES), np.int16),
             aligned((axes, LANES), np.float32),
             multiples,
             sums,
         )
-        costs, peaks, errors, overlaps, squares = sums[:, :count].astype(np.float64)
+        peaks, costs, errors, overlaps, squares = sums[:, :count].astype(np.float64)
         bits = costs / BIT_UNITS + self.fixed_bits
         return BestPaths(multiples, bits, peaks / _PEAK_UNITS, errors, overlaps, squares)
-
-
-@inline
-def _target(value: Any, factor: np.float32, limit: int) -> Any:
-    target = to_int32(value * factor)
-    return maximum(minimum(target, splat(limit, target)), splat(-limit, target))
 
 
 @vector_kernel
@@ -142,69 +139,109 @@ def _search(
     reals: NDArray[np.float32],
     integers: NDArray[np.int32],
     costs: NDArray[np.int32],
-    metrics: NDArray[np.int16],
-    decisions: NDArray[np.uint32],
+    metrics: Shorts,
+    decisions: Shorts,
     in_steps: NDArray[np.float32],
     multiples: Multiples,
     sums: NDArray[np.float32],
 ) -> None:
-    """Go forward to the best last state, and trace its path back while adding up `sums`."""
-    blocks, axes, states = len(multiples), len(codings), decisions.shape[1]
-    lanes, top = lane_numbers(), 63 - leading_zeros(states >> 1)
-    for block in range(blocks):
-        places, gain = load(starts, block), load(gains, block)
-        for each in range(states):
-            store(metrics, each, splat(_UNREACHED * (each != FIRST_STATE)))
-        old, new = 0, states
-        for axis in range(axes):
+    """For each block, go forward to the best last state, trace its path back, and measure it."""
+    for block in range(len(multiples)):
+        places, gain, own = load(starts, block), load(gains, block), multiples[block]
+        for state in range(metrics.shape[1]):
+            store(metrics, state, splat(_UNREACHED * (state != FIRST_STATE)))
+        peak = splat(0, places)
+        for axis in range(len(codings)):
             value = to_float32(gather(values, places + axis * stride)) * gain * reals[axis, 0]
-            store(in_steps, axis, value)
-            phase = to_int16(_target(value, reals[axis, 1], integers[axis, 0]) << 14 - _POINT)
-            weight, base = splat(integers[axis, 1]), load(metrics, old)
-            for parity in range(2):
-                near, far = phase - (parity << 14), phase - (parity + 2 << 14)
-                extra = base - parity * integers[axis, 2]
-                near = multiply_high(multiply_high(near, near), weight) - extra
-                far = multiply_high(multiply_high(far, far), weight) - extra
-                # Two states, a tap apart, lead to the same two.
-                low, flip = (tap & -tap) - 1, parity * feedback
-                for pair in range(states >> 2):
-                    one = 2 * pair + (2 * pair & ~low) + parity
-                    a, b = load(metrics, old + one), load(metrics, old + (one ^ tap))
-                    to_a, to_b = (one ^ flip) >> 1, (one ^ flip ^ tap) >> 1
-                    store(metrics, new + to_a, minimum(a + near, b + far))
-                    store(metrics, new + to_b, minimum(b + near, a + far))
-                    decisions[axis, unsigned(to_a)] = less_mask(b + far, a + near)
-                    decisions[axis, unsigned(to_b)] = less_mask(a + far, b + near)
-            old, new = new, old
-
-        state = splat(1 << 30, lanes)  # Its metric, and below that its number.
-        for each in range(states):
-            state = minimum(state, (to_int32(load(metrics, old + each)) << 12) + each)
-        state, cost, peak = state & 4095, splat(0, lanes), splat(0, lanes)
-        error = overlap = square = splat(0, gain)
-        for step in range(axes):
-            axis = axes - 1 - step
-            # Only an odd state leads to one whose top bit is set.
-            is_far, is_odd = gather(decisions, state + axis * states) >> lanes & 1, state >> top
-            state = state + state ^ is_odd * -1 & feedback ^ is_far * -1 & tap
-            value, remainder = load(in_steps, axis), is_odd + is_far + is_far
-            nearest = (_target(value, reals[axis, 1], integers[axis, 0]) >> _POINT) + 2
-            multiple = (nearest - remainder & -4) + remainder
-            store(multiples, block * axes + axis, to_int16(multiple))
-            even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
-            table = (is_odd & odd - even) + even
-            symbol = (multiple >> 1 + raw_bits) + ZERO
-            cost = cost + gather(costs, table * SYMBOLS + symbol)
+            target, limit = to_int32(value * reals[axis, 1]), splat(integers[axis, 0], places)
+            target = maximum(minimum(target, limit), limit * -1)
             height = to_int32(value * reals[axis, 2])
             peak = maximum(peak, maximum(height, height * -1))
+            store(in_steps, axis, value)
+            store(own, axis, to_int16(target >> _POINT))
+            old, new = metrics[axis & 1], metrics[~axis & 1]
+            phase = to_int16(target << 14 - _POINT)
+            _advance(old, new, decisions[axis], phase, integers[axis], feedback, tap)
+        _trace_back(metrics[len(codings) & 1], decisions, feedback, tap, own)
+        store(sums[0], block, to_float32(peak))
+        _measure(own, in_steps, codings, reals, costs, sums, block)
+
+
+@inline
+def _advance(
+    old: Shorts,
+    new: Shorts,
+    decisions: Shorts,
+    phase: AnyVector,
+    integers: NDArray[np.int32],
+    feedback: int,
+    tap: int,
+) -> None:
+    """Add, compare and select, for one axis. Even states lead to the first half of the states.
+
+    A state's decision is 1 if the far branch won. A word takes them in at its top.
+    """
+    weight, base, words = splat(integers[1]), load(old, 0), len(decisions) // 2
+    for parity in range(2):
+        near, far = phase - (parity << 14), phase - (parity + 2 << 14)
+        extra = base - parity * integers[2]
+        near = multiply_high(multiply_high(near, near), weight) - extra
+        far = multiply_high(multiply_high(far, far), weight) - extra
+        for word in range(parity * words, (parity + 1) * words):
+            chosen, quads = splat(0), min(len(old) // 8, _WORD_BITS // 4)
+            for quad in range(word * quads, (word + 1) * quads):
+                for each in range(4):
+                    source = (8 * quad ^ parity * feedback) ^ 2 * each
+                    by_near, by_far = load(old, source) + near, load(old, source ^ tap) + far
+                    store(new, 4 * quad + each, minimum(by_near, by_far))
+                    chosen = shift_in_less(chosen, by_far, by_near)
+            store(decisions, word, chosen)
+
+
+@inline
+def _trace_back(metrics: Shorts, decisions: Shorts, feedback: int, tap: int, path: Shorts) -> None:
+    """Turn `path`, which holds the targets rounded down, into the multiples of the best path."""
+    states, words = len(metrics), decisions.shape[1]
+    best = splat(1 << 30, lane_numbers())  # Its metric, and below that its number.
+    for each in range(states):
+        best = minimum(best, (to_int32(load(metrics, each)) << 12) + each)
+    state, top, in_word = to_int16(best & 4095), trailing_zeros(states) - 1, states // words
+    for axis in range(len(path) - 1, -1, -1):
+        chosen, place = splat(0), state >> trailing_zeros(in_word)
+        for word in range(words):  # Cheaper than a gather, as most trellises have few words.
+            chosen = chosen + (load(decisions[axis], word) & (place ^ word) - 1 >> 15)
+        is_far = chosen >> (state & in_word - 1) + (_WORD_BITS - in_word) & 1
+        is_odd = state >> top
+        state = state + state ^ is_odd * -1 & feedback ^ is_far * -1 & tap
+        remainder = is_odd + is_far + is_far
+        store(path, axis, (load(path, axis) + 2 - remainder & -4) + remainder)
+
+
+@inline
+def _measure(
+    path: Shorts,
+    in_steps: NDArray[np.float32],
+    codings: NDArray[np.int32],
+    reals: NDArray[np.float32],
+    costs: NDArray[np.int32],
+    sums: NDArray[np.float32],
+    block: int,
+) -> None:
+    """Write the cost in bits, the error, the overlap and the square of a block's paths."""
+    for half in range(2):  # With AVX2, a whole block's sums would not stay in the registers.
+        cost = to_int32(load(path, half, _HALF) & 0)
+        error = overlap = square = to_float32(cost)
+        for axis in range(len(path) - 1, -1, -1):
+            multiple, at = to_int32(load(path, 2 * axis + half, _HALF)), 2 * axis + half
+            even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
+            table, symbol = (multiple & odd - even) + even, (multiple >> 1 + raw_bits) + ZERO
+            cost = cost + gather(costs, table * SYMBOLS + symbol)
             restored = to_float32(multiple)
-            miss, weighted = value - restored, restored * reals[axis, 3]
+            miss, weighted = load(in_steps, at, _HALF) - restored, restored * reals[axis, 3]
             error = error + miss * miss * reals[axis, 3]
             overlap, square = overlap + miss * weighted, square + restored * weighted
         # A float32 may round a cost down, by less than this.
-        store(sums, block, to_float32(cost + (cost >> 23)))
-        store(sums, blocks + block, to_float32(peak))
-        store(sums, 2 * blocks + block, error)
-        store(sums, 3 * blocks + block, overlap)
-        store(sums, 4 * blocks + block, square)
+        store(sums[1], 2 * block + half, to_float32(cost + (cost >> 23)))
+        store(sums[2], 2 * block + half, error)
+        store(sums[3], 2 * block + half, overlap)
+        store(sums[4], 2 * block + half, square)
