@@ -1,5 +1,6 @@
 """Moves vectors between arrays and registers. Arrays are contiguous, and bounds are unchecked."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -28,8 +29,8 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Allocate an uninitialised array that starts on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # `raw.ctypes` is slow.
+    return np.ndarray(shape, dtype, raw, -address % CACHE_LINE)
 
 
 @intrinsic
