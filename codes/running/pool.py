@@ -14,6 +14,7 @@ from core.code import StopFlag
 from core.jobs import Outcome, Runner, Work, Workload, in_order, run_inline
 
 _BRIEF_SECONDS = 0.005  # Less work is not worth starting threads for.
+_LONG_SECONDS = 0.05  # Even with one worker, a longer job needs a thread, or Ctrl-C would wait.
 _running: ContextVar[Work] = ContextVar("running")
 
 
@@ -79,12 +80,19 @@ def local_runner(workers: int | None = None) -> Iterator[Runner]:
     stop = StopFlag()
     pool: WorkerPool | None = None
 
-    def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
+    def on_threads(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
         nonlocal pool
-        if workload.seconds < _BRIEF_SECONDS:
-            return run_inline(jobs, workload)
         pool = pool or WorkerPool(workers or available_cpus())
         return pool.run(stop, jobs, workload)
+
+    def one_by_one(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
+        for job in jobs:
+            yield from (on_threads if job.seconds > _LONG_SECONDS else run_inline)([job], workload)
+
+    def run(jobs: Iterable[Work], workload: Workload) -> Generator[Outcome, None, None]:
+        if workload.seconds < _BRIEF_SECONDS:
+            return run_inline(jobs, workload)
+        return (one_by_one if workers == 1 else on_threads)(jobs, workload)
 
     try:
         yield run

@@ -2,7 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from codes.running.pool import WorkerPool
+from codes.running.pool import WorkerPool, local_runner
 from core.code import StopFlag
 from core.jobs import Workload
 from tests.local_server import wait_until
@@ -52,3 +52,16 @@ def test_only_a_much_shorter_job_passes_a_long_one():
             callers.submit(call, seconds)
             started.wait(30)
     assert finished == [0.1, 4, 3]
+
+
+def test_a_single_worker_takes_a_thread_only_for_a_long_job():
+    @dataclass
+    class Placed:
+        seconds: float
+
+        def run(self, _=None):
+            return self.seconds, threading.current_thread() is threading.main_thread()
+
+    with local_runner(1) as run:
+        found = list(run(map(Placed, (0.01, 3, 0.02)), Workload(3, 3.03)))
+    assert found == [(0.01, True), (3, False), (0.02, True)]
