@@ -44,10 +44,10 @@ def decode_rows(code: RowCode, rows: FlatArray, runner: Runner = run_inline) -> 
     """Decode uint8 (... x bytes) to float32 (... x dimensions)."""
     check_coded(rows, code.size)
     check_shape(shape := (*rows.shape[:-1], code.dimensions))
-    vectors = np.empty((rows.size // code.size, code.dimensions), "<f4")
+    vectors = np.empty((rows.size // code.size, code.dimensions), np.float32)
 
     def decode(coded: Coded, target: Rows) -> Bits:
-        target[:] = code.decode_rows(coded.reshape(-1, code.size))
+        code.decode_rows(coded.reshape(-1, code.size), out=target)
         return NO_BITS
 
     def job_for(batch: slice) -> DecodeJob:

@@ -71,7 +71,7 @@ class FixedPoint:
         return joined
 
 
-def products(left: Shorts, right: Shorts | Packed) -> NDArray[np.int32]:
+def products(left: Shorts | Packed, right: Shorts | Packed) -> NDArray[np.int32]:
     """Return each row of `left` times each row of `right`, modulo 2^32."""
     right = _packed(right)
     return np.ascontiguousarray(_sums(left, right)[:, : right.rows])
@@ -84,47 +84,61 @@ def projections(rows: NDArray[np.floating], axes: Shorts | Packed) -> Reals:
 
 def padded(rows: NDArray[Any]) -> NDArray[Any]:
     """Return the rows with zeros appended, up to a whole number of vectors."""
-    missing = -rows.shape[1] % LANES
-    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, missing))) if missing else rows)
+    count, columns = rows.shape
+    if not columns % LANES:
+        return np.ascontiguousarray(rows)
+    whole = np.zeros((count, columns + -columns % LANES), rows.dtype)
+    whole[:, :columns] = rows
+    return whole
 
 
 def _packed(matrix: Shorts | Packed) -> Packed:
     return matrix if isinstance(matrix, Packed) else Packed.of(matrix)
 
 
-def _sums(left: Shorts, right: Packed) -> NDArray[np.int32]:
+def _sums(left: Shorts | Packed, right: Packed) -> NDArray[np.int32]:
     """Return the products with whole panels."""
-    left = padded(left) if left.shape[1] % 2 else np.ascontiguousarray(left)
-    sums = np.empty((len(left), PAIRS * len(right.panels)), np.int32)
-    _multiply(left, right.panels, sums)
+    if not isinstance(left, Packed):  # Each row then passes for a panel.
+        whole = padded(left) if left.shape[1] % 2 else np.ascontiguousarray(left)
+        left = Packed(whole.reshape(len(whole), whole.shape[1] // 2, 2), len(whole))
+    sums = np.empty((left.rows, PAIRS * len(right.panels)), np.int32)
+    _multiply(left.panels, right.panels, sums)
     return sums
 
 
 @vector_kernel
 def _multiply(left: Shorts, panels: Shorts, sums: NDArray[np.int32]) -> None:
-    batch = _TILE_ROWS * (_CACHED_ELEMENTS // (_TILE_ROWS * left.shape[1] + 1) + 1)
-    for first in range(0, len(left), batch):
+    batch = _TILE_ROWS * (_CACHED_ELEMENTS // (2 * _TILE_ROWS * left.shape[1] + 1) + 1)
+    for first in range(0, len(sums), batch):
         for panel in range(len(panels)):
-            for row in range(first, min(first + batch, len(left)), _TILE_ROWS):
+            for row in range(first, min(first + batch, len(sums)), _TILE_ROWS):
                 _multiply_tile(left, row, panels[panel], sums, panel)
+
+
+@inline
+def _first_pair(panels: Shorts, row: int) -> int:
+    """Return where a row starts, counted in pairs. A panel's rows are a power of two."""
+    within = row & panels.shape[2] // 2 - 1
+    return int((row - within) * panels.shape[1] + within)
 
 
 @inline
 def _multiply_tile(left: Shorts, i: int, panel: Shorts, sums: NDArray[np.int32], at: int) -> None:
     """Multiply the rows from `i`. Past the end, the last row is taken again."""
-    end = len(left) - 1
+    end, stride = len(sums) - 1, left.shape[2] // 2
     j, k, m = min(i + 1, end), min(i + 2, end), min(i + 3, end)
     n, o = min(i + 4, end), min(i + 5, end)
-    a, b, c, d, e, f = left[i], left[j], left[k], left[m], left[n], left[o]
+    a, b, c = _first_pair(left, i), _first_pair(left, j), _first_pair(left, k)
+    d, e, f = _first_pair(left, m), _first_pair(left, n), _first_pair(left, o)
     u = v = w = x = y = z = pair_products(splat(0), splat(0))
     for pair in range(len(panel)):
-        right = load(panel, pair)
-        u = u + pair_products(load_pair(a, pair), right)
-        v = v + pair_products(load_pair(b, pair), right)
-        w = w + pair_products(load_pair(c, pair), right)
-        x = x + pair_products(load_pair(d, pair), right)
-        y = y + pair_products(load_pair(e, pair), right)
-        z = z + pair_products(load_pair(f, pair), right)
+        right, place = load(panel, pair), pair * stride
+        u = u + pair_products(load_pair(left, a + place), right)
+        v = v + pair_products(load_pair(left, b + place), right)
+        w = w + pair_products(load_pair(left, c + place), right)
+        x = x + pair_products(load_pair(left, d + place), right)
+        y = y + pair_products(load_pair(left, e + place), right)
+        z = z + pair_products(load_pair(left, f + place), right)
     panels = sums.shape[1] // PAIRS
     store(sums, i * panels + at, u)
     store(sums, j * panels + at, v)

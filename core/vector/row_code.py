@@ -54,8 +54,11 @@ class RowCode(ABC):
         """The memory that the code holds, roughly."""
 
     @abstractmethod
-    def decode_rows(self, rows: Coded) -> Rows:
-        """Restore rows x size bytes to rows x dimensions floats. Any bytes are a row."""
+    def decode_rows(self, rows: Coded, out: Rows | None = None) -> Rows:
+        """Restore rows x size bytes to rows x dimensions floats, in `out` if that is given.
+
+        Any bytes are a row.
+        """
 
     @abstractmethod
     def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:

@@ -81,12 +81,12 @@ class CentroidCode(RowCode):
         unfolded = self.centroids.nbytes + self.axes.nbytes
         return len(self.file) + array_bytes(self.tables) + unfolded
 
-    def decode_rows(self, rows: Coded) -> Rows:
+    def decode_rows(self, rows: Coded, out: Rows | None = None) -> Rows:
         (_, fields), *escaped = self._fields(rows)
         restored, norms = self._directions(fields), fields.norms
         for places, fields in escaped:
             restored[places], norms[places] = self._directions(fields), fields.norms
-        restored *= norms[:, None]
+        restored = np.multiply(restored, norms[:, None], out=restored if out is None else out)
         restored[norms == 0] = 0  # And not -0.
         return restored
 

@@ -68,8 +68,8 @@ class FittedCode(RowCode):
     def nbytes(self) -> int:
         return 4 * len(self.file) + 2 * self._plain.nbytes
 
-    def decode_rows(self, rows: Coded) -> Rows:
-        restored = self._centred.decode_rows(rows)
+    def decode_rows(self, rows: Coded, out: Rows | None = None) -> Rows:
+        restored = self._centred.decode_rows(rows, out)
         restored += self.tables.mean
         if len(plain := np.flatnonzero(rows[:, 0] == 0)):
             restored[plain] = self._plain.decode_rows(rows[plain, 1:])

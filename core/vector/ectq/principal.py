@@ -15,7 +15,7 @@ from core.vector.ectq.design import design
 from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.rotation import ONE
 from core.vector.ectq.scoring import fixed_point_queries, packed_with_squares
-from core.vector.ectq.stream import Stream, by_row
+from core.vector.ectq.stream import Stream
 from core.vector.ectq.viterbi import Values
 from core.vector.products import ROW_NORM, FixedPoint, Packed, products, projections
 from core.vector.row_code import Coded, Reals, Rows, Scorer, Scores, batches, row_sums
@@ -49,11 +49,12 @@ class PrincipalAxes:
         noise *= math.fsum(squared_lengths(duals) / overlaps**2) / len(axes)
         self._is_coarse = noise < _NEGLIGIBLE_NOISE
 
-    def decode_rows(self, rows: Coded) -> Rows:
-        restored = np.empty((len(rows), self._by_dimension.rows), np.float32)
-        for batch in batches(*restored.shape):
-            (headers, multiples), part = self._stream.read(rows[batch]), restored[batch]
-            _scale(products(by_row(multiples, len(part)), self._by_dimension), headers.scales, part)
+    def decode_rows(self, rows: Coded, out: Rows | None = None) -> Rows:
+        shape = len(rows), self._by_dimension.rows
+        restored = np.empty(shape, np.float32) if out is None else out
+        for batch in batches(*shape):
+            scales, packed, _ = self._read(rows[batch])
+            _scale(products(packed, self._by_dimension), scales, restored[batch])
         return restored
 
     def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
@@ -69,15 +70,19 @@ class PrincipalAxes:
         factors = fixed_point_queries(along_axes, self._stream.greatest_norm)
 
         def score(coded: Coded) -> Scores:
-            headers, multiples = self._stream.read(coded)
-            scales = headers.scales[: len(coded)]
-            packed, squares = packed_with_squares(multiples, scales, self._squares)
+            scales, packed, squares = self._read(coded)
             if self._is_slanted and exact_norms:
-                restored = products(by_row(multiples, len(coded)), self._by_dimension)
+                restored = products(packed, self._by_dimension)
                 squares = row_sums(restored.astype(np.float32))[1] * (scales / ONE) ** 2
             return factors.times(packed, scales).T, squares
 
         return score
+
+    def _read(self, rows: Coded) -> tuple[Reals, Packed, Reals]:
+        """Return the rows' scales, their multiples, and their squared norms if not slanted."""
+        headers, multiples = self._stream.read(rows)
+        scales = headers.scales[: len(rows)]
+        return scales, *packed_with_squares(multiples, scales, self._squares)
 
 
 def squared_lengths(axes: NDArray[np.int16]) -> Reals:

@@ -54,8 +54,8 @@ class RotatedCode(RowCode):
     def nbytes(self) -> int:
         return 4000 + 70 * self.dimensions
 
-    def decode_rows(self, rows: Coded) -> Rows:
-        restored = np.empty((len(rows), self.dimensions), np.float32)
+    def decode_rows(self, rows: Coded, out: Rows | None = None) -> Rows:
+        restored = np.empty((len(rows), self.dimensions), np.float32) if out is None else out
         for batch in batches(len(rows), self.dimensions):
             headers, multiples = self._rows.read(rows[batch])
             self._rotation.restore(multiples, self._rows.point, headers, restored[batch])

@@ -47,8 +47,8 @@ class ScoreAwareCode(RowCode):
         own = 2 * self.centroids.nbytes + 2 * self.tables.duals.nbytes
         return len(self.file) + own + self.base.nbytes
 
-    def decode_rows(self, rows: Coded) -> Rows:
-        restored = self.base.decode_rows(self._base_rows(rows))
+    def decode_rows(self, rows: Coded, out: Rows | None = None) -> Rows:
+        restored = self.base.decode_rows(self._base_rows(rows), out)
         is_fitted = rows[:, self.stages] != 0
         if self.stages:
             self.add_centroids(restored, rows, is_fitted)

@@ -15,7 +15,7 @@ from core.errors import DamagedDataError
 from core.vector.centroid.code import CentroidCode
 from core.vector.centroid.stages import Stages
 from core.vector.centroid.tables import read_tables
-from core.vector.products import products
+from core.vector.products import Packed, products
 from tests.reference import vector as reference
 from tests.support import GOLDEN, clustered_vectors
 
@@ -54,7 +54,8 @@ def test_golden_bare_rows_decode_in_both_decoders():
 @given(st.data(), st.integers(0, 5), st.integers(0, 9), st.integers(1, 70))
 def test_products_are_exact_modulo_two_to_the_32(data, rows, columns, width):
     left, right = (data.draw(arrays.arrays(np.int16, (count, width))) for count in (rows, columns))
-    assert (products(left, right) == (left.astype(int) @ right.T).astype(np.int32)).all()
+    for each in left, Packed.of(left):
+        assert (products(each, right) == (left.astype(int) @ right.T).astype(np.int32)).all()
 
 
 def test_a_full_beam_finds_the_nearest_sum():

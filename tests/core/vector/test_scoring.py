@@ -92,3 +92,12 @@ def test_no_bytes_make_a_product_overflow_or_lose_its_digits(name, count, tolera
     queries = (restored / norms[:, None]).astype(np.float32)
     errors = code.scorer(queries)(coded)[0] - restored @ queries.T
     assert np.abs(errors / norms[:, None]).max() < tolerance
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_rows_decode_into_an_array_of_the_caller(name):
+    with (FOLDER / f"{name}.ncz").open("rb") as file:
+        ((code, rows),) = coded_rows(read_frames(file), REGISTRY.code)
+    out = np.full((len(rows), code.dimensions), np.nan, np.float32)
+    assert code.decode_rows(rows, out) is out
+    assert out.tobytes() == code.decode_rows(rows).tobytes()
