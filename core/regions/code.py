@@ -18,8 +18,10 @@ from core.code import SearchCounts, StopFlag, Weights
 from core.container import MAX_SEGMENT_BITS
 from core.entropy.golomb import Reader, as_bits, fixed, number
 from core.regions.cracks import fill, split
+from core.source.channels import planes_of
 
-_LONGEST_HEADER = 256
+_LONGEST_HEADER = 320
+_HAS_CHANNELS = 17  # In place of the bits of a seed, which are at most 16.
 # The cracks that tell most of a crack, as rows up and bits to the left, found by greedy search.
 _NEIGHBOURS = ((1, 0), (0, 3), (1, -1), (1, -3), (1, -4), (1, 2), (2, 1), (1, -5), (1, -2), (0, 6))
 _SECONDS_PER_CELL = 8e-8
@@ -34,10 +36,13 @@ class RegionsCode:
         header = Reader(info[:_LONGEST_HEADER], f"its regions header does not suit {length} bits")
         cell_bits = 8 << header.fixed(1)
         count = length // cell_bits
-        width, depth = header.number(4, count) + 1, header.number(2, cell_bits)
+        width, depth, channels = header.number(4, count) + 1, header.number(2, _HAS_CHANNELS), 1
+        if depth == _HAS_CHANNELS:
+            channels, depth = header.number(2, count) + 2, header.number(2, cell_bits)
         seed_count, crack_bits = header.number(4, count), header.number(8, len(info))
         middle = header.at + crack_bits
-        header.require(length % (cell_bits * width) == 0 and middle <= len(info))
+        header.require(length % (cell_bits * width * channels) == 0)
+        header.require(depth <= cell_bits and middle <= len(info))
         header.require((seed_count * depth > 0) == (middle < len(info)))
         cracks = AdaptiveCode().decode(info[header.at : middle], 2 * count).unpack().view(bool)
         seeds = np.zeros(seed_count, f"<u{cell_bits // 8}")
@@ -45,7 +50,8 @@ class RegionsCode:
             digits = AdaptiveCode().decode(info[middle:], seed_count * depth).unpack()
             for place in digits.reshape(seed_count, depth).T:
                 seeds = seeds << 1 | place
-        return Bits.from_bytes(fill(cracks.reshape(-1, width, 2), seeds).tobytes())
+        planes = fill(cracks.reshape(-1, width, 2), seeds)
+        return Bits.from_bytes(planes_of(planes, count // channels).tobytes())
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,8 @@ class RegionsEncoder:
     """Cells in a row."""
     height: int = 0
     """Rows in each slice of a volume, or 0."""
+    channels: int = 1
+    """How many maps are interleaved cell by cell. `width` counts the cells of one of them."""
     code = RegionsCode()
 
     def seconds(self, length: int) -> float:
@@ -64,7 +72,8 @@ class RegionsEncoder:
     def encode(
         self, source: Bits, weights: Weights | None, seed: int, stop: StopFlag
     ) -> tuple[Bits, SearchCounts]:
-        cells = np.frombuffer(source.data, f"<u{self.cell_bits // 8}").reshape(-1, self.width)
+        interleaved = np.frombuffer(source.data, f"<u{self.cell_bits // 8}")
+        cells = planes_of(interleaved, self.channels).reshape(-1, self.width)
         cracks, seeds = split(cells)
         bits, models = cracks.view(np.uint8).ravel(), self._models(len(cells))
         streams = [min((write_segment(model, bits, stop) for model in models), key=len)]
@@ -72,8 +81,10 @@ class RegionsEncoder:
             digits = (seeds[:, None] >> np.arange(depth, dtype=np.uint8)[::-1] & 1).astype(np.uint8)
             model = ContextHeader(recent=2 * depth, parent=depth - 1, memory=9, period=depth)
             streams.append(write_segment(model, digits.ravel(), stop))
-        header = fixed(self.cell_bits // 16, 1) + number(self.width - 1, 4) + number(depth, 2)
-        header += number(len(seeds), 4) + number(len(streams[0]), 8)
+        header = fixed(self.cell_bits // 16, 1) + number(self.width - 1, 4)
+        if self.channels > 1:
+            header += number(_HAS_CHANNELS, 2) + number(self.channels - 2, 2)
+        header += number(depth, 2) + number(len(seeds), 4) + number(len(streams[0]), 8)
         return Bits.pack(np.concatenate([as_bits(header).unpack(), *streams])), SearchCounts()
 
     def _models(self, rows: int) -> Iterator[ContextHeader]:
@@ -81,6 +92,7 @@ class RegionsEncoder:
         row = 2 * self.width
         within = tuple((up, left) for up, left in _NEIGHBOURS if up * row + left > 2)
         yield ContextHeader(recent=2, parent=5, memory=11, width=row, far=within, period=2)
-        if self.width > 1 and 1 < self.height < rows:
-            far = (*within[:8], (self.height, 0), (self.height, -2))
+        height = rows // self.channels if self.channels > 1 else self.height
+        if self.width > 1 and 1 < height < rows:
+            far = (*within[:8], (height, 0), (height, -2))
             yield ContextHeader(recent=2, parent=5, memory=11, width=row, far=far, period=2)

@@ -107,6 +107,7 @@ CASES = {
     "values-indices": (npy(CLASSES.astype(np.float64)), {}),
     "values-table": (npy(REGIONS * 1000 - 1), {}),
     "regions-bytes": (npy(CLASSES[0].astype(np.int8) - 1), {}),
+    "regions-channels": (npy(np.dstack([CLASSES[0], CLASSES[1, ::-1], 9 * CLASSES[3]])), {}),
     "picture-png": (
         saved(with_palette(3 * SPOTS, [(0, 0, 0), *[(200, 0, 9)] * 3]), transparency=0),
         EXACTLY,

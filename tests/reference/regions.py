@@ -13,7 +13,10 @@ def decode(code, info, length, get):
         at = 2 * first - at + order + 1
         return int(info[first:at], 2) - 2**order
 
-    width, depth, seed_count, crack_bits = number(4) + 1, number(2), number(4), number(8)
+    width, depth, channels = number(4) + 1, number(2), 1
+    if depth == 17:
+        channels, depth = number(2) + 2, number(2)
+    seed_count, crack_bits = number(4), number(8)
     count, rest = length // (8 * size), info[at + crack_bits :]
     cracks = adaptive.decode("adaptive", info[at : at + crack_bits], 2 * count, get)
     digits = adaptive.decode("adaptive", rest, seed_count * depth, get) if rest else ""
@@ -25,4 +28,5 @@ def decode(code, info, length, get):
         above = [cells[i] for i in range(start, stop) if cracks[2 * i] == "0"]
         cells += [above[0] if above else seeds.pop(0)] * (stop - start)
     assert not seeds
-    return to_text(b"".join(cell.to_bytes(size, "little") for cell in cells[width:]))
+    cells = [cells[width + i % channels * count // channels + i // channels] for i in range(count)]
+    return to_text(b"".join(cell.to_bytes(size, "little") for cell in cells))
