@@ -92,6 +92,10 @@ def _end_of_preamble(text: str) -> int:
     are_numbered = len(names) > 2 and any(
         names == [str(number) for number in range(first, first + len(names))] for first in (0, 1)
     )
+    # One or two column numbers look like bits, unless the rows write their bits in another way.
+    if names in (["0"], ["0", "1"]):
+        below = _WORD.findall(text, end)
+        are_numbered = bool(below) and all(each.strip("01") for each in below)
     return end + 1 if are_numbered or _are_names(text[start:end]) else start
 
 

@@ -52,6 +52,22 @@ def test_bits_as_programs_save_them(text):
     assert (source.layout.shape, source.read(0, 6)) == ((2, 3), Bits.pack([1, 0, 1, 0, 0, 1]))
 
 
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("0,1\nTrue,False\nFalse,False\n", [[1, 0], [0, 0]]),
+        ("0,1\n1.0,0.0\n", [[1, 0]]),
+        ("0\nTrue\nFalse\n", [[1], [0]]),
+        ("0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("0,1\n1.0,0\n", [[0, 1], [1, 0]]),
+        ("0,1\n", [[0, 1]]),
+    ],
+)
+def test_one_or_two_column_numbers_are_a_header_if_the_rows_look_different(text, rows):
+    source, bits = digits(text.encode()), np.array(rows)
+    assert (source.layout.shape, source.read(0, bits.size)) == (bits.shape, Bits.pack(bits))
+
+
 def test_no_number_is_cut_between_pieces():
     source = digits(b"1.000e+00,0.0,True\n" * 30_000)
     assert source.read(0, source.length) == Bits.pack(np.tile([1, 0, 1], 30_000))
