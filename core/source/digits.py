@@ -43,6 +43,7 @@ def read_digits(file: IO[bytes]) -> tuple[ArrayLayout, FlatArray]:
     start = _end_of_preamble(first)
     line, rows, width = 1 + first.count("\n", 0, start), 0, 0
     has_decimal_commas = _has_decimal_commas(first[start:])
+    _refuse_empty_cells(first[start:], line)
     unfinished = 0  # Digits of the line that the last piece ended in.
     for piece in chain([first[start:]], pieces, ["\n"]):
         checkpoint()
@@ -109,6 +110,31 @@ def _are_names(line: str) -> bool:
 
 def _is_value(word: str) -> bool:
     return bool(_bits_of(word) or _NUMBER.fullmatch(word) or word.lower() in _MISSING)
+
+
+def _refuse_empty_cells(text: str, line: int) -> None:
+    """Refuse a cell that is empty in some rows only: the bits after it would change columns.
+
+    `line` is the number of the text's first line.
+    """
+    delimiter = next((each for each in ";\t," if each in text), None)
+    if not delimiter:
+        return
+    rows = text.split("\n")
+    if len(text) >= _PIECE_CHARACTERS // 2:  # Its last row may be cut.
+        rows.pop()
+    first: tuple[int, list[bool]] | None = None
+    for number, row in enumerate(rows, line):
+        filled = [bool(cell.strip(_SEPARATORS)) for cell in row.split(delimiter)]
+        if not any(filled):
+            continue
+        first = first or (number, filled)
+        if len(filled) == len(first[1]) and filled != first[1]:
+            column = int(np.not_equal(filled, first[1]).argmax())
+            raise InvalidInputError(
+                f"line {first[0] if filled[column] else number} has an empty cell in column"
+                f" {column + 1}, where other lines have a bit. Write 0 or 1 in every cell"
+            )
 
 
 def _has_decimal_commas(text: str) -> bool:
