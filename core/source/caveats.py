@@ -13,6 +13,7 @@ from core.source.magnitudes import Magnitudes
 _ENOUGH_VALUES = 64
 _ENOUGH_ROWS = 16
 _ENOUGH_BYTES = 256
+_FEW_CLASSES = 32
 _ENOUGH_FOR_ENTROPY = 2048
 _NUMBERS_GAP = 0.4  # In bits, between the entropies of a byte's two nibbles.
 _OVERSHOOT = 0.5  # Cubic interpolation takes a mask up to this far beyond its two values.
@@ -133,14 +134,12 @@ def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
     sample = array.read(0, min(array.size, CHUNK)).view(np.uint8)
     counts = np.bincount(sample, minlength=256)
     # Of rare packed bits, nearly every byte has one at most.
-    has_few_values = (
+    has_few_values = len(sample) >= _ENOUGH_VALUES and (
         np.count_nonzero(counts) <= 3 and counts[np.bitwise_count(np.arange(256)) > 1].any()
     )
     is_enough = counts.sum() - counts.max() >= _ENOUGH_BYTES and array.width >= 4
     is_uneven = is_enough and _nibble_gap(counts) > _NUMBERS_GAP
-    if not (
-        is_uneven or _has_grey_ramps(sample) or (has_few_values and len(sample) >= _ENOUGH_VALUES)
-    ):
+    if not (is_uneven or has_few_values or _are_class_ids(counts) or _has_grey_ramps(sample)):
         return ()
     message = (
         f"this {array.dtype.name} array was read as packed bits, but it looks like 8-bit values,"
@@ -149,6 +148,15 @@ def about_packing(array: FlatArray) -> tuple[Caveat, ...]:
         " bits are packed, give read_as=packed"
     )
     return (Caveat("values_read_as_packed", message),)
+
+
+def _are_class_ids(counts: NDArray[np.int64]) -> bool:
+    """Tell a few small numbers that lie close together. 255 or -1 may mark ignored cells."""
+    ids = np.flatnonzero(counts[:255])
+    if counts.sum() < _ENOUGH_ROWS or not 3 <= len(ids) <= _FEW_CLASSES:
+        return False
+    has_rare_bits = ids[-1] > 2 and np.bitwise_count(ids).max() == 1
+    return bool(ids[-1] < 2 * len(ids) and not has_rare_bits)
 
 
 def _has_grey_ramps(sample: NDArray[np.uint8]) -> bool:

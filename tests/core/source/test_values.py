@@ -97,6 +97,22 @@ def test_a_soft_mask_of_bytes_is_not_taken_for_packed_bits_in_silence():
         assert opened(np.packbits(bits, axis=1)).caveats_if_lossy == ()
 
 
+@pytest.mark.parametrize("shape", [(300, 1), (300, 3), (40,)])
+@pytest.mark.parametrize(
+    "ids", [np.uint8([0, 1, 2]), np.int8([-1, 1, 2, 3, 4]), np.uint8(range(10))]
+)
+def test_narrow_or_short_class_ids_are_not_flipped_in_silence(ids, shape):
+    labels = np.random.default_rng(0).choice(ids, shape)
+    assert "values_read_as_packed" in warnings(labels, rate=0.1, **FAST)
+
+
+@pytest.mark.parametrize("columns", [3, 5, 8, 20])
+@pytest.mark.parametrize("ones", [0.01, 0.5])
+def test_narrow_packed_bits_raise_no_alarm(columns, ones):
+    bits = np.random.default_rng(0).random((300, columns)) < ones
+    assert opened(np.packbits(bits, axis=1)).caveats_if_lossy == ()
+
+
 @pytest.mark.parametrize("dtype", NUMBERS)
 def test_labels_in_any_dtype_come_back_equal(dtype):
     _, report = assert_kept(CLASSES.astype(dtype), rate=0.1, family="auto")
