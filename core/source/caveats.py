@@ -9,11 +9,13 @@ from core.container.layout import ArrayLayout
 from core.errors import Caveat, TooLargeError
 from core.source.flat_array import CHUNK, FlatArray
 from core.source.magnitudes import Magnitudes
+from core.source.values import Census
 
 _ENOUGH_VALUES = 64
 _ENOUGH_ROWS = 16
 _ENOUGH_BYTES = 256
 _FEW_CLASSES = 32
+_SAMPLED_CELLS = 1 << 14
 _ENOUGH_FOR_ENTROPY = 2048
 _NUMBERS_GAP = 0.4  # In bits, between the entropies of a byte's two nibbles.
 _OVERSHOOT = 0.5  # Cubic interpolation takes a mask up to this far beyond its two values.
@@ -32,6 +34,13 @@ PIXELS_KEPT = (
         "pixels_kept",
         "the pixels, colours and resolution are kept exactly, but not the file's bytes or its other"
         " metadata. Give read_as=bytes to keep those, or read_as=picture if the pixels are enough",
+    ),
+)
+_LABELS_AS_VECTORS = (
+    Caveat(
+        "labels_as_vectors",
+        "these whole numbers form regions, as a label map or a mask does. As vectors they come back"
+        " as other numbers, which name other labels. Leave out family=vector to keep them",
     ),
 )
 
@@ -70,9 +79,13 @@ def about_soft_mask(magnitudes: Magnitudes) -> tuple[Caveat, ...]:
 
 
 def about_bytes_as_vectors(array: FlatArray) -> tuple[Caveat, ...]:
-    """Warn of rows of bytes that are packed bits, or wider numbers viewed as bytes."""
+    """Warn of rows that are no magnitudes: labels, packed bits, or numbers viewed as bytes."""
     width = array.shape[-1] if array.shape else 0
-    if array.dtype.itemsize > 1 or array.size < _ENOUGH_FOR_ENTROPY:
+    if array.size < _ENOUGH_FOR_ENTROPY:
+        return ()
+    if _is_label_map(array):
+        return _LABELS_AS_VECTORS
+    if array.dtype.itemsize > 1:
         return ()
     count = min(array.size, max(CHUNK // 8 // width, 1) * width)
     rows = array.read(0, count).view(np.uint8).reshape(-1, width)
@@ -87,6 +100,19 @@ def about_bytes_as_vectors(array: FlatArray) -> tuple[Caveat, ...]:
         f" what it stands for, however low the distortion is. {remedy}"
     )
     return (Caveat("bytes_are_not_values", message),)
+
+
+def _is_label_map(array: FlatArray) -> bool:
+    """Tell whole numbers that form regions, from the rows in the middle."""
+    width = array.shape[-1]
+    rows = array.size // width
+    if rows < _ENOUGH_ROWS or width < _ENOUGH_ROWS or 2 * width > CHUNK:
+        return False
+    count = min(max(_SAMPLED_CELLS // width, 2), rows)
+    start = (rows - count) // 2 * width
+    sample = array.read(start, start + count * width).reshape(count, width)
+    census = Census.of(FlatArray.of_values(sample))
+    return bool(census and len(census.values) > 1 and census.is_whole and census.has_regions)
 
 
 def _are_floats(rows: NDArray[np.uint8], size: int) -> bool:

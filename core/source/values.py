@@ -65,6 +65,11 @@ class Census:
         return are_whole(self.values)
 
     @property
+    def has_regions(self) -> bool:
+        """Whether most of the foreground equals its neighbours."""
+        return 2 * self.interior > self.foreground
+
+    @property
     def looks_like_labels(self) -> bool:
         """Whether its whole numbers are class ids or counts, and not packed bits or embeddings."""
         return self.is_whole and self._suits_labels(self.array.size)
@@ -74,7 +79,7 @@ class Census:
         return self.array.dtype.itemsize == 1
 
     def _suits_labels(self, cells: int) -> bool:
-        count, has_regions = len(self.values), 2 * self.interior > self.foreground
+        count, has_regions = len(self.values), self.has_regions
         if self._may_be_packed:
             # Packed bits never form regions, and few of them use only a few neighbouring bytes.
             ids = self.values[self.values.view(np.uint8) != 255].tolist() or [0]

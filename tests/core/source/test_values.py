@@ -267,3 +267,17 @@ SPREAD = (ROWS - ROWS.min(0)) / (np.ptp(ROWS, axis=0) + 1e-9)
 def test_bytes_that_are_not_values_are_told_from_those_that_are(rows, kind):
     found = about_bytes_as_vectors(FlatArray.of_values(rows))
     assert [kind in each.message for each in found] == [True] if kind else not found
+
+
+@pytest.mark.parametrize(
+    "labels", [CLASSES.astype("u1"), CLASSES.astype("f4"), MANY_REGIONS.astype("u2"), MASK * 255]
+)
+def test_a_label_map_is_not_taken_for_vectors_in_silence(labels):
+    source = open_source(io.BytesIO(npy(labels)), as_vectors=True)
+    report = pack(source, family="vector", bytes=32, effort="fast")[1]
+    assert report.caveats[0].code == "labels_as_vectors"
+
+
+@pytest.mark.parametrize("rows", [ROWS, np.rint(ROWS * 20), np.sign(ROWS), COUNTS, 0 * ROWS, FIELD])
+def test_vectors_are_not_taken_for_a_label_map(rows):
+    assert about_bytes_as_vectors(FlatArray.of_values(rows)) == ()
