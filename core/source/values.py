@@ -87,7 +87,9 @@ class Census:
             shape = self.array.shape  # A table of a few packed columns has few values too.
             is_narrow = len(shape) == 2 and shape[1] < 4
             is_large = cells >= _LEAST_BYTES_OF_LABELS and not is_narrow
-            return is_large and (has_regions or are_ids or count <= _FEW_BYTES)
+            # Up to three bits, packed along the last axis, leave the low five of each byte 0.
+            is_padded = shape[-1:] == (1,) and not (self.values.view(np.uint8) % 32).any()
+            return is_large and (has_regions or are_ids or (count <= _FEW_BYTES and not is_padded))
         is_sparse = self.foreground < _SPARSE * cells
         if self.array.dtype.kind == "f":
             few = min(_FEW_FLOATS, cells // _CELLS_PER_VALUE)

@@ -106,6 +106,13 @@ def test_narrow_or_short_class_ids_are_not_flipped_in_silence(ids, shape):
     assert "values_read_as_packed" in warnings(labels, rate=0.1, **FAST)
 
 
+@pytest.mark.parametrize("flags", [2, 3])
+def test_a_few_flags_packed_along_the_last_axis_are_packed_bits(flags):
+    bits = np.random.default_rng(0).random((50, 40, flags)) < 0.5
+    assert opened(np.packbits(bits, axis=-1)).read_as == "packed"
+    assert opened(64 * CLASSES.astype("u1")[..., None]).read_as == "labels"
+
+
 @pytest.mark.parametrize("columns", [3, 5, 8, 20])
 @pytest.mark.parametrize("ones", [0.01, 0.5])
 def test_narrow_packed_bits_raise_no_alarm(columns, ones):
