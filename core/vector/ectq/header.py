@@ -8,17 +8,20 @@ bits on how they differ.
 [0.0, 1.0, 1.5, 2.0]
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import vector_kernel
+from core.jit.decorators import inline, vector_kernel
 from core.vector.ectq.trellises import STATES
 from core.vector.row_code import Reals
 
 Integers = NDArray[np.int64]
+Grid = tuple[int, int, int]
+"""The scales that a header can hold, for kernels: mantissa bits, bias and the greatest number."""
 
 MODE_BITS, OFFSET_BITS = 2, 10
 """The last mode says that the trellis follows, with an offset's sign, exponent and mantissa."""
@@ -70,18 +73,18 @@ class HeaderForm:
         exponents = min(1 << self.exponent_bits, self.bias + _GREATEST_OCTAVE + 1)
         return (exponents << self.mantissa_bits) - 1
 
+    @property
+    def grid(self) -> Grid:
+        return self.mantissa_bits, self.bias, self.greatest_number
+
     def scales(self, numbers: Integers) -> Reals:
-        exponents = np.maximum(numbers >> self.mantissa_bits, 1)
-        mantissas = numbers - (exponents - 1 << self.mantissa_bits)
-        scales: Reals = np.ldexp(mantissas, self._octaves(exponents) - self.mantissa_bits)
+        _fill_scales(numbers, self.grid, scales := np.empty(len(numbers)))
         return scales
 
     def numbers(self, scales: Reals, rounding: float = 0.5) -> Integers:
         """Return the numbers of the nearest scales, or if `rounding` is near 1, the next up."""
-        exponents = np.maximum(np.frexp(np.maximum(scales, 1e-300))[1] - 1 + self.bias, 1)
-        mantissas = np.ldexp(scales, self.bias + self.mantissa_bits - exponents) + rounding
-        numbers: Integers = (exponents - 1 << self.mantissa_bits) + mantissas.astype(np.int64)
-        return np.minimum(numbers, self.greatest_number)
+        _fill_numbers(scales, self.grid, rounding, numbers := np.empty(len(scales), np.int64))
+        return numbers
 
     def read(self, starts: Integers) -> Headers:
         """Parse the headers in `starts`, which are the first 32 bits of each row."""
@@ -89,7 +92,7 @@ class HeaderForm:
         headers = Headers(
             np.empty(count), np.empty(count, np.int64), np.zeros(count), np.empty(count, np.int64)
         )
-        _read(starts, self.scale_bits, self.mantissa_bits, self.bias, self.has_mode, *headers)
+        _read(starts, self.scale_bits, self.grid, self.has_mode, *headers)
         return headers
 
     def write(self, numbers: Integers, trellis: int, offsets: Reals) -> Integers:
@@ -112,23 +115,49 @@ class HeaderForm:
         return np.minimum(exponents - self.bias, _GREATEST_OCTAVE)
 
 
+@inline
+def scale_of(number: int, grid: Grid) -> float:
+    mantissa_bits, bias, _ = grid
+    exponent = max(number >> mantissa_bits, 1)
+    mantissa = number - (exponent - 1 << mantissa_bits)
+    return math.ldexp(float(mantissa), min(exponent - bias, _GREATEST_OCTAVE) - mantissa_bits)
+
+
+@inline
+def number_of(scale: float, grid: Grid, rounding: float) -> int:
+    mantissa_bits, bias, greatest = grid
+    exponent = max(math.frexp(max(scale, 1e-300))[1] - 1 + bias, 1)
+    mantissa = int(math.ldexp(scale, bias + mantissa_bits - exponent) + rounding)
+    return min((exponent - 1 << mantissa_bits) + mantissa, greatest)
+
+
+@vector_kernel
+def _fill_scales(numbers: Integers, grid: Grid, scales: Reals) -> None:
+    for at in range(len(numbers)):
+        scales[at] = scale_of(numbers[at], grid)
+
+
+@vector_kernel
+def _fill_numbers(scales: Reals, grid: Grid, rounding: float, numbers: Integers) -> None:
+    for at in range(len(scales)):
+        numbers[at] = number_of(scales[at], grid, rounding)
+
+
 @vector_kernel
 def _read(
     starts: Integers,
     scale_bits: int,
-    mantissa_bits: int,
-    bias: int,
+    grid: Grid,
     has_mode: bool,
     scales: Reals,
     trellises: Integers,
     offsets: Reals,
     lengths: Integers,
 ) -> None:
+    mantissa_bits, bias, _ = grid
     for row in range(len(starts)):
         number = starts[row] >> 32 - scale_bits
-        exponent = max(number >> mantissa_bits, 1)
-        mantissa = number - (exponent - 1 << mantissa_bits)
-        scales[row] = mantissa * 2.0 ** (min(exponent - bias, _GREATEST_OCTAVE) - mantissa_bits)
+        scales[row] = scale_of(number, grid)
         tail = starts[row] >> 32 - scale_bits - MODE_BITS - OFFSET_BITS
         trellises[row] = tail >> OFFSET_BITS & 3 * has_mode
         lengths[row] = scale_bits + MODE_BITS * has_mode

@@ -5,13 +5,14 @@ A larger gain means smaller steps and more bits: nearly 0.72 (gain^2 - 1) more o
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from core.jit.decorators import vector_kernel
 from core.simd.lanes import LANES
 from core.vector.ectq.design import BITS_PER_VARIANCE, EXCESS, design
-from core.vector.ectq.header import OFFSET_BITS, Integers
+from core.vector.ectq.header import OFFSET_BITS, Grid, Integers, number_of, scale_of
 from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.stream import Paths, Stream
 from core.vector.ectq.viterbi import BestPaths, Values, Viterbi
@@ -62,7 +63,7 @@ class Quantiser:
         trellis = search.trellis * form.has_mode
         lengths = form.length + OFFSET_BITS * (offsets != 0)
         budgets = 8 * self.stream.size - lengths
-        least, numbers, places = np.full(count, np.inf), *np.zeros((2, count), np.int64)
+        best = _Best(np.full(count, np.inf), *np.zeros((2, count), np.int64))
         rows, tried, pool = np.flatnonzero(units), _Tried(count), list[Multiples]()
         gains = self._moved(np.ones(len(rows)), budgets[rows] - self.noise - self.usual_bits)
         for done in range(1, _MOST_TRIES + 1 if len(rows) else 0):
@@ -70,15 +71,11 @@ class Quantiser:
                 new = tried.new(rows, form.numbers(units[rows] / gains, _UPWARDS))
                 gains = np.minimum(units[rows] / form.scales(new), 2 * gains)
             found = self.viterbi.search(values, rows, gains, trellis)
-            nearest, errors = self._scaled(found, units[rows] / gains)
-            spare = budgets[rows] - found.bits
-            better = np.flatnonzero((spare >= 0) & (errors < least[rows]))
-            won = rows[better]
-            least[won], numbers[won] = errors[better], nearest[better]
-            places[won] = LANES * sum(map(len, pool)) + better
+            spare, first = budgets[rows] - found.bits, LANES * sum(map(len, pool))
+            _keep_best(found, rows, units[rows] / gains, spare, first, form.grid, best)
             pool.append(found.multiples)
 
-            has_none = np.isinf(least[rows])
+            has_none = np.isinf(best.errors[rows])
             is_tight = (spare >= 0) & (spare < search.slack * self.slope) & (found.peaks <= 1)
             goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1)) & ~is_tight
             if not goes_on.any():
@@ -88,9 +85,9 @@ class Quantiser:
             rows, gains = rows[goes_on], gains[goes_on]
 
         coded = np.zeros((count, self.stream.size), np.uint8)
-        if len(rows := np.flatnonzero(numbers)):
-            headers = form.write(numbers[rows], trellis, offsets[rows])
-            paths = Paths(np.concatenate([*pool, pool[0][:1]]), places[rows])
+        if len(rows := np.flatnonzero(best.numbers)):
+            headers = form.write(best.numbers[rows], trellis, offsets[rows])
+            paths = Paths(np.concatenate([*pool, pool[0][:1]]), best.places[rows])
             coded[rows] = self.stream.write(headers, lengths[rows], paths)
         return coded
 
@@ -100,13 +97,33 @@ class Quantiser:
         moved: Reals = np.sqrt(np.minimum(wanted, 2 * squares))
         return moved
 
-    def _scaled(self, found: BestPaths, units: Reals) -> tuple[Integers, Reals]:
-        """Return the number of the best scale for each path, and the squared error with it."""
-        ideal = np.maximum(1 + found.overlaps / np.maximum(found.squares, 1e-300), 0)
-        numbers = self.stream.form.numbers(ideal * units)
-        excess = self.stream.form.scales(numbers) / units - 1
-        errors = found.errors + excess * (excess * found.squares - 2 * found.overlaps)
-        return numbers, errors * units * units
+
+class _Best(NamedTuple):
+    """Each row's best path so far, of those that fit: its squared error, scale and place."""
+
+    errors: Reals
+    numbers: Integers
+    places: Integers
+
+
+@vector_kernel
+def _keep_best(
+    found: BestPaths,
+    rows: Integers,
+    units: Reals,
+    spare: Reals,
+    first: int,
+    grid: Grid,
+    best: _Best,
+) -> None:
+    """Give each path its best scale, and keep it if it wins. Its place counts from `first`."""
+    for at, row in enumerate(rows):
+        overlap, square, unit = found.overlaps[at], found.squares[at], units[at]
+        number = number_of(max(1 + overlap / max(square, 1e-300), 0.0) * unit, grid, 0.5)
+        excess = scale_of(number, grid) / unit - 1
+        error = (found.errors[at] + excess * (excess * square - 2 * overlap)) * unit * unit
+        if spare[at] >= 0 and error < best.errors[row]:
+            best.errors[row], best.numbers[row], best.places[row] = error, number, first + at
 
 
 class _Tried:
