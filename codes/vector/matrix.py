@@ -69,10 +69,11 @@ class Matrix:
             )
 
     def read(self, start: int, stop: int, faint: FaintRows | None = None) -> Rows:
+        """Return the rows from `start` up to `stop`, which may be read-only."""
         values = self.array.read(start * self.dimensions, stop * self.dimensions)
         values = values.reshape(-1, self.dimensions)
         with np.errstate(over="ignore", under="ignore"):
-            rows = values.astype(np.float32)
+            rows = values.astype(np.float32, copy=False)
         norms = row_norms(rows)
         if not (is_usable := norms <= GREATEST_NORM).all():
             row = int(is_usable.argmin())
@@ -81,7 +82,8 @@ class Matrix:
             raise InvalidInputError(f"row {start + row} (counting from 0) has {fault}")
         if faint and len(small := np.flatnonzero(norms < _LEAST_VALUE * self.dimensions**0.5)):
             faint.note(start + small, values[small], rows[small])
-        rows[norms >= self.norm_limit] = 0
+        if self.norm_limit < math.inf:
+            return np.where((norms < self.norm_limit)[:, None], rows, 0)
         return rows
 
     def sample(self, values: int, seed: int) -> Rows:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from core.bits import Bits
 from core.code import StopFlag
 from core.jobs import Job, Outcome, Tally
-from core.vector.row_code import FLOAT_BITS, RowCode, as_rows, row_norms
+from core.vector.row_code import FLOAT_BITS, RowCode, as_rows, row_sums
 
 
 class VectorJob(Job):
@@ -20,7 +20,6 @@ class VectorJob(Job):
 
     def _losses(self, restored: Bits) -> Tally:
         rows = as_rows(self.source, self.encoder.code.n // FLOAT_BITS)
-        errors = row_norms(as_rows(restored, rows.shape[1]) - rows)
-        return Tally(
-            squared_error=math.fsum(errors**2), squared_norm=math.fsum(row_norms(rows) ** 2)
-        )
+        errors = as_rows(restored, rows.shape[1]) - rows
+        error, norm = (math.fsum(row_sums(each)[1].tolist()) for each in (errors, rows))
+        return Tally(squared_error=error, squared_norm=norm)
