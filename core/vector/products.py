@@ -70,6 +70,14 @@ class FixedPoint:
         _join(_sums(self._digits, right), self._units, scales, joined)
         return joined
 
+    def times_in_units(self, right: Packed) -> tuple[NDArray[np.int32], Reals]:
+        """Return the same products as integers, and what 1 stands for in each row.
+
+        Columns beyond `right.rows` are zeros.
+        """
+        high, low = np.split(_sums(self._digits, right), [len(self._units)])
+        return high + low // _LOW_UNITS if len(low) else high, self._units
+
 
 def products(left: Shorts | Packed, right: Shorts | Packed) -> NDArray[np.int32]:
     """Return each row of `left` times each row of `right`, modulo 2^32."""

@@ -13,6 +13,7 @@ from core.vector.ectq.design import EXCESS, design
 from core.vector.ectq.grades import codings
 from core.vector.ectq.header import HeaderForm
 from core.vector.ectq.quantiser import GainSearch, Quantiser
+from core.vector.ectq.rotation import ONE
 from core.vector.ectq.stream import Stream
 from core.vector.ectq.viterbi import Values
 from core.vector.row_code import Coded, Reals
@@ -40,5 +41,6 @@ class LongRows:
         self, rotated: NDArray[np.int32], deviations: Reals, offsets: Reals, search: GainSearch
     ) -> Coded:
         blocks, lanes = np.divmod(np.arange(len(deviations)), LANES)
-        values = Values(rotated, blocks * rotated.shape[1] * LANES + lanes, LANES)
+        starts = blocks * rotated.shape[1] * LANES + lanes
+        values = Values(rotated, starts, LANES, np.full(len(starts), float(ONE)))
         return self._quantiser.encode(values, deviations * self._unit, offsets, search)

@@ -9,18 +9,23 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import hot_kernel
-from core.simd.lanes import LANES
+from core.jit.decorators import hot_kernel, vector_kernel
+from core.jit.vector_types import Lanes
+from core.simd.arithmetic import to_float32
+from core.simd.memory import load
+from core.simd.pairs import PAIRS
+from core.simd.reductions import lane_sum
 from core.vector.ectq.design import design
 from core.vector.ectq.quantiser import GainSearch, Quantiser
 from core.vector.ectq.rotation import ONE
 from core.vector.ectq.scoring import fixed_point_queries, packed_with_squares
 from core.vector.ectq.stream import Stream
 from core.vector.ectq.viterbi import Values
-from core.vector.products import ROW_NORM, FixedPoint, Packed, products, projections
+from core.vector.products import ROW_NORM, FixedPoint, Packed, padded, products, projections
 from core.vector.row_code import Coded, Reals, Rows, Scorer, Scores, batches, row_sums
 
 GREATEST_AXIS_NORM = 1 << 17
+_PANEL = Lanes(PAIRS)
 _NEGLIGIBLE_NOISE = 0.0002  # The quantiser itself leaves a quarter of a squared step.
 
 
@@ -41,9 +46,10 @@ class PrincipalAxes:
         overlaps = np.einsum("ij,ij->i", duals, axes, dtype=np.int64).astype(np.float64)
         weights = np.ones(len(axes)) if self._is_slanted else squares / squares.mean()
         self._squares = (squares / ONE**2).astype(np.float32)
-        self._quantiser = Quantiser.of(stream, weights)
         spreads = (np.sqrt(design().variances) / design().steps)[stream.grades]
-        self._to_deviations = ONE / (overlaps * spreads)
+        to_deviations = ONE / (overlaps * spreads)
+        self._quantiser = Quantiser.of(stream, weights, to_deviations)
+        self._to_deviations = padded(to_deviations[None].astype(np.float32))
         # The variance, in squared steps, that rounding a usual row to 14 bits adds to an axis.
         noise = math.fsum(squares * spreads**2) / (12 * ROW_NORM**2)
         noise *= math.fsum(squared_lengths(duals) / overlaps**2) / len(axes)
@@ -58,11 +64,11 @@ class PrincipalAxes:
         return restored
 
     def encode_rows(self, rows: Rows, search: GainSearch) -> Coded:
-        along = FixedPoint(rows, self._is_coarse).times(self._duals)
-        integers, units = np.empty(along.shape, np.int32), np.empty(len(rows))
-        _normalise(along, self._to_deviations, np.empty(LANES), units, integers)
-        values = Values(integers, np.arange(len(rows)) * self._axes.rows, 1)
-        return self._quantiser.encode(values, units, np.zeros(len(rows)), search)
+        along, units = FixedPoint(rows, self._is_coarse).times_in_units(self._duals)
+        _sum_squares(along, self._to_deviations, squares := np.empty(len(rows)))
+        deviations = np.sqrt(squares / self._axes.rows)
+        values = Values(along, np.arange(len(rows)) * along.shape[1], 1, deviations)
+        return self._quantiser.encode(values, units * deviations, np.zeros(len(rows)), search)
 
     def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:
         """Return a scorer as `RowCode` does. Exact norms on slanted axes take a dense product."""
@@ -98,22 +104,12 @@ def _scale(sums: NDArray[np.int32], scales: Reals, rows: Rows) -> None:
             row[k] = np.float32(own[k]) * np.float32(1 / ONE) * scale
 
 
-@hot_kernel
-def _normalise(
-    along: Reals, factors: Reals, partial: Reals, units: Reals, integers: NDArray[np.int32]
-) -> None:
-    """Write the root mean square of each row times `factors`, and the row with that as `ONE`."""
-    for i in range(len(along)):
-        row, own, total = along[i], integers[i], 0.0
-        partial[:] = 0  # Sums in a fixed order, which vectors can still keep.
-        for start in range(0, len(row), len(partial)):
-            values, theirs = row[start:], factors[start:]
-            for k in range(min(len(partial), len(values))):
-                values[k] *= theirs[k]
-                partial[k] += values[k] * values[k]
-        for k in range(len(partial)):
-            total += partial[k]
-        units[i] = np.sqrt(total / len(row))
-        gain = ONE / units[i] if units[i] else 0.0
-        for k in range(len(row)):
-            own[k] = np.int32(row[k] * gain)
+@vector_kernel
+def _sum_squares(along: NDArray[np.int32], factors: NDArray[np.float32], sums: Reals) -> None:
+    """Write the sum of (value * factor)^2 for each row, which is a whole number of panels."""
+    for row in range(len(along)):
+        total = load(factors, 0, _PANEL) * 0
+        for at in range(along.shape[1] // PAIRS):
+            value = to_float32(load(along[row], at, _PANEL)) * load(factors, at, _PANEL)
+            total = total + value * value
+        sums[row] = lane_sum(total)

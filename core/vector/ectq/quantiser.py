@@ -46,11 +46,11 @@ class Quantiser:
     """Whether rounding the scale afterwards would lose more than keeping to its few values."""
 
     @classmethod
-    def of(cls, stream: Stream, squared_steps: Reals) -> Self:
+    def of(cls, stream: Stream, squared_steps: Reals, factors: Reals | float = 1) -> Self:
         bits, penalties = design().bits[stream.grades], design().penalties[stream.grades]
         return cls(
             stream,
-            Viterbi.of(stream, squared_steps),
+            Viterbi.of(stream, squared_steps, factors),
             float(bits.sum()),
             BITS_PER_VARIANCE * len(bits),
             float(np.sqrt(np.minimum(0.5 * penalties, 0.15).sum())),

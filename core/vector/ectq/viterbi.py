@@ -29,7 +29,6 @@ from core.vector.ectq.design import BIT_UNITS, design, symbol_costs
 from core.vector.ectq.grades import SYMBOLS, ZERO
 from core.vector.ectq.header import Integers
 from core.vector.ectq.range_decoder import Multiples
-from core.vector.ectq.rotation import ONE
 from core.vector.ectq.stream import Stream
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, STATES, TAPS
 from core.vector.row_code import Reals
@@ -43,12 +42,14 @@ _WORD_BITS, _HALF = 16, Lanes(LANES // 2)
 
 
 class Values(NamedTuple):
-    """The coefficients of some rows, with `ONE` for the deviation that a grade expects."""
+    """The coefficients of some rows."""
 
     integers: NDArray[np.int32]
     starts: Integers
     stride: int
     """From one axis to the next."""
+    deviations: Reals
+    """Of each row, the value that stands for the deviation that a grade expects."""
 
 
 class BestPaths(NamedTuple):
@@ -76,14 +77,15 @@ class Viterbi:
     """For each axis: the greatest target, the weight of a cost, and what odd multiples add."""
 
     @classmethod
-    def of(cls, stream: Stream, squared_steps: Reals) -> Self:
+    def of(cls, stream: Stream, squared_steps: Reals, factors: Reals | float = 1) -> Self:
+        """Prepare the search. Each axis's values will be multiplied by its factor."""
         _, fixed_bits, variances, steps, penalties, odd_penalties, limits = (
             column[stream.grades] for column in design()
         )
         weights = steps**2 + penalties
         shrinks = steps**2 / weights
         reals = [
-            np.sqrt(variances) / steps / ONE,
+            np.sqrt(variances) / steps * factors,
             shrinks * (1 << _POINT),
             shrinks / limits * _PEAK_UNITS,
             squared_steps,
@@ -102,7 +104,7 @@ class Viterbi:
         blocks = -(-count // LANES)
         starts = np.zeros(blocks * LANES, np.int32)
         lane_gains = np.zeros(blocks * LANES, np.float32)
-        starts[:count], lane_gains[:count] = values.starts[rows], gains
+        starts[:count], lane_gains[:count] = values.starts[rows], gains / values.deviations[rows]
         multiples = aligned((blocks, axes, LANES), np.int16)
         sums = np.empty((5, blocks * LANES), np.float32)
         _search(
