@@ -35,7 +35,7 @@ _ID_WITHOUT_FIT = re.compile(r"vector-d([1-9][0-9]{0,8})-b([1-9][0-9]{0,8})")
 # Which trellis, how many gains are tried, and what is near enough to stop at.
 _SEARCHES = {
     Effort.FAST: GainSearch(0, 1),
-    Effort.BALANCED: GainSearch(1, 2, 0.005),
+    Effort.BALANCED: GainSearch(1, 2, 1.5),
     Effort.BEST: GainSearch(2, 6),
 }
 # The beam over the centroids, and how many of its sums and of the scales are tried.

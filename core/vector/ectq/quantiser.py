@@ -30,7 +30,7 @@ class GainSearch:
     tries: int
     """A row that has not fitted by then gets more."""
     slack: float = 0
-    """A row is done early once its spare bits could gain less than this share of its error."""
+    """A row is done early once its spare bits are within this many deviations of a path's bits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,8 @@ class Quantiser:
         trellis = search.trellis * form.has_mode
         lengths = form.length + OFFSET_BITS * (offsets != 0)
         budgets = 8 * self.stream.size - lengths
+        # On the grid, another try is a finer scale, which pays however few bits are spare.
+        slack = 0 if self.is_on_grid else search.slack * self.noise
         best = _Best(np.full(count, np.inf), *np.zeros((2, count), np.int64))
         rows, tried, pool = np.flatnonzero(units), _Tried(count), list[Multiples]()
         gains = self._moved(np.ones(len(rows)), budgets[rows] - self.noise - self.usual_bits)
@@ -76,11 +78,13 @@ class Quantiser:
             pool.append(found.multiples)
 
             has_none = np.isinf(best.errors[rows])
-            is_tight = (spare >= 0) & (spare < search.slack * self.slope) & (found.peaks <= 1)
+            is_tight = (spare >= 0) & (spare < slack) & (found.peaks <= 1)
             goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1)) & ~is_tight
             if not goes_on.any():
                 break
-            margins = (0.3 + 0.2 * self.noise) * 2.0 ** (has_none * max(done + 1 - search.tries, 0))
+            # Aim further below the budget, the more a miss would lose.
+            margins = 0.3 + 0.05 * self.noise + 0.2 * np.maximum(spare, 0)
+            margins *= 2.0 ** (has_none * max(done + 1 - search.tries, 0))
             gains = np.minimum(self._moved(gains, spare - margins), gains / (found.peaks + 0.001))
             rows, gains = rows[goes_on], gains[goes_on]
 
