@@ -110,6 +110,7 @@ MOVED = {
     "core.ectq.scoring": "core.vector.ectq.scoring",
     "core.ectq.short_rows": "core.vector.ectq.short_rows",
     "core.ectq.stream": "core.vector.ectq.stream",
+    "core.ectq.stream:Paths": "core.vector.ectq.quantiser:Paths",
     "core.ectq.trellises": "core.vector.ectq.trellises",
     "core.ectq.viterbi": "core.vector.ectq.viterbi",
     "core.ectq.viterbi:Found": "core.vector.ectq.viterbi:BestPaths",

@@ -14,7 +14,7 @@ from core.simd.lanes import LANES
 from core.vector.ectq.design import BITS_PER_VARIANCE, EXCESS, design
 from core.vector.ectq.header import OFFSET_BITS, Grid, Integers, number_of, scale_of
 from core.vector.ectq.range_decoder import Multiples
-from core.vector.ectq.stream import Paths, Stream
+from core.vector.ectq.stream import Stream
 from core.vector.ectq.viterbi import BestPaths, Values, Viterbi
 from core.vector.row_code import Coded, Reals
 
@@ -31,6 +31,15 @@ class GainSearch:
     """A row that has not fitted by then gets more."""
     slack: float = 0
     """A row is done early once its spare bits are within this many deviations of a path's bits."""
+
+
+class Paths(NamedTuple):
+    """Each row's best path so far. If none has fitted, its number is 0 and its error infinite."""
+
+    multiples: Multiples
+    numbers: Integers
+    """Of the scales."""
+    errors: Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,23 +68,34 @@ class Quantiser:
 
     def encode(self, values: Values, units: Reals, offsets: Reals, search: GainSearch) -> Coded:
         """Return coded rows. `units` are their scales at a gain of 1. If none fits, a row is 0."""
+        coded, live = np.zeros((len(units), self.stream.size), np.uint8), np.flatnonzero(units)
+        if len(live):
+            form, trellis = self.stream.form, search.trellis * self.stream.form.has_mode
+            lengths = form.length + OFFSET_BITS * (offsets[live] != 0)
+            budgets = 8 * self.stream.size - lengths
+            best = self._best_paths(values.take(live), units[live], budgets, trellis, search)
+            headers = form.write(best.numbers, trellis, offsets[live])
+            coded[live] = self.stream.write(headers, lengths, best.multiples)
+            coded[live[best.numbers == 0]] = 0
+        return coded
+
+    def _best_paths(
+        self, values: Values, units: Reals, budgets: Integers, trellis: int, search: GainSearch
+    ) -> Paths:
         form, count = self.stream.form, len(units)
-        trellis = search.trellis * form.has_mode
-        lengths = form.length + OFFSET_BITS * (offsets != 0)
-        budgets = 8 * self.stream.size - lengths
         # On the grid, another try is a finer scale, which pays however few bits are spare.
         slack = 0 if self.is_on_grid else search.slack * self.noise
-        best = _Best(np.full(count, np.inf), *np.zeros((2, count), np.int64))
-        rows, tried, pool = np.flatnonzero(units), _Tried(count), list[Multiples]()
-        gains = self._moved(np.ones(len(rows)), budgets[rows] - self.noise - self.usual_bits)
-        for done in range(1, _MOST_TRIES + 1 if len(rows) else 0):
+        rows, tried = np.arange(count), _Tried(count)
+        gains = self._moved(np.ones(count), budgets - self.noise - self.usual_bits)
+        for done in range(1, _MOST_TRIES + 1):
             if self.is_on_grid:
                 new = tried.new(rows, form.numbers(units[rows] / gains, _UPWARDS))
                 gains = np.minimum(units[rows] / form.scales(new), 2 * gains)
             found = self.viterbi.search(values, rows, gains, trellis)
-            spare, first = budgets[rows] - found.bits, LANES * sum(map(len, pool))
-            _keep_best(found, rows, units[rows] / gains, spare, first, form.grid, best)
-            pool.append(found.multiples)
+            if done == 1:
+                best = Paths(found.multiples, np.zeros(count, np.int64), np.full(count, np.inf))
+            spare = budgets[rows] - found.bits
+            _keep_best(found, rows, units[rows] / gains, spare, form.grid, best, done > 1)
 
             has_none = np.isinf(best.errors[rows])
             is_tight = (spare >= 0) & (spare < slack) & (found.peaks <= 1)
@@ -87,13 +107,7 @@ class Quantiser:
             margins *= 2.0 ** (has_none * max(done + 1 - search.tries, 0))
             gains = np.minimum(self._moved(gains, spare - margins), gains / (found.peaks + 0.001))
             rows, gains = rows[goes_on], gains[goes_on]
-
-        coded = np.zeros((count, self.stream.size), np.uint8)
-        if len(rows := np.flatnonzero(best.numbers)):
-            headers = form.write(best.numbers[rows], trellis, offsets[rows])
-            paths = Paths(np.concatenate([*pool, pool[0][:1]]), best.places[rows])
-            coded[rows] = self.stream.write(headers, lengths[rows], paths)
-        return coded
+        return best
 
     def _moved(self, gains: Reals, more_bits: Reals) -> Reals:
         squares = gains * gains
@@ -102,32 +116,28 @@ class Quantiser:
         return moved
 
 
-class _Best(NamedTuple):
-    """Each row's best path so far, of those that fit: its squared error, scale and place."""
-
-    errors: Reals
-    numbers: Integers
-    places: Integers
-
-
 @vector_kernel
 def _keep_best(
     found: BestPaths,
     rows: Integers,
     units: Reals,
     spare: Reals,
-    first: int,
     grid: Grid,
-    best: _Best,
+    best: Paths,
+    is_retry: bool,
 ) -> None:
-    """Give each path its best scale, and keep it if it wins. Its place counts from `first`."""
+    """Give each path its best scale, and keep it if it wins. The first try's are in place."""
     for at, row in enumerate(rows):
         overlap, square, unit = found.overlaps[at], found.squares[at], units[at]
         number = number_of(max(1 + overlap / max(square, 1e-300), 0.0) * unit, grid, 0.5)
         excess = scale_of(number, grid) / unit - 1
         error = (found.errors[at] + excess * (excess * square - 2 * overlap)) * unit * unit
         if spare[at] >= 0 and error < best.errors[row]:
-            best.errors[row], best.numbers[row], best.places[row] = error, number, first + at
+            best.errors[row], best.numbers[row] = error, number
+            path = found.multiples[at // LANES, :, at % LANES]
+            kept = best.multiples[row // LANES, :, row % LANES]
+            for axis in range(len(path) if is_retry else 0):
+                kept[axis] = path[axis]
 
 
 class _Tried:

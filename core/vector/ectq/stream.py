@@ -6,14 +6,14 @@ side, one in each lane of a vector.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import unsigned, vector_kernel
 from core.lazy import lazy
-from core.simd.arithmetic import to_int16, to_int32
+from core.simd.arithmetic import minimum, to_int32
 from core.simd.lanes import LANES, lane_numbers, splat
 from core.simd.logarithm import floor_log2
 from core.simd.memory import gather, load, store
@@ -28,15 +28,6 @@ Number = TypeVar("Number", bound=np.integer)
 def by_row(by_lane: NDArray[Number], count: int) -> NDArray[Number]:
     """Return the first `count` rows of blocks x axes x lanes, as rows x axes."""
     return by_lane.transpose(0, 2, 1).reshape(-1, by_lane.shape[1])[:count]
-
-
-class Paths(NamedTuple):
-    """The multiples of some rows, among those of other tries."""
-
-    multiples: Multiples
-    """A spare block ends it, since four bytes are read at a time."""
-    places: Integers
-    """Of each row, its block times LANES, plus its lane."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,26 +50,27 @@ class Stream:
         headers = self.form.read(data[:, :4].view(">u4")[:, 0].astype(np.int64))
         return headers, read_multiples(data, len(rows), headers, self.codings)
 
-    def write(self, headers: Integers, lengths: Integers, paths: Paths) -> Coded:
-        """Return rows of these headers, which have `lengths` bits, and of multiples that fit."""
-        count, padded = len(headers), len(headers) + -len(headers) % LANES
+    def write(self, headers: Integers, lengths: Integers, multiples: Multiples) -> Coded:
+        """Return rows of these headers, which have `lengths` bits, and of these multiples.
+
+        A row whose multiples do not fit gets bytes that mean nothing.
+        """
+        count, padded = len(headers), len(multiples) * LANES
         words = np.zeros((padded, self.size // 4 + 3), np.int64)
         words[:count, 0] = headers << 32 - lengths
         words[:, self.size // 4] += (1 << 32 - 8 * (self.size % 4)) - 1  # These round the row up.
         words[:, self.size // 4 + 1 :] = 0xFFFFFFFF
-        blocks, lanes = np.divmod(paths.places, LANES)
-        openings = np.empty((2, padded), np.int32)
-        openings[:, :count] = blocks * paths.multiples[0].size + lanes, lengths + WIDTH_BITS - 1
-        openings[:, count:] = openings[:, :1]  # Spare lanes write the first row again.
+        lasts = np.full(padded, WIDTH_BITS - 1, np.int32)
+        lasts[:count] += lengths
         terms = np.empty((3, LANES), np.int32)
-        _write(paths.multiples, openings, self.codings, tables().spans, terms, words)
-        return np.ascontiguousarray(words[:count].astype(">u4").view(np.uint8)[:, : self.size])
+        _write(multiples, lasts, self.codings, tables().spans, terms, words)
+        return words[:count].astype(">u4").view(np.uint8)[:, : self.size]
 
 
 @vector_kernel
 def _write(
     multiples: Multiples,
-    openings: NDArray[np.int32],
+    lasts: NDArray[np.int32],
     codings: NDArray[np.int32],
     spans: NDArray[np.int32],
     terms: NDArray[np.int32],
@@ -86,22 +78,21 @@ def _write(
 ) -> None:
     """Add each symbol's start to `words`, which stand for 32 bits each, and carry at the end.
 
-    `openings` are each row's first index in `multiples`, and the bit at which its width counts 1.
+    `lasts` are the bits at which the rows' first widths count 1.
     """
-    blocks = len(words) // LANES
-    for block in range(blocks):
-        places, last = load(openings, block), load(openings, blocks + block)
-        width, firsts = splat(1 << WIDTH_BITS, last), lane_numbers() * words.shape[1]
-        own = words[block * LANES]
+    stride = words.shape[1]
+    for block in range(len(multiples)):
+        last, own = load(lasts, block), words[block * LANES]
+        width, firsts = splat(1 << WIDTH_BITS, last), lane_numbers() * stride
         for axis in range(len(codings)):
             even, odd, raw_bits = codings[axis, 0], codings[axis, 1], codings[axis, 2]
-            multiple = to_int32(to_int16(gather(multiples, places + axis * LANES)))
+            multiple = to_int32(load(multiples[block], axis))
             table, index = (multiple & odd - even) + even, multiple >> 1
             span = gather(spans, table * SYMBOLS + (index >> raw_bits) + ZERO)
             unit = width >> PRECISION + raw_bits
             store(terms, 0, unit * (((index & (1 << raw_bits) - 1) << PRECISION) + (span & 0xFFFF)))
             store(terms, 1, (last * -1 - 1) & 31)
-            store(terms, 2, firsts + (last >> 5))
+            store(terms, 2, firsts + minimum(last >> 5, splat(stride - 1, last)))
             for lane in range(LANES):
                 own[np.uint32(terms[2, lane])] += np.int64(terms[0, lane]) << terms[1, lane]
             width = unit * (span >> 16)

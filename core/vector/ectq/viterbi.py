@@ -51,6 +51,9 @@ class Values(NamedTuple):
     deviations: Reals
     """Of each row, the value that stands for the deviation that a grade expects."""
 
+    def take(self, rows: Integers) -> "Values":
+        return Values(self.integers, self.starts[rows], self.stride, self.deviations[rows])
+
 
 class BestPaths(NamedTuple):
     """Each row's best path. v are its values in steps, and sums are weighted by squared steps."""
