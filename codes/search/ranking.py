@@ -49,7 +49,8 @@ class Ranking:
         """Join the heaps of consecutive groups of queries, and turn their costs into scores."""
         if not heaps:
             return cls(np.empty((0, 0), np.int64), np.empty((0, 0)), metric)
-        indices, costs = map(np.concatenate, zip(*(each.sorted() for each in heaps), strict=True))
+        parts = [each.sorted() for each in heaps]
+        indices, costs = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
         return cls(indices, np.sqrt(costs) if metric == Metric.L2 else 0 - costs, metric)
 
     def as_lists(self) -> dict[str, Any]:
@@ -84,7 +85,7 @@ def checked_norms(queries: Rows, dimensions: int, metric: Metric) -> Reals:
             f" dimensions, so it should be ({len(queries)}, {dimensions})"
         )
     norms = row_norms(queries)
-    if metric == Metric.COSINE and not norms.all():
+    if metric == Metric.COSINE and np.count_nonzero(norms) < len(norms):
         raise InvalidInputError(
             f"query {norms.argmin()} (counting from 0) is all zeros, and so has no cosine"
         )

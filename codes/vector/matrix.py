@@ -72,10 +72,12 @@ class Matrix:
         """Return the rows from `start` up to `stop`, which may be read-only."""
         values = self.array.read(start * self.dimensions, stop * self.dimensions)
         values = values.reshape(-1, self.dimensions)
-        with np.errstate(over="ignore", under="ignore"):
-            rows = values.astype(np.float32, copy=False)
+        rows = values
+        if values.dtype != np.float32:
+            with np.errstate(over="ignore", under="ignore"):
+                rows = values.astype(np.float32)
         norms = row_norms(rows)
-        if not (is_usable := norms <= GREATEST_NORM).all():
+        if np.count_nonzero(is_usable := norms <= GREATEST_NORM) < len(rows):
             row = int(is_usable.argmin())
             is_finite = np.isfinite(values[row]).all()
             fault = f"a norm above {GREATEST_NORM:.0e}" if is_finite else "a NaN or an infinity"

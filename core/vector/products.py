@@ -16,7 +16,7 @@ from core.jit.decorators import hot_kernel, inline, vector_kernel
 from core.simd.lanes import LANES, splat
 from core.simd.memory import aligned, load, store
 from core.simd.pairs import PAIRS, load_pair, pair_products
-from core.vector.row_code import Reals, Rows, read_only, row_sums
+from core.vector.row_code import Reals, Rows, read_only, sums_of
 
 Shorts = NDArray[np.int16]
 ROW_NORM = 16_000
@@ -60,7 +60,7 @@ class FixedPoint:
     ) -> None:
         rows, (count, columns) = read_only(rows), rows.shape
         self._digits = np.zeros(((2 - is_coarse) * count, columns + columns % 2), np.int16)
-        self._units = row_sums(rows)[1]
+        self._units = np.empty(count)
         _split(rows, float(greatest_norm), self._units, self._digits)
 
     def times(self, right: Packed, scales: Reals | None = None) -> Reals:
@@ -158,9 +158,9 @@ def _multiply_tile(left: Shorts, i: int, panel: Shorts, sums: NDArray[np.int32],
 
 @hot_kernel
 def _split(rows: Rows, norm: float, units: Reals, digits: Shorts) -> None:
-    """Write the high digits of all rows, and then any low ones. `units` start as squared norms."""
+    """Write what 1 stands for in each row, the high digits of all rows, and then any low ones."""
     for i in range(len(rows)):
-        row, high, unit = rows[i], digits[i], np.sqrt(units[i]) / norm
+        row, high, unit = rows[i], digits[i], np.sqrt(sums_of(rows[i])[1]) / norm
         for k in range(len(row) if norm > _GREATEST_SHORT else 0):
             unit = max(unit, abs(row[k]) * (1 / _GREATEST_SHORT))
         units[i], gain = unit, 1 / unit if unit else 0.0

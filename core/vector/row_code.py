@@ -10,7 +10,7 @@ from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 from core.container import MAX_SEGMENT_BITS
 from core.errors import DamagedDataError
-from core.jit.decorators import unsigned, vector_kernel
+from core.jit.decorators import inline, unsigned, vector_kernel
 from core.simd.arithmetic import to_float64
 from core.simd.lanes import LANES, lane_numbers
 from core.simd.memory import load
@@ -142,22 +142,28 @@ def row_norms(rows: Rows) -> Reals:
 
 def read_only(rows: NDArray[np.floating]) -> Rows:
     """Return the rows as the one type of array that kernels take, so that each compiles once."""
-    view = np.ascontiguousarray(rows, np.float32).view()
-    view.setflags(write=False)
+    view = np.ascontiguousarray(rows, np.float32)
+    if view.flags.writeable:
+        (view := view.view()).setflags(write=False)
     return view
+
+
+@inline
+def sums_of(row: Rows) -> tuple[float, float]:
+    """Return the sum of one row, and of its squares."""
+    whole, values = len(row) // LANES, to_float64(lane_numbers() & 0)
+    squares = values
+    for at in range(whole):
+        each = to_float64(load(row, at))
+        values, squares = values + each, squares + each * each
+    total, square = lane_sum(values), lane_sum(squares)
+    for at in range(whole * LANES, len(row)):
+        value = np.float64(row[unsigned(at)])
+        total, square = total + value, square + value * value
+    return total, square
 
 
 @vector_kernel
 def _sum(rows: Rows, sums: Reals) -> None:
-    whole = rows.shape[1] // LANES
-    for i in range(len(rows)):
-        row, values = rows[i], to_float64(lane_numbers() & 0)
-        squares = values
-        for at in range(whole):
-            each = to_float64(load(row, at))
-            values, squares = values + each, squares + each * each
-        total, square = lane_sum(values), lane_sum(squares)
-        for at in range(whole * LANES, len(row)):
-            value = np.float64(row[unsigned(at)])
-            total, square = total + value, square + value * value
-        sums[0, i], sums[1, i] = total, square
+    for at in range(len(rows)):
+        sums[0, at], sums[1, at] = sums_of(rows[at])

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import inline, vector_kernel
+from core.jit.decorators import inline, signed, vector_kernel
+from core.lazy import lazy
 from core.vector.ectq.trellises import STATES
-from core.vector.row_code import Reals
+from core.vector.row_code import Coded, Reals
 
 Integers = NDArray[np.int64]
 Grid = tuple[int, int, int]
@@ -73,7 +74,7 @@ class HeaderForm:
         exponents = min(1 << self.exponent_bits, self.bias + _GREATEST_OCTAVE + 1)
         return (exponents << self.mantissa_bits) - 1
 
-    @property
+    @lazy
     def grid(self) -> Grid:
         return self.mantissa_bits, self.bias, self.greatest_number
 
@@ -86,13 +87,13 @@ class HeaderForm:
         _fill_numbers(scales, self.grid, rounding, numbers := np.empty(len(scales), np.int64))
         return numbers
 
-    def read(self, starts: Integers) -> Headers:
-        """Parse the headers in `starts`, which are the first 32 bits of each row."""
-        count = len(starts)
+    def read(self, rows: Coded) -> Headers:
+        """Parse the headers of rows of at least four bytes."""
+        count = len(rows)
         headers = Headers(
             np.empty(count), np.empty(count, np.int64), np.zeros(count), np.empty(count, np.int64)
         )
-        _read(starts, self.scale_bits, self.grid, self.has_mode, *headers)
+        _read(rows, self.scale_bits, self.grid, self.has_mode, *headers)
         return headers
 
     def write(self, numbers: Integers, trellis: int, offsets: Reals) -> Integers:
@@ -145,7 +146,7 @@ def _fill_numbers(scales: Reals, grid: Grid, rounding: float, numbers: Integers)
 
 @vector_kernel
 def _read(
-    starts: Integers,
+    rows: Coded,
     scale_bits: int,
     grid: Grid,
     has_mode: bool,
@@ -155,10 +156,11 @@ def _read(
     lengths: Integers,
 ) -> None:
     mantissa_bits, bias, _ = grid
-    for row in range(len(starts)):
-        number = starts[row] >> 32 - scale_bits
+    for row in range(len(rows)):
+        start = signed(rows[row, 0] << 24 | rows[row, 1] << 16 | rows[row, 2] << 8 | rows[row, 3])
+        number = start >> 32 - scale_bits
         scales[row] = scale_of(number, grid)
-        tail = starts[row] >> 32 - scale_bits - MODE_BITS - OFFSET_BITS
+        tail = start >> 32 - scale_bits - MODE_BITS - OFFSET_BITS
         trellises[row] = tail >> OFFSET_BITS & 3 * has_mode
         lengths[row] = scale_bits + MODE_BITS * has_mode
         if trellises[row] == _WITH_OFFSET:

@@ -41,7 +41,7 @@ class ShortRows:
         words = data.view(">u4").astype(np.int64)
         multiples = self._multiples(words >> self._shifts & (1 << self._widths) - 1)
         by_lane = multiples.reshape(-1, LANES, self.axes).transpose(0, 2, 1)
-        return self._form.read(words[:, 0]), np.ascontiguousarray(by_lane, np.int16)
+        return self._form.read(data), np.ascontiguousarray(by_lane, np.int16)
 
     def encode(self, rotated: NDArray[np.int32], deviations: Reals, *_: object) -> Coded:
         """Return coded rows, after trying each scale from half of the usual one to twice it."""

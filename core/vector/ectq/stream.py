@@ -47,7 +47,7 @@ class Stream:
         """Return the rows' headers and multiples, padded to whole blocks."""
         data = np.zeros((len(rows) + -len(rows) % LANES, self.size + PADDING), np.uint8)
         data[: len(rows), : self.size] = rows
-        headers = self.form.read(data[:, :4].view(">u4")[:, 0].astype(np.int64))
+        headers = self.form.read(data)
         return headers, read_multiples(data, len(rows), headers, self.codings)
 
     def write(self, headers: Integers, lengths: Integers, multiples: Multiples) -> Coded:
