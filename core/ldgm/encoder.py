@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from core.bits import Bits
 from core.code import SearchCounts, StopFlag, Weights
 from core.ldgm import messages
+from core.ldgm.arrangement import Arrangement, in_natural_order
 from core.ldgm.code import LdgmCode, from_words, to_words
 from core.ldgm.costs import costs_of
 from core.ldgm.graph import WORD_BITS
@@ -77,13 +78,15 @@ class LdgmEncoder:
         stop: StopFlag,
     ) -> tuple[Bits, SearchCounts]:
         """Search one block. The count of iterations is the check updates over the checks."""
-        graph = self.code.graph(len(source))
         checks, variables = self.code.word_counts(len(source))
-        words, visits = to_words(source)[graph.places] ^ graph.dither, schedule.visits(graph)
+        arranged = Arrangement.of(self.code.graph(len(source)), variables)
+        graph, costs = arranged.graph, None if costs is None else arranged.costs(costs)
+        words = arranged.words(to_words(source)[graph.places] ^ graph.dither)
+        visits = schedule.visits(graph)
         noise = np.random.default_rng(seed).integers(
             -schedule.noise, schedule.noise, (variables, WORD_BITS), np.int16, endpoint=True
         )
-        state = messages.start(graph, noise)
+        state = messages.start(graph, noise, len(arranged.turns))
         quintic = schedule.quintic
         for stage, stage_visits in zip(schedule.steps(), visits, strict=True):
             stop.pause()
@@ -91,4 +94,5 @@ class LdgmEncoder:
             messages.reinforce(state, stage)
         info = np.empty(variables, np.uint32)
         messages.decide(state, info)
-        return from_words(info, WORD_BITS * variables), SearchCounts(int(visits.sum()) // checks, 1)
+        counts = SearchCounts(int(visits.sum()) // checks, 1)
+        return from_words(in_natural_order(info), WORD_BITS * variables), counts

@@ -12,6 +12,7 @@ A check whose source bit has the field h sends each of its variables
 of them, and the kernel is compiled for each: `quintic` is None for the rough one.
 
 A total stays rotated as its last check saw it, so an edge costs one rotation and not two.
+Lanes, and the bits of a word, are in the order of `core.simd.rotation`.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.jit.decorators import inline, signed, unsigned, vector_kernel
-from core.ldgm.graph import WORD_BITS, Graph
+from core.ldgm.graph import CHAINS, WORD_BITS, Graph
 from core.ldgm.rules import atanh, clamp, pair_message, rough_tanh, tanh
 from core.simd.arithmetic import (
     add_saturating,
@@ -71,9 +72,11 @@ class State(NamedTuple):
     """The check of each group whose turn is next."""
     upcoming: NDArray[np.uint16]
     """For each edge, the variable of a later one, whose total it prefetches."""
+    links: int
+    """How many of the first checks are links of chains, turned as `arrangement` turns them."""
 
 
-def start(graph: Graph, externals: NDArray[np.int16]) -> State:
+def start(graph: Graph, externals: NDArray[np.int16], links: int = 0) -> State:
     """Return the state before any message. The first external fields break the symmetry."""
     if 3 * graph.degrees.max() > SCRATCH_ROWS:
         raise ValueError(f"the search takes degrees up to {SCRATCH_ROWS // 3}")
@@ -84,6 +87,7 @@ def start(graph: Graph, externals: NDArray[np.int16]) -> State:
         externals=aligned(externals.shape, np.int16),
         cursors=np.zeros(len(graph.degrees), np.int64),
         upcoming=np.roll(graph.variables, -_PREFETCH_DISTANCE),
+        links=links,
     )
     state.to_variable[:] = 0
     state.totals[:] = state.externals[:] = externals
@@ -133,16 +137,16 @@ def _update_checks(
     """Update the checks in a range, the first of which starts at `edge`."""
     strength, cubic = splat(stage.strength), splat(stage.cubic)
     if degree == 2:
-        for check in range(*checks):
-            field, slope = _source_field(strength, costs, check), splat(stage.pair_slope)
-            if quintic is None:
-                slope = multiply_rounded(rough_tanh(field), slope)
-            limit = multiply_rounded(add_saturating(field, field), splat(stage.pair_limit))
-            slope = negate_where(source[unsigned(check)], slope)
-            a, b = _cavity(graph, state, edge), _cavity(graph, state, edge + 1)
-            _send(graph, state, edge, a, pair_message(b, slope, limit, quintic))
-            _send(graph, state, edge + 1, b, pair_message(a, slope, limit, quintic))
-            edge += 2
+        check, end = checks
+        while check < end:
+            rule = _pair_rule(source, costs, stage, quintic, check)
+            _update_pair(graph, state, edge + 2 * (check - checks[0]), rule, quintic)
+            check += 1
+            # Once each chain has begun, a link finds its first variable as the one before left it.
+            while checks[0] + CHAINS <= check < min(end, state.links):
+                rule = _pair_rule(source, costs, stage, quintic, check)
+                _update_link(graph, state, check, rule, quintic)
+                check += 1
         return
     for check in range(*checks):
         bias = tanh(_source_field(strength, costs, check), quintic)
@@ -157,6 +161,47 @@ def _update_checks(
         else:
             _update_wide(graph, state, edge, degree, prior, cubic, quintic)
         edge += degree
+
+
+@inline
+def _pair_rule(
+    source: NDArray[np.uint32],
+    costs: NDArray[np.int16] | None,
+    stage: Stage,
+    quintic: int | None,
+    check: int,
+) -> tuple[Any, Any]:
+    """Return the slope and the limit of the messages of a check of degree 2."""
+    field, slope = _source_field(splat(stage.strength), costs, check), splat(stage.pair_slope)
+    if quintic is None:
+        slope = multiply_rounded(rough_tanh(field), slope)
+    limit = multiply_rounded(add_saturating(field, field), splat(stage.pair_limit))
+    return negate_where(source[unsigned(check)], slope), limit
+
+
+@inline
+def _update_pair(
+    graph: Graph, state: State, edge: int, rule: tuple[Any, Any], quintic: int | None
+) -> None:
+    (slope, limit), a, b = rule, _cavity(graph, state, edge), _cavity(graph, state, edge + 1)
+    _send(graph, state, edge, a, pair_message(b, slope, limit, quintic))
+    _send(graph, state, edge + 1, b, pair_message(a, slope, limit, quintic))
+
+
+@inline
+def _update_link(
+    graph: Graph, state: State, link: int, rule: tuple[Any, Any], quintic: int | None
+) -> None:
+    """Update a pair that links a chain, with one rotation, and no look-up of its variables."""
+    (slope, limit), edge, ahead = rule, 2 * link, link + CHAINS
+    a = subtract_saturating(load(state.totals, link), load(state.to_variable, edge))
+    total = _total(state, unsigned(ahead), graph.rotations[unsigned(edge + 1)])
+    b = subtract_saturating(total, load(state.to_variable, edge + 1))
+    to_a, to_b = pair_message(b, slope, limit, quintic), pair_message(a, slope, limit, quintic)
+    store(state.to_variable, edge, to_a)
+    store(state.totals, link, add_saturating(a, to_a))
+    store(state.to_variable, edge + 1, to_b)
+    store(state.totals, ahead, add_saturating(b, to_b))
 
 
 @inline
@@ -233,7 +278,6 @@ def _total(state: State, variable: int, rotation: int) -> Any:
 @inline
 def _cavity(graph: Graph, state: State, edge: int) -> Any:
     prefetch(state.totals, state.upcoming[unsigned(edge)])
-    prefetch(state.to_variable, edge + 2 * _PREFETCH_DISTANCE)
     total = _total(state, graph.variables[unsigned(edge)], graph.rotations[unsigned(edge)])
     return subtract_saturating(total, load(state.to_variable, edge))
 

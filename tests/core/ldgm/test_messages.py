@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from core.ldgm import messages
+from core.ldgm.arrangement import Arrangement, in_natural_order
 from core.ldgm.code import LdgmCode
 from core.ldgm.graph import draw_graph
 from core.ldgm.messages import COST_RANGE, GREATEST_EXTERNAL_FIELD, Stage
 from core.ldgm.rules import BIAS_UNIT, FIELD_UNIT
+from core.simd.rotation import ORDER
 
 CODE = LdgmCode("test", Fraction(1, 2), 3200, (2, 3, 6, 9, 14), (60, 15, 10, 10, 5))
 STAGE = Stage(2200, 750, 30_000, 14_000, 900, -200, 1500, 16_000, 400)
@@ -71,16 +73,30 @@ def test_messages_are_those_of_the_reference(is_weighted):
     if is_weighted:
         fields = COST_RANGE * times(costs.astype(int), fields)
     pushes = rng.integers(-3000, 3000, (50, 32))
-    state, totals = messages.start(graph, pushes), pushes.copy()
+    arranged, totals = Arrangement.of(graph, 50), pushes.copy()
+    state = messages.start(arranged.graph, pushes[:, ORDER], len(arranged.turns))
+    given = arranged.words(source), arranged.costs(costs) if is_weighted else None
     sent = np.zeros(state.to_variable.shape, int)
+    turns = (arranged.graph.rotations.astype(int) - graph.rotations)[:, None]
+    assert state.links == 40 and turns.any()
     for _ in range(30):
-        messages.sweep(graph, state, source, costs, STAGE, graph.counts, None)
+        messages.sweep(arranged.graph, state, *given, STAGE, graph.counts, None)
         messages.reinforce(state, STAGE)
         reference_stage(graph, source, fields, sent, totals, pushes)
-        assert (state.to_variable == sent).all()
-        assert (state.totals == totals).all()
+        assert (state.to_variable == np.take_along_axis(sent, (ORDER + turns) % 32, 1)).all()
+        assert (state.totals == totals[:, ORDER]).all()
     messages.decide(state, info := np.empty(50, np.uint32))
-    assert (info[:, None] >> LANES & 1 == (totals < 0)).all()
+    assert (in_natural_order(info)[:, None] >> LANES & 1 == (totals < 0)).all()
+
+
+@pytest.mark.parametrize("visits", [3, 9, 23, 47, 131])
+def test_links_are_updated_like_any_pair_wherever_a_sweep_starts(visits):
+    rng, arranged = np.random.default_rng(0), Arrangement.of(CODE.graph(3200), 50)
+    source, pushes = rng.integers(0, 2**32, 100, np.uint32), rng.integers(-3000, 3000, (50, 32))
+    states = [messages.start(arranged.graph, pushes, links) for links in (0, len(arranged.turns))]
+    for state in states * 9:
+        messages.sweep(arranged.graph, state, source, None, STAGE, np.full(5, visits), None)
+    assert (states[0].to_variable == states[1].to_variable).all()
 
 
 @pytest.mark.parametrize("degree", [2, 3, 6])
