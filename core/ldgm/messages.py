@@ -135,7 +135,7 @@ def _update_checks(
     edge: int,
 ) -> None:
     """Update the checks in a range, the first of which starts at `edge`."""
-    strength, cubic = splat(stage.strength), splat(stage.cubic)
+    strength, cubic = splat(stage.strength), stage.cubic
     if degree == 2:
         check, end = checks
         while check < end:
@@ -213,7 +213,7 @@ def _source_field(strength: Any, costs: NDArray[np.int16] | None, check: int) ->
 
 @inline
 def _update_wide(
-    graph: Graph, state: State, edge: int, degree: int, prior: Any, cubic: Any, quintic: int | None
+    graph: Graph, state: State, edge: int, degree: int, prior: Any, cubic: int, quintic: int | None
 ) -> None:
     """Update a check of degree 3 or more, by prefix and suffix products of the biases."""
     before, scratch = prior, scratch_rows()

@@ -49,10 +49,13 @@ def tanh(field: AnyVector, quintic: int | None) -> AnyVector:
 
 
 @inline
-def atanh(bias: AnyVector, cubic: AnyVector, quintic: int | None) -> AnyVector:
+def atanh(bias: AnyVector, cubic: int, quintic: int | None) -> AnyVector:
     """Return x + cubic * x^3 + quintic * x^5. The coefficients are in the unit of fields."""
-    square = multiply_rounded(bias, bias)
-    higher = cubic if quintic is None else cubic + multiply_rounded(square, splat(quintic))
+    if quintic is None and not cubic:  # Short searches are tuned to this for most of their stages.
+        return multiply_rounded(bias, splat(FIELD_UNIT))
+    square, higher = multiply_rounded(bias, bias), splat(cubic)
+    if quintic is not None:
+        higher = higher + multiply_rounded(square, splat(quintic))
     return multiply_rounded(bias, multiply_rounded(square, higher) + FIELD_UNIT)
 
 

@@ -31,7 +31,7 @@ def bias(field):
     return half + times(half, 32767 - abs(half))
 
 
-def check_messages(cavities, field, signs):
+def check_messages(cavities, field, signs, cubic=STAGE.cubic):
     if len(cavities) == 2:
         slope = signs * times(bias(field), STAGE.pair_slope)
         limit = times(saturated(2 * field), STAGE.pair_limit)
@@ -44,16 +44,17 @@ def check_messages(cavities, field, signs):
         for later in biases[-2:j:-1]:
             after = times(after, later)
         product = times(product, after) if j < len(cavities) - 1 else product
-        sent.append(times(product, FIELD_UNIT + times(times(product, product), STAGE.cubic)))
+        sent.append(times(product, FIELD_UNIT + times(times(product, product), cubic)))
     return np.array(sent)
 
 
-def reference_stage(graph, source, fields, sent, totals, pushes):
+def reference_stage(graph, source, fields, sent, totals, pushes, cubic):
     ends = np.cumsum(np.repeat(graph.degrees, graph.counts))
     for check, edges in enumerate(np.split(np.arange(ends[-1]), ends[:-1])):
         bits = graph.variables[edges, None], (LANES + graph.rotations[edges, None]) % 32
         cavities = saturated(totals[bits] - sent[edges])
-        sent[edges] = check_messages(cavities, fields[check], 1 - 2 * (source[check] >> LANES & 1))
+        signs = 1 - 2 * (source[check] >> LANES & 1)
+        sent[edges] = check_messages(cavities, fields[check], signs, cubic)
         totals[bits] = saturated(cavities + sent[edges])
     certainty = times(bias(totals), bias(totals)).sum() // totals.size
     gain = STAGE.bias_gain + (STAGE.steering * (STAGE.target - certainty) >> 15)
@@ -79,10 +80,11 @@ def test_messages_are_those_of_the_reference(is_weighted):
     sent = np.zeros(state.to_variable.shape, int)
     turns = (arranged.graph.rotations.astype(int) - graph.rotations)[:, None]
     assert state.links == 40 and turns.any()
-    for _ in range(30):
-        messages.sweep(arranged.graph, state, *given, STAGE, graph.counts, None)
+    for cubic in [0, STAGE.cubic] * 15:
+        stage = STAGE._replace(cubic=cubic)
+        messages.sweep(arranged.graph, state, *given, stage, graph.counts, None)
         messages.reinforce(state, STAGE)
-        reference_stage(graph, source, fields, sent, totals, pushes)
+        reference_stage(graph, source, fields, sent, totals, pushes, cubic)
         assert (state.to_variable == np.take_along_axis(sent, (ORDER + turns) % 32, 1)).all()
         assert (state.totals == totals[:, ORDER]).all()
     messages.decide(state, info := np.empty(50, np.uint32))
