@@ -1,7 +1,7 @@
 """Smooth masks below their exact size, and the same masks in other layouts.
 
 The baseline keeps the majority of each square exactly, and blurs it. The real masks are regions of
-scikit-image's pictures, found by thresholds or segmentation. The last four had no part in tuning.
+scikit-image's pictures, found by thresholds or segmentation. The last six had no part in tuning.
 """
 
 import statistics
@@ -50,6 +50,8 @@ def _sources() -> dict[str, Truths]:
         "regions of astronaut": regions(astronaut),
         "levels of moon": levels(ndimage.gaussian_filter(data.moon().astype(float), 4)),
         "levels of coins": levels(ndimage.median_filter(data.coins(), 7)),
+        "one horse": ~data.horse()[None],
+        "one clock": ndimage.gaussian_filter(data.clock(), 2)[None] > 165,
     }
 
 

@@ -12,7 +12,7 @@ from core.code import Encoder
 from core.container import MAX_SEGMENT_BITS, ContainerWriter, Notes, Segment, code_parts
 from core.container.digest import Digest
 from core.container.layout import ArrayLayout
-from core.container.summary import ALWAYS_EXACT, implied_reading, method_of
+from core.container.summary import ALWAYS_EXACT, NOTES_FLIPS, implied_reading, method_of
 from core.errors import Caveat
 from core.jobs import Job, Outcome, Runner, Tally, Workload
 from core.source import Source
@@ -184,6 +184,9 @@ def write_container(
 def _notes(report: Report, layout: ArrayLayout | None) -> Notes:
     """Leave out what the other frames imply, and in a small container, all but the losses."""
     notes = report.notes()
+    if report.method == NOTES_FLIPS:
+        del notes["family"], notes["distortion"]
+        notes["flips"] = report.tally.flips
     if report.tally.info_length < _SMALL_BITS:
         return Notes(notes)
     if report.read_as != implied_reading(layout, report.method, report.is_weighted):

@@ -14,6 +14,8 @@ from core.shannon import shannon_distortion
 
 ALWAYS_EXACT = "regions"
 """The method that is never lossy, so that its containers need no notes."""
+NOTES_FLIPS = "coarse"
+"""The method whose containers are so small that its notes give only the number of flips."""
 
 
 @dataclass
@@ -104,4 +106,7 @@ def summarise(frames: Iterable[Frame]) -> Summary:
             summary.notes = frame.values
     if summary.method == ALWAYS_EXACT and not summary.notes:
         summary.notes = {"family": "exact", "distortion": 0.0}
+    if isinstance(flips := summary.notes.get("flips"), int) and 0 <= flips <= summary.length:
+        family, distortion = "trellis" if flips else "exact", flips / (summary.length or 1)
+        summary.notes = {"family": family, "distortion": distortion} | summary.notes
     return summary

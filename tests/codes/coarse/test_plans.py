@@ -10,6 +10,8 @@ from codes.coarse import plans
 from codes.options import Effort
 from codes.running.plan import write_container
 from core.coarse.encoder import Limit
+from core.container import Notes, read_frames
+from core.container.summary import summarise
 from core.errors import UnknownCodeError
 from core.jobs import run_inline
 from tests.support import opened, pack, random_bits, round_trip, unpack_bits
@@ -36,6 +38,18 @@ def test_smooth_masks_go_far_below_their_exact_size(bound, share):
     assert (report.method, report.caveats) == ("coarse", ())
     assert 0.85 * bound < report.distortion <= bound
     assert report.tally.info_length < share * coded(MASKS, max_distortion=0)[1].tally.info_length
+
+
+def test_the_notes_of_one_small_mask_are_short_and_still_give_the_distortion():
+    container, report = pack(opened(MASKS[0]), family="auto", max_distortion=0.02)
+    frames = list(read_frames(io.BytesIO(container)))
+    assert report.method == "coarse" and Notes({"flips": report.tally.flips}) in frames
+    assert summarise(frames).notes.items() >= report.notes().items()
+
+
+@pytest.mark.parametrize("flips", ["7", -1, 10**400, None], ids=lambda each: str(each)[:4])
+def test_a_count_of_flips_that_cannot_be_is_ignored(flips):
+    assert "distortion" not in summarise([Notes({"flips": flips})]).notes
 
 
 @pytest.mark.parametrize("effort", ["fast", "balanced", "best"])
