@@ -18,6 +18,7 @@ from core.source.channels import CHANNEL_BITS, for_channels
 _DECAYS = {Effort.FAST: 0.6, Effort.BALANCED: 0.8, Effort.BEST: 0.92}
 _TRIES = {Effort.FAST: 0, Effort.BALANCED: 28, Effort.BEST: 80}  # Of other headers.
 _TRIES_BESIDE_A_RIVAL = _TRIES | {Effort.BALANCED: 4}
+_SPARSE_RATE = 0.1  # Below it, to blank a tile would erase a letter or a small object.
 _MAX_FLIPPED_LENGTH = 1 << 21  # A job holds several drafts, and perhaps a weight for each bit.
 
 
@@ -51,6 +52,7 @@ class AdaptivePlan(Plan):
         parts = _cut(memory, _MAX_FLIPPED_LENGTH)
         exact = cls(parts, [AdaptiveEncoder(part.header) for part in parts])
         sizes = exact._sizes(source, runner) if len(parts) > 1 else [budget]
+        is_dense = budget >= int(_SPARSE_RATE * source.length)
         budget -= CHANNEL_BITS * sum(part.geometry.channels > 1 for part in parts)
         pairs = list(zip(exact.encoders, sizes, strict=True))
         fixed = sum(size for encoder, size in pairs if not encoder.header)
@@ -59,8 +61,10 @@ class AdaptivePlan(Plan):
         share = (budget - fixed) / (sum(sizes) - fixed or 1)
         decay, tries = _DECAYS[effort], (_TRIES_BESIDE_A_RIVAL if has_rival else _TRIES)[effort]
         encoders = [
-            AdaptiveEncoder(encoder.header, Flipping(int(share * size), decay), tries)
-            for encoder, size in pairs
+            AdaptiveEncoder(
+                part.header, Flipping(int(share * size), decay, is_dense or part.is_dithered), tries
+            )
+            for part, size in zip(parts, sizes, strict=True)
         ]
         return cls(parts, encoders)
 

@@ -1,6 +1,6 @@
 """Encodes one segment of `adaptive`: losslessly, or with bits flipped until it fits a budget."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from core.adaptive.code import AdaptiveCode, write_segment
 from core.adaptive.flipping import costs_of, flipped_segment
@@ -19,6 +19,7 @@ class Flipping:
     budget: int
     decay: float
     """The factor by which the Lagrange multiplier falls from one sweep to the next."""
+    blanks_tiles: bool = True
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class AdaptiveEncoder:
         bits = source.unpack()
         header = self.header and best_header(self.header, bits, self.tries, stop)
         if header and self.flipping:
-            costs, flipping = costs_of(weights, len(bits)), self.flipping
-            info = flipped_segment(header, bits, costs, flipping.budget, flipping.decay, stop)
+            costs, (budget, decay, blanks) = costs_of(weights, len(bits)), astuple(self.flipping)
+            info = flipped_segment(header, bits, costs, budget, decay, stop, blanks)
         else:
             info = write_segment(header, bits, stop, self.limit)
         return Bits.pack(info.view(bool)), SearchCounts()

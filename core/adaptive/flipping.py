@@ -51,7 +51,13 @@ def costs_of(weights: Weights | None, length: int) -> Costs:
 
 
 def flipped_segment(
-    header: Header, source: Unpacked, costs: Costs, budget: int, decay: float, stop: StopFlag
+    header: Header,
+    source: Unpacked,
+    costs: Costs,
+    budget: int,
+    decay: float,
+    stop: StopFlag,
+    blanks_tiles: bool = True,
 ) -> Unpacked:
     """Return the information bits, which exceed the budget only if flips cannot help.
 
@@ -67,7 +73,7 @@ def flipped_segment(
     if isinstance(header, LogisticHeader):
         drafts = _table_drafts(header, source, costs, slopes, stop)
     else:
-        drafts = _context_drafts(header, source, costs, slopes, stop)
+        drafts = _context_drafts(header, source, costs, slopes, stop, blanks_tiles)
     too_large = _Draft(source, len(info))
     factor = len(info) / next(drafts).size
     for draft in drafts:
@@ -127,7 +133,12 @@ def _table_drafts(
 
 
 def _context_drafts(
-    header: ContextHeader, source: Unpacked, costs: Costs, slopes: Iterator[int], stop: StopFlag
+    header: ContextHeader,
+    source: Unpacked,
+    costs: Costs,
+    slopes: Iterator[int],
+    stop: StopFlag,
+    blanks_tiles: bool,
 ) -> Iterator[_Draft]:
     """Yield the source, then a draft for each slope, counting a flip's effect on later contexts.
 
@@ -144,7 +155,7 @@ def _context_drafts(
         yield _Draft(bits, int(counts.ravel() @ lengths) + 1)
         if not (slope := next(slopes, 0)):
             return
-        if header.width:
+        if header.width and blanks_tiles:
             _blank_tiles(patterns, offsets, lengths, source, costs, slope, header.width)
         for start in range(0, len(source), _BITS_AT_ONCE):
             span = slice(start, start + _BITS_AT_ONCE)

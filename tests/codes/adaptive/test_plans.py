@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image, ImageDraw
 
 from benchmarks.drawn import blobs, dithered, markov_chain, related_columns, smooth_noise
 from core.bits import Bits
@@ -130,3 +131,19 @@ def test_the_size_bound_and_the_distortion_bound_hold(array, rate, bound):
     report = checked(array, family="auto", rate=rate, effort="fast")
     assert report.tally.info_length <= rate * array.size + 256
     assert checked(array, max_distortion=bound, effort="fast").distortion <= bound
+
+
+@pytest.mark.parametrize("share", [0.75, 0.85])
+def test_no_letter_of_a_sparse_page_is_erased(share):
+    page = Image.new("1", (400, 300), 1)
+    text = (
+        "Invoice 2041, due soon\nQuick zebras vex the judge\nTotal amount: 1,928.55\n"
+        "Pack my box with five dozen jugs\nSigned in the year of rain"
+    )
+    ImageDraw.Draw(page).text((15, 15), text, font_size=22, spacing=28)
+    ink = ~np.asarray(page)
+    exact = pack(opened(ink), max_distortion=0)[1].tally.info_length / ink.size
+    container, report = pack(opened(ink), family="auto", rate=round(share * exact, 4))
+    kept = ink & (unpack_bits(container).unpack().reshape(ink.shape) > 0)
+    before, after = (each[:288].reshape(18, 16, 25, 16).sum(axis=(1, 3)) for each in (ink, kept))
+    assert report.tally.flips and after[before >= 20].all()
