@@ -149,6 +149,8 @@ class BaseCode(ABC):
                 file.flush()
                 os.fsync(file.fileno())
             return draft.replace(target)
+        except OSError as error:  # It would name the draft, which the caller knows nothing of.
+            raise OSError(error.errno, error.strerror, str(target)) from None
         finally:
             draft.unlink(missing_ok=True)
 

@@ -113,3 +113,9 @@ def test_bad_input_is_a_value_error_with_its_cause(call, cause):
     with pytest.raises(nearcode.InvalidInputError, match=cause) as caught:
         call()
     assert isinstance(caught.value, ValueError)
+
+
+def test_a_failure_to_save_names_the_file_that_was_asked_for(tmp_path):
+    with pytest.raises(FileNotFoundError) as raised:
+        nearcode.VectorCode(8, 4).save(target := tmp_path / "missing" / "code.ncv")
+    assert raised.value.filename == str(target)
