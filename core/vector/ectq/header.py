@@ -82,9 +82,9 @@ class HeaderForm:
         _fill_scales(numbers, self.grid, scales := np.empty(len(numbers)))
         return scales
 
-    def numbers(self, scales: Reals, rounding: float = 0.5) -> Integers:
-        """Return the numbers of the nearest scales, or if `rounding` is near 1, the next up."""
-        _fill_numbers(scales, self.grid, rounding, numbers := np.empty(len(scales), np.int64))
+    def numbers(self, scales: Reals) -> Integers:
+        """Return the numbers of the nearest scales."""
+        _fill_numbers(scales, self.grid, numbers := np.empty(len(scales), np.int64))
         return numbers
 
     def read(self, rows: Coded) -> Headers:
@@ -126,6 +126,7 @@ def scale_of(number: int, grid: Grid) -> float:
 
 @inline
 def number_of(scale: float, grid: Grid, rounding: float) -> int:
+    """Return the number of the nearest scale, or if `rounding` is near 1, of the next up."""
     mantissa_bits, bias, greatest = grid
     exponent = max(math.frexp(max(scale, 1e-300))[1] - 1 + bias, 1)
     mantissa = int(math.ldexp(scale, bias + mantissa_bits - exponent) + rounding)
@@ -139,9 +140,9 @@ def _fill_scales(numbers: Integers, grid: Grid, scales: Reals) -> None:
 
 
 @vector_kernel
-def _fill_numbers(scales: Reals, grid: Grid, rounding: float, numbers: Integers) -> None:
+def _fill_numbers(scales: Reals, grid: Grid, numbers: Integers) -> None:
     for at in range(len(scales)):
-        numbers[at] = number_of(scales[at], grid, rounding)
+        numbers[at] = number_of(scales[at], grid, 0.5)
 
 
 @vector_kernel

@@ -42,5 +42,5 @@ class LongRows:
     ) -> Coded:
         blocks, lanes = np.divmod(np.arange(len(deviations)), LANES)
         starts = blocks * rotated.shape[1] * LANES + lanes
-        values = Values(rotated, starts, LANES, np.full(len(starts), float(ONE)))
+        values = Values(rotated.ravel(), starts, LANES, np.full(len(starts), float(ONE)))
         return self._quantiser.encode(values, deviations * self._unit, offsets, search)

@@ -67,7 +67,7 @@ class PrincipalAxes:
         along, units = FixedPoint(rows, self._is_coarse).times_in_units(self._duals)
         _sum_squares(along, self._to_deviations, squares := np.empty(len(rows)))
         deviations = np.sqrt(squares / self._axes.rows)
-        values = Values(along, np.arange(len(rows)) * along.shape[1], 1, deviations)
+        values = Values(along.ravel(), np.arange(len(rows)) * along.shape[1], 1, deviations)
         return self._quantiser.encode(values, units * deviations, np.zeros(len(rows)), search)
 
     def scorer(self, queries: NDArray[np.floating], exact_norms: bool = True) -> Scorer:

@@ -9,13 +9,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from core.jit.decorators import vector_kernel
+from core.jit.decorators import inline, unsigned, vector_kernel
 from core.simd.lanes import LANES
+from core.simd.memory import load, store
 from core.vector.ectq.design import BITS_PER_VARIANCE, EXCESS, design
 from core.vector.ectq.header import OFFSET_BITS, Grid, Integers, number_of, scale_of
 from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.stream import Stream
-from core.vector.ectq.viterbi import BestPaths, Values, Viterbi
+from core.vector.ectq.viterbi import BestPaths, Block, Values, Viterbi, search_block
 from core.vector.row_code import Coded, Reals
 
 _MOST_TRIES = 24
@@ -33,6 +34,19 @@ class GainSearch:
     """A row is done early once its spare bits are within this many deviations of a path's bits."""
 
 
+class RateModel(NamedTuple):
+    """What a code's paths are expected to take, and the scales that its headers can hold."""
+
+    usual_bits: float
+    """At a gain of 1."""
+    slope: float
+    noise: float
+    """The deviation of a path's bits from what its gain predicts."""
+    grid: Grid
+    is_on_grid: bool
+    """Whether rounding the scale afterwards would lose more than keeping to its few values."""
+
+
 class Paths(NamedTuple):
     """Each row's best path so far. If none has fitted, its number is 0 and its error infinite."""
 
@@ -42,29 +56,37 @@ class Paths(NamedTuple):
     errors: Reals
 
 
+class _Rows(NamedTuple):
+    """What the search is given of each row, and what it remembers between tries."""
+
+    units: Reals
+    budgets: Integers
+    gains: Reals
+    lowest: Integers
+    highest: Integers
+    """On the grid, the span of the scales so far. Another try within it would find nothing new."""
+    queue: Integers
+    """The rows that get another try."""
+
+
 @dataclass(frozen=True, eq=False)
 class Quantiser:
     stream: Stream
     viterbi: Viterbi
-    usual_bits: float
-    """The expected bits of a path at a gain of 1."""
-    slope: float
-    noise: float
-    """The deviation of a path's bits from what its gain predicts."""
-    is_on_grid: bool
-    """Whether rounding the scale afterwards would lose more than keeping to its few values."""
+    model: RateModel
 
     @classmethod
     def of(cls, stream: Stream, squared_steps: Reals, factors: Reals | float = 1) -> Self:
         bits, penalties = design().bits[stream.grades], design().penalties[stream.grades]
-        return cls(
-            stream,
-            Viterbi.of(stream, squared_steps, factors),
+        variance = float(design().variances[stream.grades].mean())
+        model = RateModel(
             float(bits.sum()),
             BITS_PER_VARIANCE * len(bits),
             float(np.sqrt(np.minimum(0.5 * penalties, 0.15).sum())),
-            design().variances[stream.grades].mean() / EXCESS > 16 << stream.form.mantissa_bits,
+            stream.form.grid,
+            variance / EXCESS > 16 << stream.form.mantissa_bits,
         )
+        return cls(stream, Viterbi.of(stream, squared_steps, factors), model)
 
     def encode(self, values: Values, units: Reals, offsets: Reals, search: GainSearch) -> Coded:
         """Return coded rows. `units` are their scales at a gain of 1. If none fits, a row is 0."""
@@ -82,73 +104,103 @@ class Quantiser:
     def _best_paths(
         self, values: Values, units: Reals, budgets: Integers, trellis: int, search: GainSearch
     ) -> Paths:
-        form, count = self.stream.form, len(units)
-        # On the grid, another try is a finer scale, which pays however few bits are spare.
-        slack = 0 if self.is_on_grid else search.slack * self.noise
-        rows, tried = np.arange(count), _Tried(count)
-        gains = self._moved(np.ones(count), budgets - self.noise - self.usual_bits)
-        for done in range(1, _MOST_TRIES + 1):
-            if self.is_on_grid:
-                new = tried.new(rows, form.numbers(units[rows] / gains, _UPWARDS))
-                gains = np.minimum(units[rows] / form.scales(new), 2 * gains)
-            found = self.viterbi.search(values, rows, gains, trellis)
-            if done == 1:
-                best = Paths(found.multiples, np.zeros(count, np.int64), np.full(count, np.inf))
-            spare = budgets[rows] - found.bits
-            _keep_best(found, rows, units[rows] / gains, spare, form.grid, best, done > 1)
-
-            has_none = np.isinf(best.errors[rows])
-            is_tight = (spare >= 0) & (spare < slack) & (found.peaks <= 1)
-            goes_on = has_none | (done < search.tries + 2 * (found.peaks > 1)) & ~is_tight
-            if not goes_on.any():
-                break
-            # Aim further below the budget, the more a miss would lose.
-            margins = 0.3 + 0.05 * self.noise + 0.2 * np.maximum(spare, 0)
-            margins *= 2.0 ** (has_none * max(done + 1 - search.tries, 0))
-            gains = np.minimum(self._moved(gains, spare - margins), gains / (found.peaks + 0.001))
-            rows, gains = rows[goes_on], gains[goes_on]
+        count, axes = len(units), len(self.stream.grades)
+        lowest, highest, numbers, queue = np.zeros((4, count), np.int64)
+        rows = _Rows(units, budgets, np.empty(count), lowest, highest, queue)
+        multiples = np.empty((-(-count // LANES), axes, LANES), np.int16)
+        best = Paths(multiples, numbers, np.full(count, np.inf))
+        block, effort = Block.empty(axes, trellis), (search.tries, float(search.slack))
+        _search(self.viterbi, self.model, *effort, values, rows, block, best)
         return best
-
-    def _moved(self, gains: Reals, more_bits: Reals) -> Reals:
-        squares = gains * gains
-        wanted = np.maximum(squares + more_bits / self.slope, squares / 2)
-        moved: Reals = np.sqrt(np.minimum(wanted, 2 * squares))
-        return moved
 
 
 @vector_kernel
-def _keep_best(
-    found: BestPaths,
-    rows: Integers,
-    units: Reals,
-    spare: Reals,
-    grid: Grid,
+def _search(
+    viterbi: Viterbi,
+    model: RateModel,
+    tries: int,
+    slack: float,
+    values: Values,
+    rows: _Rows,
+    block: Block,
     best: Paths,
-    is_retry: bool,
 ) -> None:
-    """Give each path its best scale, and keep it if it wins. The first try's are in place."""
-    for at, row in enumerate(rows):
-        overlap, square, unit = found.overlaps[at], found.squares[at], units[at]
-        number = number_of(max(1 + overlap / max(square, 1e-300), 0.0) * unit, grid, 0.5)
-        excess = scale_of(number, grid) / unit - 1
-        error = (found.errors[at] + excess * (excess * square - 2 * overlap)) * unit * unit
-        if spare[at] >= 0 and error < best.errors[row]:
-            best.errors[row], best.numbers[row] = error, number
-            path = found.multiples[at // LANES, :, at % LANES]
-            kept = best.multiples[row // LANES, :, row % LANES]
-            for axis in range(len(path) if is_retry else 0):
-                kept[axis] = path[axis]
+    """Try a gain for every row, and then further gains for fewer and fewer, a block at a time."""
+    waiting, found = len(rows.units), block.found
+    for row in range(waiting):
+        rows.gains[row] = _moved(model, 1.0, rows.budgets[row] - model.noise - model.usual_bits)
+        rows.queue[row], rows.lowest[row] = row, 1 << 62
+    for done in range(1, _MOST_TRIES + 1):
+        count, waiting = waiting, 0
+        for first in range(0, count, LANES):
+            queue = rows.queue[first : min(first + LANES, count)]
+            for lane, row in enumerate(queue):
+                if model.is_on_grid:
+                    _move_to_a_new_scale(model.grid, rows, row)
+                block.starts[lane] = values.starts[row]
+                block.gains[lane] = rows.gains[row] / values.deviations[row]
+            search_block(viterbi, values, block)
+            if done == 1:  # Every row is still in its own lane.
+                for axis in range(len(found.multiples)):
+                    store(best.multiples[first // LANES], axis, load(found.multiples, axis))
+            for lane, row in enumerate(queue):
+                number, error = _scaled(found, lane, rows.units[row] / rows.gains[row], model.grid)
+                spare = rows.budgets[row] - found.bits[lane]
+                if spare >= 0 and error < best.errors[row]:
+                    best.numbers[row], best.errors[row] = number, error
+                    if done > 1:
+                        _copy_path(found, lane, best, row)
+                has_path, peak = best.errors[row] < np.inf, found.peaks[lane]
+                if not (has_path and _is_done(model, done - tries, slack, spare, peak)):
+                    misses = 0 if has_path else max(done + 1 - tries, 0)
+                    rows.gains[row] = _next_gain(model, rows.gains[row], spare, peak, misses)
+                    rows.queue[waiting], waiting = row, waiting + 1
 
 
-class _Tried:
-    """The span of each row's scales so far. Another try within it would find nothing new."""
+@inline
+def _scaled(found: BestPaths, lane: int, unit: float, grid: Grid) -> tuple[int, float]:
+    """Return the number of the best scale for a path, and the squared error with it."""
+    overlap, square = found.overlaps[lane], found.squares[lane]
+    number = number_of(max(1 + overlap / max(square, 1e-300), 0.0) * unit, grid, 0.5)
+    excess = scale_of(number, grid) / unit - 1
+    return number, (found.errors[lane] + excess * (excess * square - 2 * overlap)) * unit * unit
 
-    def __init__(self, count: int) -> None:
-        self._lowest, self._highest = np.full(count, 1 << 62), np.zeros(count, np.int64)
 
-    def new(self, rows: Integers, numbers: Integers) -> Integers:
-        lowest, highest = self._lowest[rows], self._highest[rows]
-        numbers = np.where(numbers < lowest, numbers, np.maximum(numbers, highest + 1)).clip(1)
-        self._lowest[rows] = np.minimum(lowest, numbers)
-        self._highest[rows] = np.maximum(highest, numbers)
-        return numbers
+@inline
+def _copy_path(found: BestPaths, lane: int, best: Paths, row: int) -> None:
+    path, kept = found.multiples[:, lane], best.multiples[row // LANES, :, row % LANES]
+    for axis in range(len(path)):
+        kept[unsigned(axis)] = path[unsigned(axis)]
+
+
+@inline
+def _is_done(model: RateModel, extra: int, slack: float, spare: float, peak: float) -> bool:
+    """Tell whether a row that has a path may stop, after `extra` tries beyond the usual."""
+    if peak > 1:
+        return extra >= 2
+    # On the grid, another try is a finer scale, which pays however few bits are spare.
+    is_tight = 0 <= spare < slack * model.noise and not model.is_on_grid
+    return extra >= 0 or is_tight
+
+
+@inline
+def _next_gain(model: RateModel, gain: float, spare: float, peak: float, misses: int) -> float:
+    """Aim below the budget: the further, the more a miss would lose, and the more there were."""
+    margin = (0.3 + 0.05 * model.noise + 0.2 * max(spare, 0.0)) * (1 << misses)
+    return min(_moved(model, gain, spare - margin), gain / (peak + 0.001))
+
+
+@inline
+def _moved(model: RateModel, gain: float, more_bits: float) -> float:
+    square = gain * gain
+    return float(np.sqrt(min(max(square + more_bits / model.slope, square / 2), 2 * square)))
+
+
+@inline
+def _move_to_a_new_scale(grid: Grid, rows: _Rows, row: int) -> None:
+    """Change a row's gain to that of the next scale up which the row has not tried."""
+    number = number_of(rows.units[row] / rows.gains[row], grid, _UPWARDS)
+    number = max(number if number < rows.lowest[row] else max(number, rows.highest[row] + 1), 1)
+    rows.lowest[row] = min(rows.lowest[row], number)
+    rows.highest[row] = max(rows.highest[row], number)
+    rows.gains[row] = min(rows.units[row] / scale_of(number, grid), 2 * rows.gains[row])

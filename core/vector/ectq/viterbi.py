@@ -5,13 +5,12 @@ little short of the value. The four branches offer the multiples of each remaind
 int16 that holds t modulo 4 therefore gives their distances by subtraction alone.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.jit.decorators import inline, vector_kernel
+from core.jit.decorators import inline
 from core.jit.vector_types import Lanes
 from core.simd.arithmetic import (
     maximum,
@@ -19,6 +18,7 @@ from core.simd.arithmetic import (
     multiply_high,
     shift_in_less,
     to_float32,
+    to_float64,
     to_int16,
     to_int32,
     trailing_zeros,
@@ -28,7 +28,6 @@ from core.simd.memory import aligned, gather, load, store
 from core.vector.ectq.design import BIT_UNITS, design, symbol_costs
 from core.vector.ectq.grades import SYMBOLS, ZERO
 from core.vector.ectq.header import Integers
-from core.vector.ectq.range_decoder import Multiples
 from core.vector.ectq.stream import Stream
 from core.vector.ectq.trellises import FEEDBACKS, FIRST_STATE, STATES, TAPS
 from core.vector.row_code import Reals
@@ -45,6 +44,7 @@ class Values(NamedTuple):
     """The coefficients of some rows."""
 
     integers: NDArray[np.int32]
+    """Flat."""
     starts: Integers
     stride: int
     """From one axis to the next."""
@@ -56,9 +56,9 @@ class Values(NamedTuple):
 
 
 class BestPaths(NamedTuple):
-    """Each row's best path. v are its values in steps, and sums are weighted by squared steps."""
+    """Each lane's best path. v are its values in steps, and sums are weighted by squared steps."""
 
-    multiples: Multiples
+    multiples: Shorts
     bits: Reals
     peaks: Reals
     """Above 1, some value was out of reach."""
@@ -70,9 +70,38 @@ class BestPaths(NamedTuple):
     """The sum of n^2."""
 
 
-@dataclass(frozen=True, eq=False)
-class Viterbi:
+class Block(NamedTuple):
+    """What the search of 32 rows needs: their starts and gains, a trellis, and room to work."""
+
+    starts: NDArray[np.int32]
+    gains: NDArray[np.float32]
+    feedback: int
+    tap: int
+    metrics: Shorts
+    decisions: Shorts
+    in_steps: NDArray[np.float32]
+    found: BestPaths
+
+    @classmethod
+    def empty(cls, axes: int, trellis: int) -> Self:
+        states = int(STATES[trellis])
+        return cls(
+            np.zeros(LANES, np.int32),
+            np.zeros(LANES, np.float32),
+            int(FEEDBACKS[trellis]),
+            int(TAPS[trellis]),
+            aligned((2, states, LANES), np.int16),
+            aligned((axes, max(states // _WORD_BITS, 2), LANES), np.int16),
+            aligned((axes, LANES), np.float32),
+            BestPaths(aligned((axes, LANES), np.int16), *np.empty((5, LANES))),
+        )
+
+
+class Viterbi(NamedTuple):
+    """The tables of the search for one code."""
+
     codings: NDArray[np.int32]
+    costs: NDArray[np.int32]
     fixed_bits: float
     reals: NDArray[np.float32]
     """For each axis: from a value to steps, to a target and to a peak; and its squared step."""
@@ -96,80 +125,34 @@ class Viterbi:
         integers = [limits * (1 << _POINT), 16 * _COST_UNITS * weights, _COST_UNITS * odd_penalties]
         return cls(
             stream.codings,
+            symbol_costs(),
             float(fixed_bits.sum()),
             np.stack(reals, axis=1).astype(np.float32),
             np.rint(np.stack(integers, axis=1)).astype(np.int32),
         )
 
-    def search(self, values: Values, rows: Integers, gains: Reals, trellis: int) -> BestPaths:
-        """Return the best path for each of these rows, with its values times its gain."""
-        count, axes, states = len(rows), len(self.codings), int(STATES[trellis])
-        blocks = -(-count // LANES)
-        starts = np.zeros(blocks * LANES, np.int32)
-        lane_gains = np.zeros(blocks * LANES, np.float32)
-        starts[:count], lane_gains[:count] = values.starts[rows], gains / values.deviations[rows]
-        multiples = aligned((blocks, axes, LANES), np.int16)
-        sums = np.empty((5, blocks * LANES), np.float32)
-        _search(
-            values.integers.reshape(-1),
-            starts,
-            values.stride,
-            lane_gains,
-            int(FEEDBACKS[trellis]),
-            int(TAPS[trellis]),
-            self.codings,
-            self.reals,
-            self.integers,
-            symbol_costs(),
-            aligned((2, states, LANES), np.int16),
-            aligned((axes, max(states // _WORD_BITS, 2), LANES), np.int16),
-            aligned((axes, LANES), np.float32),
-            multiples,
-            sums,
-        )
-        peaks, costs, errors, overlaps, squares = sums[:, :count].astype(np.float64)
-        bits = costs / BIT_UNITS + self.fixed_bits
-        return BestPaths(multiples, bits, peaks / _PEAK_UNITS, errors, overlaps, squares)
 
-
-@vector_kernel
-def _search(
-    values: NDArray[np.int32],
-    starts: NDArray[np.int32],
-    stride: int,
-    gains: NDArray[np.float32],
-    feedback: int,
-    tap: int,
-    codings: NDArray[np.int32],
-    reals: NDArray[np.float32],
-    integers: NDArray[np.int32],
-    costs: NDArray[np.int32],
-    metrics: Shorts,
-    decisions: Shorts,
-    in_steps: NDArray[np.float32],
-    multiples: Multiples,
-    sums: NDArray[np.float32],
-) -> None:
-    """For each block, go forward to the best last state, trace its path back, and measure it."""
-    for block in range(len(multiples)):
-        places, gain, own = load(starts, block), load(gains, block), multiples[block]
-        for state in range(metrics.shape[1]):
-            store(metrics, state, splat(_UNREACHED * (state != FIRST_STATE)))
-        peak = splat(0, places)
-        for axis in range(len(codings)):
-            value = to_float32(gather(values, places + axis * stride)) * gain * reals[axis, 0]
-            target, limit = to_int32(value * reals[axis, 1]), splat(integers[axis, 0], places)
-            target = maximum(minimum(target, limit), limit * -1)
-            height = to_int32(value * reals[axis, 2])
-            peak = maximum(peak, maximum(height, height * -1))
-            store(in_steps, axis, value)
-            store(own, axis, to_int16(target >> _POINT))
-            old, new = metrics[axis & 1], metrics[~axis & 1]
-            phase = to_int16(target << 14 - _POINT)
-            _advance(old, new, decisions[axis], phase, integers[axis], feedback, tap)
-        _trace_back(metrics[len(codings) & 1], decisions, feedback, tap, own)
-        store(sums[0], block, to_float32(peak))
-        _measure(own, in_steps, codings, reals, costs, sums, block)
+@inline
+def search_block(viterbi: Viterbi, values: Values, block: Block) -> None:
+    """Go forward to each lane's best last state, trace its path back, and measure it."""
+    places, gain, path = load(block.starts, 0), load(block.gains, 0), block.found.multiples
+    reals, metrics, peak = viterbi.reals, block.metrics, splat(0, places)
+    for state in range(metrics.shape[1]):
+        store(metrics, state, splat(_UNREACHED * (state != FIRST_STATE)))
+    for axis in range(len(path)):
+        value = to_float32(gather(values.integers, places + axis * values.stride))
+        value, integers = value * gain * reals[axis, 0], viterbi.integers[axis]
+        target, limit = to_int32(value * reals[axis, 1]), splat(integers[0], places)
+        target = maximum(minimum(target, limit), limit * -1)
+        height = to_int32(value * reals[axis, 2])
+        peak = maximum(peak, maximum(height, height * -1))
+        store(block.in_steps, axis, value)
+        store(path, axis, to_int16(target >> _POINT))
+        old, new, phase = metrics[axis & 1], metrics[~axis & 1], to_int16(target << 14 - _POINT)
+        _advance(old, new, block.decisions[axis], phase, integers, block.feedback, block.tap)
+    _trace_back(metrics[len(path) & 1], block.decisions, block.feedback, block.tap, path)
+    store(block.found.peaks, 0, to_float64(peak) * (1 / _PEAK_UNITS))
+    _measure(viterbi, block.in_steps, block.found)
 
 
 @inline
@@ -223,16 +206,9 @@ def _trace_back(metrics: Shorts, decisions: Shorts, feedback: int, tap: int, pat
 
 
 @inline
-def _measure(
-    path: Shorts,
-    in_steps: NDArray[np.float32],
-    codings: NDArray[np.int32],
-    reals: NDArray[np.float32],
-    costs: NDArray[np.int32],
-    sums: NDArray[np.float32],
-    block: int,
-) -> None:
-    """Write the cost in bits, the error, the overlap and the square of a block's paths."""
+def _measure(viterbi: Viterbi, in_steps: NDArray[np.float32], found: BestPaths) -> None:
+    """Write the bits, the error, the overlap and the square of each path."""
+    path, codings, costs, reals = found.multiples, viterbi.codings, viterbi.costs, viterbi.reals
     for half in range(2):  # With AVX2, a whole block's sums would not stay in the registers.
         cost = to_int32(load(path, half, _HALF) & 0)
         error = overlap = square = to_float32(cost)
@@ -245,8 +221,7 @@ def _measure(
             miss, weighted = load(in_steps, at, _HALF) - restored, restored * reals[axis, 3]
             error = error + miss * miss * reals[axis, 3]
             overlap, square = overlap + miss * weighted, square + restored * weighted
-        # A float32 may round a cost down, by less than this.
-        store(sums[1], 2 * block + half, to_float32(cost + (cost >> 23)))
-        store(sums[2], 2 * block + half, error)
-        store(sums[3], 2 * block + half, overlap)
-        store(sums[4], 2 * block + half, square)
+        store(found.bits, half, to_float64(cost) * (1 / BIT_UNITS) + viterbi.fixed_bits)
+        store(found.errors, half, to_float64(error))
+        store(found.overlaps, half, to_float64(overlap))
+        store(found.squares, half, to_float64(square))
