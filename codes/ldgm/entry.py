@@ -20,6 +20,7 @@ BLOCK_BITS = {Effort.FAST: 256_000, Effort.BALANCED: 512_000, Effort.BEST: 1_024
 WORK_AND_STAGES = {Effort.FAST: (520, 60), Effort.BALANCED: (1130, 100), Effort.BEST: (28_000, 400)}
 _MOST_WEIGHTED_STAGES = 100
 _MOST_BITS_WITH_EXTRA_WORK = 4_096_000  # On more, it could cost a request its deadline.
+_LEAST_BITS_WITH_LESS_WORK = 64_000  # On fewer, it adds distortion and saves next to no time.
 WEIGHTINGS = ("plain", "graded", "lopsided")
 
 
@@ -41,7 +42,8 @@ class LdgmEntry(Entry):
     curves: Mapping[str, Curves]
     """Of the schedule for each of `WEIGHTINGS`."""
     work: int | None = None
-    """Of the plain schedule at this code's effort, where it was tuned for other than the usual."""
+    stages: int | None = None
+    """Of the plain schedule at this code's effort, where they are not the usual ones."""
     successor: Curves | None = None
     """The values of a design with other degrees that measured better, until it is shipped."""
 
@@ -71,6 +73,8 @@ class LdgmEntry(Entry):
         plain, *weighted = (
             Schedule(*self._size(effort, each), self.curves[each]) for each in WEIGHTINGS
         )
+        if 0 < length < _LEAST_BITS_WITH_LESS_WORK and plain.work < WORK_AND_STAGES[effort][0]:
+            plain = Schedule(*WORK_AND_STAGES[effort], plain.curves)
         affordable = plain.work * _MOST_BITS_WITH_EXTRA_WORK // max(length, 1)
         work = min(plain.work, max(affordable, WORK_AND_STAGES[effort][0]))
         return LdgmEncoder(self.code, replace(plain, work=work), *weighted)
@@ -84,7 +88,9 @@ class LdgmEntry(Entry):
         work, stages = WORK_AND_STAGES[effort]
         if weighting != "plain":
             return work, min(stages, _MOST_WEIGHTED_STAGES)
-        return (self.work if self.work and effort == self.effort else work), stages
+        if effort == self.effort:
+            return self.work or work, self.stages or stages
+        return work, stages
 
 
 def shipped_entries() -> Iterator[LdgmEntry]:

@@ -27,7 +27,8 @@ def measured_row(designs: Designs) -> Row:
     """Return a code's row of the table of tuned parameters."""
     curves = {weighting: design.curves for weighting, design in designs.items()}
     plain = designs["plain"]
-    return {"expected_distortion": _distortion(plain), "curves": curves, "work": plain.work}
+    size = {"work": plain.work, "stages": plain.stages}
+    return {"expected_distortion": _distortion(plain), "curves": curves, **size}
 
 
 def _distortion(design: Design) -> float:

@@ -82,6 +82,19 @@ def test_extra_work_tapers_off_for_long_sources():
     assert work(256_000_000) == usual
 
 
+def test_a_short_source_gets_the_usual_search_where_long_ones_get_less():
+    def size(length):
+        plain = (
+            planner_for(Options(Family.LDGM), REGISTRY)
+            .plan(HALF, length)
+            .stretches[0]
+            .encoder.plain
+        )
+        return plain.work, plain.stages
+
+    assert size(8000) == WORK_AND_STAGES[Effort.BALANCED] > size(512_000)
+
+
 def test_a_pause_calls_the_search_off():
     stop, pauses = StopFlag(), []
     stop.give_way = lambda: (pauses.append(1), len(pauses) == 3 and stop.set())
