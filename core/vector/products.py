@@ -27,7 +27,7 @@ _LOW_UNITS, _GREATEST_SHORT = 256, 32_767
 
 
 class Packed(NamedTuple):
-    """The right matrix of a product. One that is multiplied often is best kept in this form."""
+    """A matrix in panels, as a product needs its right one. Keep one that is multiplied often."""
 
     panels: Shorts
     """Panels x pairs of columns x 32: that pair of each of the panel's rows."""
