@@ -50,7 +50,8 @@ class Ranking:
         if not heaps:
             return cls(np.empty((0, 0), np.int64), np.empty((0, 0)), metric)
         parts = [each.sorted() for each in heaps]
-        indices, costs = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
+        joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        indices, costs = joined
         return cls(indices, np.sqrt(costs) if metric == Metric.L2 else 0 - costs, metric)
 
     def as_lists(self) -> dict[str, Any]:
@@ -85,7 +86,7 @@ def checked_norms(queries: Rows, dimensions: int, metric: Metric) -> Reals:
             f" dimensions, so it should be ({len(queries)}, {dimensions})"
         )
     norms = row_norms(queries)
-    if metric == Metric.COSINE and np.count_nonzero(norms) < len(norms):
+    if metric == Metric.COSINE and np.count_nonzero(norms) < len(norms):  # Quicker than `all`.
         raise InvalidInputError(
             f"query {norms.argmin()} (counting from 0) is all zeros, and so has no cosine"
         )

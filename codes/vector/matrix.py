@@ -73,11 +73,11 @@ class Matrix:
         values = self.array.read(start * self.dimensions, stop * self.dimensions)
         values = values.reshape(-1, self.dimensions)
         rows = values
-        if values.dtype != np.float32:
+        if values.dtype != np.float32:  # Setting the error state is slow for a single query.
             with np.errstate(over="ignore", under="ignore"):
                 rows = values.astype(np.float32)
         norms = row_norms(rows)
-        if np.count_nonzero(is_usable := norms <= GREATEST_NORM) < len(rows):
+        if np.count_nonzero(is_usable := norms <= GREATEST_NORM) < len(rows):  # Quicker than `all`.
             row = int(is_usable.argmin())
             is_finite = np.isfinite(values[row]).all()
             fault = f"a norm above {GREATEST_NORM:.0e}" if is_finite else "a NaN or an infinity"
